@@ -1,0 +1,55 @@
+import { base16 } from "multiformats/bases/base16";
+import { base32, base32hex, base32pad, base32z } from "multiformats/bases/base32";
+import { base36 } from "multiformats/bases/base36";
+import { base58btc } from "multiformats/bases/base58";
+import { base64, base64pad, base64url, base64urlpad } from "multiformats/bases/base64";
+import { toHex } from "multiformats/bytes";
+import { CID } from "multiformats/cid";
+import { HoldfastError } from "./errors.ts";
+import { quote } from "./quote.ts";
+
+const CASELESS_BASES = [base16, base32, base32hex, base32pad, base32z, base36];
+const CASED_BASES = [base58btc, base64, base64pad, base64url, base64urlpad];
+// Several times the longest CID that we can use. Decoding base 36 and 58 takes quadratic time.
+const MAX_TEXT_LENGTH = 1024;
+
+/** Reads a CID in any usual multibase, bare or after `ipfs://` or `/ipfs/`. It prints in its default base. */
+export function parseCid(text: string): CID {
+  const bare = text.trim().replace(/^(?:ipfs:\/\/|\/ipfs\/)/i, "");
+  const cid = fromText(bare) ?? fromText(bare.replace(/\/$/, ""));
+  if (cid) return cid;
+  const hasPath = fromText(bare.split("/", 1)[0] ?? "") !== undefined;
+  const problem = hasPath ? "is a path; give the CID alone" : "is not a valid CID";
+  throw new HoldfastError("invalid-cid", `${quote(text.trim())} ${problem}.`);
+}
+
+/** Reads a binary CID, also with DAG-CBOR's leading zero byte, or the UTF-8 text of a CID as some dApps send it. */
+export function decodeCid(bytes: Uint8Array): CID {
+  try {
+    // Copied, because a CID keeps a view of the bytes it was read from.
+    return CID.decode(Uint8Array.from(bytes[0] === 0 ? bytes.subarray(1) : bytes));
+  } catch {
+    // Not binary, so perhaps text.
+  }
+  try {
+    return parseCid(new TextDecoder().decode(bytes));
+  } catch (cause) {
+    const shown = quote(`0x${toHex(bytes.subarray(0, MAX_TEXT_LENGTH))}`);
+    throw new HoldfastError("invalid-cid", `The bytes ${shown} are not a valid CID.`, { cause });
+  }
+}
+
+// CID.parse would remember the given spelling and print it again, so that equal CIDs could differ as strings.
+function fromText(text: string): CID | undefined {
+  if (text.length > MAX_TEXT_LENGTH) return undefined;
+  try {
+    if (text.startsWith("Qm")) return CID.decode(base58btc.baseDecode(text));
+    const lower = text.toLowerCase();
+    const bytes =
+      CASED_BASES.find((base) => text.startsWith(base.prefix))?.decode(text) ??
+      CASELESS_BASES.find((base) => lower.startsWith(base.prefix))?.decode(lower);
+    return bytes && CID.decode(bytes);
+  } catch {
+    return undefined;
+  }
+}
