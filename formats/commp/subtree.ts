@@ -1,0 +1,44 @@
+import { NODE_SIZE, unpaddedSize } from "../piece.ts";
+import { fr32Pad, PADDED_QUAD, UNPADDED_QUAD } from "./fr32.ts";
+import { type HashPairs, parentNode, truncateNodes, zeroRoot } from "./tree.ts";
+
+/** The padded bytes hashed level by level in one go: few enough to stay in the processor's cache. */
+const SLAB_SIZE = 256 * 1024;
+
+const evenLevels = new Uint8Array(SLAB_SIZE);
+const oddLevels = new Uint8Array(SLAB_SIZE / 2);
+
+/** The root of a subtree of `size` padded bytes that holds the payload and then zeros. */
+export function subtreeRoot(payload: Uint8Array, size: number, hashPairs: HashPairs): Uint8Array {
+  if (isAllZero(payload)) return zeroRoot(size);
+  if (size <= SLAB_SIZE && payload.length === unpaddedSize(size)) return slabRoot(payload, size, hashPairs);
+  if (size === PADDED_QUAD) {
+    const quad = new Uint8Array(UNPADDED_QUAD);
+    quad.set(payload);
+    return slabRoot(quad, size, hashPairs);
+  }
+  const middle = unpaddedSize(size / 2);
+  return parentNode(
+    subtreeRoot(payload.subarray(0, middle), size / 2, hashPairs),
+    subtreeRoot(payload.subarray(middle), size / 2, hashPairs),
+  );
+}
+
+function slabRoot(payload: Uint8Array, size: number, hashPairs: HashPairs): Uint8Array {
+  let level = evenLevels.subarray(0, size);
+  fr32Pad(payload, level);
+  while (level.length > NODE_SIZE) {
+    const above = (level.buffer === evenLevels.buffer ? oddLevels : evenLevels).subarray(0, level.length / 2);
+    hashPairs(level, above);
+    truncateNodes(above);
+    level = above;
+  }
+  return level.slice();
+}
+
+function isAllZero(bytes: Uint8Array): boolean {
+  const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  let at = 0;
+  for (const lastWord = bytes.length - 4; at <= lastWord; at += 4) if (words.getInt32(at, true) !== 0) return false;
+  return bytes.subarray(at).every((byte) => byte === 0);
+}

@@ -1,0 +1,68 @@
+import * as dagCbor from "@ipld/dag-cbor";
+import * as dagJson from "@ipld/dag-json";
+import * as dagPb from "@ipld/dag-pb";
+import { Tokenizer as CborTokenizer, Type } from "cborg";
+import { Tokenizer as JsonTokenizer } from "cborg/json";
+import { CID } from "multiformats/cid";
+import * as raw from "multiformats/codecs/raw";
+import { parseCid } from "../cid.ts";
+import { HoldfastError } from "../errors.ts";
+import type { Block } from "./block.ts";
+
+const CODECS = new Map<number, { name: string; links: (bytes: Uint8Array) => CID[] }>([
+  [raw.code, { name: raw.name, links: () => [] }],
+  [dagPb.code, { name: dagPb.name, links: (bytes) => dagPb.decode(bytes).Links.map((link) => link.Hash) }],
+  [dagCbor.code, { name: dagCbor.name, links: cborLinks }],
+  [dagJson.code, { name: dagJson.name, links: jsonLinks }],
+]);
+
+/** The CIDs that a block links to, in the order in which its bytes hold them, repeats included. */
+export function blockLinks({ cid, bytes }: Block): CID[] {
+  const codec = CODECS.get(cid.code);
+  if (!codec) {
+    const supported = "only raw, dag-pb, dag-cbor and dag-json are supported";
+    throw new HoldfastError(
+      "unsupported-codec",
+      `Block ${cid.toString()} uses codec 0x${cid.code.toString(16)}; ${supported}.`,
+    );
+  }
+  try {
+    return codec.links(bytes);
+  } catch (cause) {
+    throw new HoldfastError("invalid-block", `Block ${cid.toString()} is not valid ${codec.name}.`, { cause });
+  }
+}
+
+// Both readers below decode only to check the block, and take the links from its tokens. A decoded map has lost the
+// encoded order, because JavaScript moves keys such as "1" to the front.
+
+function cborLinks(bytes: Uint8Array): CID[] {
+  dagCbor.decode(bytes);
+  const links: CID[] = [];
+  const tokens = new CborTokenizer(bytes, dagCbor.decodeOptions);
+  while (!tokens.done()) {
+    // DAG-CBOR's only tag marks a link: a byte string of a zero and then the CID.
+    if (Type.equals(tokens.next().type, Type.tag))
+      links.push(CID.decode((tokens.next().value as Uint8Array).subarray(1)));
+  }
+  return links;
+}
+
+function jsonLinks(bytes: Uint8Array): CID[] {
+  dagJson.decode(bytes);
+  const links: CID[] = [];
+  const tokens = new JsonTokenizer(bytes, { allowBigInt: true });
+  // A link is {"/": "CID"}. This counts how many of its first two tokens have just been seen.
+  let matched = 0;
+  let depth = 0;
+  do {
+    const token = tokens.next();
+    const isString = Type.equals(token.type, Type.string);
+    const opensMap = Type.equals(token.type, Type.map);
+    if (matched === 2 && isString) links.push(parseCid(token.value as string));
+    matched = opensMap ? 1 : matched === 1 && isString && token.value === "/" ? 2 : 0;
+    if (opensMap || Type.equals(token.type, Type.array)) depth++;
+    if (Type.equals(token.type, Type.break)) depth--;
+  } while (depth > 0);
+  return links;
+}

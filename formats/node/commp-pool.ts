@@ -1,0 +1,108 @@
+import { availableParallelism } from "node:os";
+import { extname } from "node:path";
+import { fileURLToPath } from "node:url";
+import { Worker } from "node:worker_threads";
+import type { SubtreeEngine } from "../commp/hasher.ts";
+import { describeError, HoldfastError } from "../errors.ts";
+import { unpaddedSize } from "../piece.ts";
+import { nativeHashPairs } from "./hash-pairs.ts";
+
+export interface WorkerSettings {
+  native: boolean;
+}
+
+export interface SubtreeRequest {
+  payload: Uint8Array<ArrayBuffer>;
+  size: number;
+}
+
+export interface SubtreeReply {
+  root: Uint8Array;
+  /** The request's buffer, handed back to be used again. */
+  buffer: ArrayBuffer;
+}
+
+interface Thread {
+  worker: Worker;
+  /** In the order sent, which is the order of the replies. */
+  jobs: PromiseWithResolvers<Uint8Array>[];
+}
+
+// One main thread cannot feed more than this.
+const MAX_THREADS = 8;
+// Enough to keep a thread busy while the main thread does something else.
+const JOBS_PER_THREAD = 4;
+const WORKER_URL = new URL(`./commp-worker${extname(fileURLToPath(import.meta.url))}`, import.meta.url);
+
+/**
+ * Hashes subtrees on worker threads, started as the load needs them. A thread keeps the process alive only while it
+ * has work. All callers share one limit on accepted work and are served in turn.
+ */
+export class SubtreePool implements SubtreeEngine {
+  readonly maxSize = 1024 * 1024;
+  readonly #maxThreads = Math.min(availableParallelism(), MAX_THREADS);
+  readonly #maxJobs = this.#maxThreads * JOBS_PER_THREAD;
+  readonly #threads = new Set<Thread>();
+  readonly #spareBuffers: ArrayBuffer[] = [];
+  readonly #waiting: (() => void)[] = [];
+  #jobCount = 0;
+
+  allocate(length: number): Uint8Array<ArrayBuffer> {
+    const spare = length === unpaddedSize(this.maxSize) ? this.#spareBuffers.pop() : undefined;
+    return new Uint8Array(spare ?? new ArrayBuffer(length));
+  }
+
+  async start(payload: Uint8Array<ArrayBuffer>, size: number): Promise<{ root: Promise<Uint8Array> }> {
+    if (this.#jobCount < this.#maxJobs) this.#jobCount++;
+    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    return { root: this.#run({ payload, size }) };
+  }
+
+  async #run(request: SubtreeRequest): Promise<Uint8Array> {
+    try {
+      const { worker, jobs } = this.#leastBusyThread();
+      const job = Promise.withResolvers<Uint8Array>();
+      worker.postMessage(request, [request.payload.buffer]);
+      jobs.push(job);
+      worker.ref();
+      return await job.promise;
+    } catch (cause) {
+      throw new HoldfastError("hashing-failed", `A hashing thread failed: ${describeError(cause)}`, { cause });
+    } finally {
+      const next = this.#waiting.shift();
+      if (next) next();
+      else this.#jobCount--;
+    }
+  }
+
+  #leastBusyThread(): Thread {
+    const [best] = [...this.#threads].sort((a, b) => a.jobs.length - b.jobs.length);
+    return best && (best.jobs.length === 0 || this.#threads.size >= this.#maxThreads) ? best : this.#spawn();
+  }
+
+  #spawn(): Thread {
+    const workerData: WorkerSettings = { native: nativeHashPairs() !== null };
+    // The parent's flags are not inherited, since some, such as --input-type, stop a worker from loading.
+    const worker = new Worker(WORKER_URL, { workerData, execArgv: [] });
+    const thread: Thread = { worker, jobs: [] };
+    const retire = (error: unknown): void => {
+      this.#threads.delete(thread);
+      for (const job of thread.jobs.splice(0)) job.reject(error);
+    };
+    worker.on("message", ({ root, buffer }: SubtreeReply) => {
+      this.#keepSpare(buffer);
+      thread.jobs.shift()?.resolve(root);
+      if (thread.jobs.length === 0) worker.unref();
+    });
+    worker.on("error", retire);
+    worker.on("exit", (code) => retire(new Error(`it exited with code ${code}.`)));
+    worker.unref();
+    this.#threads.add(thread);
+    return thread;
+  }
+
+  #keepSpare(buffer: ArrayBuffer): void {
+    const isFullSize = buffer.byteLength === unpaddedSize(this.maxSize);
+    if (isFullSize && this.#spareBuffers.length < this.#maxJobs) this.#spareBuffers.push(buffer);
+  }
+}

@@ -1,0 +1,102 @@
+import { open } from "node:fs/promises";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { type PieceHasher, SubtreeHasher } from "../commp/hasher.ts";
+import { subtreeRoot } from "../commp/subtree.ts";
+import type { PieceCommitment } from "../piece.ts";
+import { SubtreePool } from "./commp-pool.ts";
+import { explained } from "./file-errors.ts";
+import { fastestHashPairs, nativeHashPairs } from "./hash-pairs.ts";
+
+export interface CommitOptions {
+  signal?: AbortSignal;
+  onProgress?: (bytesSoFar: number) => void;
+}
+
+// A hasher does its first few milliseconds of work on the calling thread: less than starting a worker would take.
+const NATIVE_INLINE_BYTES = 2 * 1024 * 1024;
+const PORTABLE_INLINE_BYTES = 128 * 1024;
+const LONG_TURN_BYTES = 64 * 1024;
+const READ_SIZE = 1024 * 1024;
+
+const pool = new SubtreePool();
+
+/** A hasher that spreads its work over the process's one pool of worker threads. */
+export function createPieceHasher(): PieceHasher {
+  let inlineBytesLeft = usesNativeHashing() ? NATIVE_INLINE_BYTES : PORTABLE_INLINE_BYTES;
+  return new SubtreeHasher({
+    maxSize: pool.maxSize,
+    allocate: (length) => pool.allocate(length),
+    async start(payload, size) {
+      inlineBytesLeft -= payload.length;
+      if (inlineBytesLeft < 0) return pool.start(payload, size);
+      if (payload.length > LONG_TURN_BYTES) await nextTurn();
+      return { root: Promise.resolve(subtreeRoot(payload, size, fastestHashPairs())) };
+    },
+  });
+}
+
+/** False where hashtree does not load, and CommP therefore takes the much slower portable path. */
+export function usesNativeHashing(): boolean {
+  return nativeHashPairs() !== null;
+}
+
+export async function commitToStream(
+  source: AsyncIterable<Uint8Array>,
+  { signal, onProgress }: CommitOptions = {},
+): Promise<PieceCommitment> {
+  const hasher = createPieceHasher();
+  try {
+    let bytesSoFar = 0;
+    for await (const bytes of untilAborted(source, signal)) {
+      await hasher.write(bytes);
+      bytesSoFar += bytes.length;
+      onProgress?.(bytesSoFar);
+    }
+    return await hasher.finish();
+  } finally {
+    hasher.abort();
+  }
+}
+
+export function commitToFile(path: string, options: CommitOptions = {}): Promise<PieceCommitment> {
+  return commitToStream(readIntoOneBuffer(path), options);
+}
+
+/** Each chunk is valid only until the next is asked for, which spares the allocator and the garbage collector. */
+async function* readIntoOneBuffer(path: string): AsyncIterable<Uint8Array> {
+  const file = await explained("read", path, open(path));
+  try {
+    const buffer = Buffer.allocUnsafe(READ_SIZE);
+    for (;;) {
+      const { bytesRead } = await explained("read", path, file.read(buffer, 0, READ_SIZE, null));
+      if (bytesRead === 0) return;
+      yield buffer.subarray(0, bytesRead);
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+/** Throws the signal's reason as soon as it fires, even while the source is stalled. */
+async function* untilAborted<T>(source: AsyncIterable<T>, signal?: AbortSignal): AsyncIterable<T> {
+  if (!signal) return yield* source;
+  const iterator = source[Symbol.asyncIterator]();
+  let interrupt: ((reason: unknown) => void) | undefined;
+  const onAbort = (): void => interrupt?.(signal.reason);
+  signal.addEventListener("abort", onAbort);
+  try {
+    for (;;) {
+      signal.throwIfAborted();
+      const next = await new Promise<IteratorResult<T>>((resolve, reject) => {
+        interrupt = reject;
+        iterator.next().then(resolve, reject);
+      });
+      if (next.done) return;
+      yield next.value;
+    }
+  } finally {
+    signal.removeEventListener("abort", onAbort);
+    // Not awaited: a stalled source would not answer this either.
+    iterator.return?.().catch(() => undefined);
+  }
+}
