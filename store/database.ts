@@ -1,0 +1,66 @@
+import { CamelCasePlugin, Kysely, PostgresDialect } from "kysely";
+import pg from "pg";
+import type { Logger } from "pino";
+import { describeError, HoldfastError } from "../formats/errors.ts";
+import { migrate } from "./migrate.ts";
+import type { Tables } from "./tables/index.ts";
+
+/** A transaction is one too. */
+export type Database = Kysely<Tables>;
+
+const POOL_SIZE = 16;
+const CONNECT_TIMEOUT_MS = 30_000;
+const INT8_ARRAY = 1016;
+
+/** Connects and brings the schema up to date. Close it with `destroy()`. */
+export async function openDatabase(url: string, log: Logger): Promise<Database> {
+  const server = describeServer(url);
+  const pool = new pg.Pool({
+    connectionString: url,
+    max: POOL_SIZE,
+    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+    idleTimeoutMillis: 60_000,
+    types: columnTypes(),
+  });
+  // Only the message is logged: pg hangs the client, and with it the password, on these errors.
+  pool.on("error", (error) => log.warn({ server, reason: describeError(error) }, "Lost a database connection"));
+  // A connection that is in use reports its loss to the caller's query, and would also crash the process with it.
+  pool.on("connect", (client) => client.on("error", () => undefined));
+
+  const db = new Kysely<Tables>({
+    dialect: new PostgresDialect({ pool }),
+    plugins: [new CamelCasePlugin({ maintainNestedObjectKeys: true })],
+  });
+  try {
+    await migrate(db, log);
+    return db;
+  } catch (error) {
+    await db.destroy();
+    if (error instanceof HoldfastError) throw error;
+    throw new HoldfastError("database-unavailable", `Cannot open the database at ${server}: ${describeError(error)}.`);
+  }
+}
+
+/** The URL without its credentials. */
+function describeServer(url: string): string {
+  const parsed = URL.parse(url);
+  if (parsed?.protocol === "postgres:" || parsed?.protocol === "postgresql:") return parsed.host + parsed.pathname;
+  throw new HoldfastError(
+    "bad-database-url",
+    "The database URL must look like postgres://user:password@host:5432/name.",
+  );
+}
+
+function columnTypes(): pg.CustomTypesConfig {
+  const types = new pg.TypeOverrides();
+  types.setTypeParser(pg.types.builtins.INT8, parseInt8);
+  const parseArray = types.getTypeParser(INT8_ARRAY) as unknown as (text: string) => (string | null)[];
+  types.setTypeParser(INT8_ARRAY, (text) => parseArray(text).map((item) => (item === null ? null : parseInt8(item))));
+  return types;
+}
+
+function parseInt8(text: string): number {
+  const value = Number(text);
+  if (!Number.isSafeInteger(value)) throw new RangeError(`${text} is too large for a number; store it as numeric.`);
+  return value;
+}

@@ -1,0 +1,34 @@
+import { open, readFile, rename } from "node:fs/promises";
+import { dirname } from "node:path";
+
+/** The code of a failed system call, such as `ENOENT`. */
+export function errorCode(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
+export async function readTextIfPresent(path: string): Promise<string | undefined> {
+  try {
+    return await readFile(path, "utf8");
+  } catch (error) {
+    if (errorCode(error) === "ENOENT") return undefined;
+    throw error;
+  }
+}
+
+/** Flushes a file, or a folder's list of names, to the disk. */
+export async function syncPath(path: string): Promise<void> {
+  await using handle = await open(path, "r");
+  await handle.sync();
+}
+
+/** Writes a file that only its owner can read. After a crash it holds the old text or the new, never a part. */
+export async function writeDurably(path: string, text: string): Promise<void> {
+  const draft = `${path}.new`;
+  {
+    await using handle = await open(draft, "w", 0o600);
+    await handle.writeFile(text);
+    await handle.sync();
+  }
+  await rename(draft, path);
+  await syncPath(dirname(path));
+}
