@@ -6,6 +6,7 @@ import { describeError, HoldfastError } from "../errors.ts";
 const MAX_AMOUNT_BYTES = 128;
 const MAX_SIGNATURE_BYTES = 200;
 const SIGNATURE_TYPES = [1, 2, 3];
+const MAJOR = { bytes: 2, text: 3, list: 4, map: 5, tag: 6 };
 
 export interface Signature {
   /** 1 secp256k1, 2 BLS, 3 delegated. */
@@ -137,4 +138,29 @@ export function amountBytes(amount: bigint): Uint8Array {
 
 export function signatureBytes({ type, data }: Signature): Uint8Array {
   return Uint8Array.of(type, ...data);
+}
+
+/**
+ * The length of the CBOR item that `bytes` starts with, or undefined while more must arrive. MK1.2 sends bare items
+ * with no length prefix, and the sender keeps its side open, so only the item itself shows where a message ends.
+ */
+export function cborItemLength(bytes: Uint8Array): number | undefined {
+  let position = 0;
+  for (let itemsLeft = 1; itemsLeft > 0; itemsLeft--) {
+    const head = bytes[position++];
+    if (head === undefined) return undefined;
+    const [major, minor] = [head >> 5, head & 0x1f];
+    if (minor > 27) throw new HoldfastError("malformed-message", "The message is not CBOR with definite lengths.");
+
+    const width = minor < 24 ? 0 : 2 ** (minor - 24);
+    const following = bytes.subarray(position, position + width);
+    const argument = width === 0 ? minor : following.reduce((value, byte) => value * 256 + byte, 0);
+    position += width;
+
+    if (major === MAJOR.bytes || major === MAJOR.text) position += argument;
+    else if (major === MAJOR.list) itemsLeft += argument;
+    else if (major === MAJOR.map) itemsLeft += 2 * argument;
+    else if (major === MAJOR.tag) itemsLeft += 1;
+  }
+  return position <= bytes.length ? position : undefined;
 }
