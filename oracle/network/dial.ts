@@ -35,6 +35,11 @@ export function withTimeout(signal: AbortSignal | undefined, ms: number): AbortS
   return signal ? AbortSignal.any([signal, timeout]) : timeout;
 }
 
+/** When a connection closes under it, libp2p may reject with the close event in place of an error. */
+export function asError(thrown: unknown): Error {
+  return thrown instanceof Error ? thrown : new Error("the connection closed");
+}
+
 function parsePeerId(text: string): PeerId {
   try {
     return peerIdFromString(text);
@@ -58,7 +63,7 @@ async function dial(host: Host, id: PeerId, addresses: Multiaddr[], signal?: Abo
   } catch (cause) {
     if (cause instanceof HoldfastError) throw cause;
     const where = addresses.slice(0, 3).join(", ");
-    const { name } = cause as Error;
+    const { name } = asError(cause);
     if (name === "DialDeniedError") {
       throw new HoldfastError("address-refused", `The address policy does not allow dialling ${where}.`, { cause });
     }
@@ -69,21 +74,21 @@ async function dial(host: Host, id: PeerId, addresses: Multiaddr[], signal?: Abo
 }
 
 function firstFailure(error: unknown): string {
-  return describeError(error instanceof AggregateError ? error.errors[0] : error).replace(/\.$/, "");
+  return describeError(asError(error instanceof AggregateError ? error.errors[0] : error)).replace(/\.$/, "");
 }
 
 async function negotiate(connection: Connection, protocols: string[], signal?: AbortSignal): Promise<Stream> {
   try {
     return await connection.newStream(protocols, { signal: withTimeout(signal, NEGOTIATION_TIMEOUT_MS) });
   } catch (cause) {
-    const { name } = cause as Error;
+    const { name } = asError(cause);
     if (name === "UnsupportedProtocolError") {
       throw new HoldfastError("provider-unsupported", `The provider does not speak ${protocols.join(" or ")}.`);
     }
     if (name.startsWith("TooManyOutbound")) {
       throw new HoldfastError("provider-busy", "Too many requests to this provider are open at once.", { cause });
     }
-    if (!signal?.aborted) connection.abort(cause as Error);
+    if (!signal?.aborted) connection.abort(asError(cause));
     const message = `The connection to ${connection.remoteAddr.toString()} stopped answering.`;
     throw new HoldfastError("provider-unreachable", message, { cause });
   }

@@ -22,7 +22,7 @@ import {
 import type { ClientDealProposal } from "../../formats/deals/proposal.ts";
 import { httpTransfer } from "../../formats/deals/transfer.ts";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
-import { openStream, type Peer, withTimeout } from "../network/dial.ts";
+import { asError, openStream, type Peer, withTimeout } from "../network/dial.ts";
 import type { Host } from "../network/host.ts";
 import { readCborItem, resetOnAbort } from "../network/streams.ts";
 
@@ -162,13 +162,13 @@ async function converse<Result>(
   try {
     const result = await talk(stream);
     // The answer stands even if the goodbye fails.
-    await stream.close({ signal: limit }).catch((error: Error) => stream.abort(error));
+    await stream.close({ signal: limit }).catch((error: unknown) => stream.abort(asError(error)));
     return result;
   } catch (cause) {
-    stream.abort(cause as Error);
+    stream.abort(asError(cause));
     if (limit.aborted) throw abortReason(limit);
     if (cause instanceof HoldfastError) throw cause.code === "malformed-message" ? badReply(cause.message) : cause;
-    const message = `The provider hung up before it answered (${describeError(cause)}).`;
+    const message = `The provider hung up before it answered (${describeError(asError(cause))}).`;
     throw new HoldfastError("provider-silent", message, { cause });
   } finally {
     listener[Symbol.dispose]();
