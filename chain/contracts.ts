@@ -1,0 +1,65 @@
+import { bytesToHex, getContract, hexToBytes, type Address, type GetContractReturnType, type Hex } from "viem";
+import type { InclusionProof } from "../formats/aggregate/build.ts";
+import type { Piece } from "../formats/piece.ts";
+import { dealClientAbi, pinningRequestsAbi, replicasAbi } from "./generated/abis.ts";
+import type { Lotus } from "./lotus.ts";
+
+/** Where Holdfast's contracts are on one network. */
+export interface Deployment {
+  chainId: number;
+  /** No contract has a log before this epoch. */
+  fromEpoch: number;
+  contracts: { Replicas: Address; DealClient: Address; PinningRequests: Address };
+}
+
+/** The contracts, for reading. */
+export interface Contracts {
+  replicas: GetContractReturnType<typeof replicasAbi, { public: Lotus }, Address>;
+  dealClient: GetContractReturnType<typeof dealClientAbi, { public: Lotus }, Address>;
+  pinningRequests: GetContractReturnType<typeof pinningRequestsAbi, { public: Lotus }, Address>;
+}
+
+export interface AbiPiece {
+  root: Hex;
+  size: bigint;
+}
+
+export interface AbiProof {
+  proofSubtree: { index: bigint; path: readonly Hex[] };
+  proofIndex: { index: bigint; path: readonly Hex[] };
+}
+
+/** The contracts' enums, by value. */
+export const REPLICA_STATES = ["none", "active", "faulty", "ended"] as const;
+export const REQUEST_PHASES = ["none", "open", "accepted", "cancelled"] as const;
+export const DEAL_STATUSES = ["none", "requested", "published", "activated", "terminated"] as const;
+
+export function enumName<Name extends string>(names: readonly Name[], value: number): Name {
+  const name = names[value];
+  if (name === undefined) throw new RangeError(`${value} is none of ${names.join(", ")}`);
+  return name;
+}
+
+export function connectContracts(lotus: Lotus, { contracts }: Deployment): Contracts {
+  const client = { public: lotus };
+  return {
+    replicas: getContract({ address: contracts.Replicas, abi: replicasAbi, client }),
+    dealClient: getContract({ address: contracts.DealClient, abi: dealClientAbi, client }),
+    pinningRequests: getContract({ address: contracts.PinningRequests, abi: pinningRequestsAbi, client }),
+  };
+}
+
+export function toAbiPiece({ root, size }: Piece): AbiPiece {
+  return { root: bytesToHex(root), size: BigInt(size) };
+}
+
+export function fromAbiPiece({ root, size }: AbiPiece): Piece {
+  return { root: hexToBytes(root), size: Number(size) };
+}
+
+export function toAbiProof({ subtree, index }: InclusionProof): AbiProof {
+  return {
+    proofSubtree: { index: BigInt(subtree.index), path: subtree.path.map((node) => bytesToHex(node)) },
+    proofIndex: { index: BigInt(index.index), path: index.path.map((node) => bytesToHex(node)) },
+  };
+}

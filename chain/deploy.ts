@@ -1,0 +1,36 @@
+import { encodeDeployData, getAddress, type Account, type Address, type Hex } from "viem";
+import { HoldfastError } from "../formats/errors.ts";
+import { EPOCHS_PER_DAY } from "../formats/units.ts";
+import type { Deployment } from "./contracts.ts";
+import { dealClientAbi, pinningRequestsAbi, replicasAbi } from "./generated/abis.ts";
+import { dealClientBytecode, pinningRequestsBytecode, replicasBytecode } from "./generated/bytecode.ts";
+import { latestEpoch, type Lotus } from "./lotus.ts";
+import { sendAndWait } from "./wallet.ts";
+
+export interface DeployOptions {
+  /** Pays for the deployment, and has no rights afterwards. */
+  deployer: Account;
+  /** The oracle that `submit` and `submitRaaS` name, for good. */
+  defaultOracle: Address;
+  /** The most epochs that one sector check can credit. */
+  proofPeriod?: number;
+}
+
+export async function deployContracts(lotus: Lotus, options: DeployOptions): Promise<Deployment> {
+  const { deployer, defaultOracle, proofPeriod = EPOCHS_PER_DAY } = options;
+  async function create(data: Hex): Promise<Address> {
+    const { contractAddress, transactionHash } = await sendAndWait(lotus, deployer, { data });
+    if (!contractAddress) throw new HoldfastError("not-deployed", `Transaction ${transactionHash} made no contract.`);
+    return getAddress(contractAddress);
+  }
+
+  const [chainId, fromEpoch] = await Promise.all([lotus.getChainId(), latestEpoch(lotus)]);
+  const Replicas = await create(
+    encodeDeployData({ abi: replicasAbi, bytecode: replicasBytecode, args: [BigInt(proofPeriod)] }),
+  );
+  const DealClient = await create(encodeDeployData({ abi: dealClientAbi, bytecode: dealClientBytecode }));
+  const PinningRequests = await create(
+    encodeDeployData({ abi: pinningRequestsAbi, bytecode: pinningRequestsBytecode, args: [Replicas, defaultOracle] }),
+  );
+  return { chainId, fromEpoch, contracts: { Replicas, DealClient, PinningRequests } };
+}

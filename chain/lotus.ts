@@ -1,0 +1,107 @@
+import { createPublicClient, http, type HttpTransport, type PublicClient } from "viem";
+import { formatActorId, formatAddress, parseActorId } from "../formats/address.ts";
+import { rpcErrorOf } from "./errors.ts";
+
+/** A Filecoin node: viem's client for the `eth_` methods. The functions below add the `Filecoin.` ones. */
+export type Lotus = PublicClient<HttpTransport, undefined>;
+
+export interface LotusOptions {
+  /** Sent as a bearer token. */
+  token?: string;
+  pollMs?: number;
+}
+
+export interface MinerInfo {
+  owner: number;
+  peerId?: string;
+  /** In binary form, as the miner wrote them: not necessarily valid. */
+  multiaddrs: Uint8Array[];
+  sectorSize: number;
+}
+
+export interface MarketDeal {
+  pieceCid: string;
+  pieceSize: number;
+  provider: number;
+  startEpoch: number;
+  endEpoch: number;
+  /** Absent until the deal is activated. */
+  sector?: number;
+}
+
+export function createLotus(rpcUrl: string, { token, pollMs = 1000 }: LotusOptions = {}): Lotus {
+  const headers: Record<string, string> = token === undefined ? {} : { authorization: `Bearer ${token}` };
+  return createPublicClient({
+    transport: http(rpcUrl, { timeout: 60_000, retryCount: 0, fetchOptions: { headers } }),
+    pollingInterval: pollMs,
+    cacheTime: 0,
+    // Otherwise a contract's revert data could make us fetch a URL.
+    ccipRead: false,
+  });
+}
+
+/** Calls a method that viem has no type for. */
+export async function callRpc<Result>(lotus: Lotus, method: string, params: unknown[]): Promise<Result> {
+  const request = lotus.request as (call: { method: string; params: unknown[] }) => Promise<Result>;
+  return request({ method, params });
+}
+
+/** The newest epoch whose messages have been executed. */
+export async function latestEpoch(lotus: Lotus): Promise<number> {
+  return Number(await lotus.getBlockNumber());
+}
+
+export async function listMiners(lotus: Lotus): Promise<number[]> {
+  const miners = await callRpc<string[] | null>(lotus, "Filecoin.StateListMiners", [null]);
+  return (miners ?? []).map((miner) => parseActorId(miner));
+}
+
+export async function minerInfo(lotus: Lotus, miner: number): Promise<MinerInfo> {
+  const info = await callRpc<{ Owner: string; PeerId: string | null; Multiaddrs: string[] | null; SectorSize: number }>(
+    lotus,
+    "Filecoin.StateMinerInfo",
+    [formatActorId(miner), null],
+  );
+  return {
+    owner: parseActorId(info.Owner),
+    peerId: info.PeerId ?? undefined,
+    multiaddrs: (info.Multiaddrs ?? []).map((base64) => Uint8Array.from(atob(base64), (char) => char.charCodeAt(0))),
+    sectorSize: info.SectorSize,
+  };
+}
+
+/** Undefined for a deal that is unknown or has left the market; Lotus does not tell the two apart. */
+export async function marketDeal(lotus: Lotus, dealId: number): Promise<MarketDeal | undefined> {
+  interface Reply {
+    Proposal: { PieceCID: { "/": string }; PieceSize: number; Provider: string; StartEpoch: number; EndEpoch: number };
+    State: { SectorNumber: number; SectorStartEpoch: number };
+  }
+  try {
+    const { Proposal, State } = await callRpc<Reply>(lotus, "Filecoin.StateMarketStorageDeal", [dealId, null]);
+    return {
+      pieceCid: Proposal.PieceCID["/"],
+      pieceSize: Proposal.PieceSize,
+      provider: parseActorId(Proposal.Provider),
+      startEpoch: Proposal.StartEpoch,
+      endEpoch: Proposal.EndEpoch,
+      sector: State.SectorStartEpoch < 0 ? undefined : State.SectorNumber,
+    };
+  } catch (error) {
+    if (/deal \d+ not found/.test(rpcErrorOf(error)?.message ?? "")) return undefined;
+    throw error;
+  }
+}
+
+/** The least collateral that a provider must put up, with Lotus's margin of 10%. */
+export async function minProviderCollateral(lotus: Lotus, pieceSize: number, verified: boolean): Promise<bigint> {
+  const method = "Filecoin.StateDealProviderCollateralBounds";
+  return BigInt((await callRpc<{ Min: string }>(lotus, method, [pieceSize, verified, null])).Min);
+}
+
+export async function marketBalance(lotus: Lotus, address: Uint8Array): Promise<{ escrow: bigint; locked: bigint }> {
+  const { Escrow, Locked } = await callRpc<{ Escrow: string; Locked: string }>(lotus, "Filecoin.StateMarketBalance", [
+    formatAddress(address),
+    null,
+  ]);
+  return { escrow: BigInt(Escrow), locked: BigInt(Locked) };
+}
