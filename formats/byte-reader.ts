@@ -1,12 +1,12 @@
 /** Reads exact numbers of bytes from a stream of chunks, copying each byte once. The source may reuse its buffers. */
 export class ByteReader {
-  readonly #chunks: AsyncIterator<Uint8Array> | Iterator<Uint8Array>;
+  readonly #chunks: AsyncIterator<Uint8Array>;
   #chunk: Uint8Array = new Uint8Array();
   #offset = 0;
   #position = 0;
 
-  constructor(source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>) {
-    this.#chunks = Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
+  constructor(source: AsyncIterable<Uint8Array>) {
+    this.#chunks = source[Symbol.asyncIterator]();
   }
 
   /** The number of bytes read or skipped so far. */
