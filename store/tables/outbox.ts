@@ -1,0 +1,56 @@
+import type { Generated } from "kysely";
+import type { Address, Hex } from "viem";
+
+export type CallState = "queued" | "sent" | "mined" | "confirmed" | "failed";
+
+/** Who may write for a key. Every write checks it, so a holder that has been replaced can do no harm. */
+export interface OutboxWriterTable {
+  sender: Address;
+  holder: string;
+}
+
+/** A call that must reach the chain once. Addresses are in lower case. */
+export interface OutboxCallTable {
+  id: Generated<number>;
+  key: string;
+  sender: Address;
+  /** Null when the data creates a contract. */
+  recipient: Address | null;
+  data: Uint8Array;
+  value: string;
+  wakeKind: string | null;
+  wakeSubject: number | null;
+  state: Generated<CallState>;
+  /** Why it failed, or what it waits for. */
+  reason: string | null;
+  errorName: string | null;
+  nonce: number | null;
+  /** Of the attempt that was mined, or else of the newest one. */
+  hash: Hex | null;
+  /** Where it was mined. */
+  epoch: number | null;
+  blockHash: Hex | null;
+  /** The head when its nonce was first seen used although no attempt had a receipt. */
+  takenAt: number | null;
+  createdAt: Generated<Date>;
+}
+
+/** A signed message, saved before any node has seen it. */
+export interface OutboxAttemptTable {
+  id: Generated<number>;
+  callId: number;
+  hash: Hex;
+  nonce: number;
+  gas: string;
+  maxFeePerGas: string;
+  maxPriorityFeePerGas: string;
+  signed: Uint8Array;
+  /** An epoch. */
+  signedAt: number;
+}
+
+export interface OutboxTables {
+  outboxWriters: OutboxWriterTable;
+  outboxCalls: OutboxCallTable;
+  outboxAttempts: OutboxAttemptTable;
+}
