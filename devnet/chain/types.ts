@@ -1,0 +1,46 @@
+import type { Address, Hex } from "viem";
+import type { ClientDealProposal } from "../../formats/deals/proposal.ts";
+
+export interface FundedAccount {
+  address: Address;
+  privateKey: Hex;
+}
+
+export interface MinerRegistration {
+  /** Actor ID, 1000 to 9999. */
+  id: number;
+  /** Miners that give the same number have the same owner. */
+  owner: number;
+  peerId: Uint8Array;
+  multiaddrs: Uint8Array[];
+}
+
+export type SectorHealth = "active" | "faulty" | "terminated";
+
+/** What a storage provider does on chain with its worker key. Each call that writes resolves once it is mined. */
+export interface MinerHandle {
+  readonly id: number;
+  /** Simulates AuthenticateMessage from the market actor, as providers do, and returns the exit code alone. */
+  authenticate(client: Uint8Array, signatureData: Uint8Array, message: Uint8Array): Promise<number>;
+  /** PublishStorageDeals. Gives each deal's ID, or undefined where it was dropped; throws if the call aborts. */
+  publishDeals(deals: ClientDealProposal[]): Promise<(number | undefined)[]>;
+  /** Proves a new sector that holds these deals, which activates them, and returns its number. */
+  proveSector(dealIds: number[], expiration: number): Promise<number>;
+  /** Changes every sector of the miner that is not dead. */
+  setSectorHealth(health: SectorHealth): Promise<void>;
+}
+
+/** The chain of the local network: anvil and the simulated actors, behind a Lotus-like RPC. */
+export interface DevChain {
+  /** JSON-RPC over HTTP; the same address with `ws:` takes subscriptions. */
+  readonly rpcUrl: string;
+  readonly chainId: number;
+  readonly accounts: FundedAccount[];
+  /** Creates a miner with funded escrow, or updates the peer details of one that exists. */
+  registerMiner(miner: MinerRegistration): Promise<MinerHandle>;
+  /** Jumps ahead by null rounds and returns the latest epoch. */
+  advance(epochs: number): Promise<number>;
+  /** Serves one more JSON-RPC method. A HoldfastError from the handler reaches the caller as its message. */
+  addRpcMethod(name: string, handler: (params: unknown[]) => Promise<unknown>): void;
+  stop(): Promise<void>;
+}
