@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import {
   type BackendFactory,
   type ConnectionOptions,
@@ -70,7 +71,7 @@ async function openRedis(url: string, onError: (error: Error) => void): Promise<
   redis.setMaxListeners(0);
   try {
     // The event names the cause; a failed connect() says only that the connection closed.
-    await new Promise((resolve, reject) => redis.once("error", reject).connect().then(resolve, reject));
+    await Promise.all([once(redis, "ready"), redis.connect()]);
   } catch (error) {
     redis.disconnect();
     throw error;

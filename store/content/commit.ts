@@ -1,0 +1,118 @@
+import { sql } from "kysely";
+import { HoldfastError } from "../../formats/errors.ts";
+import type { Database } from "../database.ts";
+import { damagedCopy, holdOffRemovals, locate } from "./block-index.ts";
+import { bytesOfKey, cidOfKey, inBatches, multihashKey } from "./keys.ts";
+import type { ContentManifest, Location, ShardManifest, StoredPiece } from "./types.ts";
+
+const ROWS_PER_STATEMENT = 2_000;
+
+/** A file that is already on the disk for good, and the blocks in it by multihash key. */
+export interface NewFile {
+  id: number;
+  blocks: Map<string, Location>;
+}
+
+/** Another writer has indexed one of the new file's blocks first. */
+export class AlreadyStoredError extends Error {}
+
+/** Makes the blocks, the pieces and their manifests visible together, or none of them. */
+export function commitContent(db: Database, content: ContentManifest, file?: NewFile): Promise<StoredPiece[]> {
+  return db.transaction().execute(async (transaction) => {
+    await holdOffRemovals(transaction);
+    if (file) await indexFile(transaction, file);
+    await checkOtherBlocks(transaction, content, file);
+
+    const contentRoot = content.root.toString();
+    const pieces: StoredPiece[] = [];
+    for (const shard of content.shards) {
+      pieces.push({
+        ...shard.commitment,
+        id: await savePiece(transaction, contentRoot, shard),
+        contentRoot: content.root,
+      });
+    }
+    await transaction
+      .insertInto("shards")
+      .values(pieces.map(({ id }, position) => ({ contentRoot, shardSize: content.shardSize, position, pieceId: id })))
+      .onConflict((conflict) => conflict.doNothing())
+      .execute();
+    // The pieces of every shard size are made of the same blocks.
+    await transaction
+      .updateTable("pieces")
+      .set({ damaged: false })
+      .where("damaged", "=", true)
+      .where("id", "in", transaction.selectFrom("shards").select("pieceId").where("contentRoot", "=", contentRoot))
+      .execute();
+    return pieces;
+  });
+}
+
+async function indexFile(transaction: Database, { id, blocks }: NewFile): Promise<void> {
+  const { numUpdatedRows } = await transaction
+    .updateTable("blockFiles")
+    .set({ state: "sealed" })
+    .where((eb) => eb.and({ id, state: "writing" as const }))
+    .executeTakeFirst();
+  if (numUpdatedRows === 0n) {
+    throw new HoldfastError("write-discarded", "The content store was reopened during this write; try again.");
+  }
+
+  // In one order for all writers, so that they cannot deadlock on the blocks that they share.
+  const sorted = [...blocks].sort(([a], [b]) => (a < b ? -1 : 1));
+  for (const batch of inBatches(sorted, ROWS_PER_STATEMENT)) {
+    const { numAffectedRows } = await sql`
+      insert into blocks (file_id, multihash, file_offset, length)
+      select ${id}, * from unnest(
+        ${batch.map(([key]) => bytesOfKey(key))}::bytea[],
+        ${batch.map(([, { offset }]) => offset)}::bigint[],
+        ${batch.map(([, { length }]) => length)}::int[]
+      ) on conflict do nothing
+    `.execute(transaction);
+    if (Number(numAffectedRows) < batch.length) throw new AlreadyStoredError();
+  }
+}
+
+/** A block that was skipped as a duplicate may have been found damaged since. */
+async function checkOtherBlocks(transaction: Database, { shards }: ContentManifest, file?: NewFile): Promise<void> {
+  const others = shards
+    .values()
+    .flatMap((shard) => shard.blocks)
+    .map(({ cidKey }) => ({ cidKey, key: multihashKey(cidKey) }))
+    .filter(({ key }) => !file?.blocks.has(key));
+  for (const batch of inBatches(others, ROWS_PER_STATEMENT)) {
+    const stored = await locate(
+      transaction,
+      batch.map(({ key }) => key),
+    );
+    const lost = batch.find(({ key }) => !stored.has(key));
+    if (lost) throw damagedCopy(cidOfKey(lost.cidKey));
+  }
+}
+
+async function savePiece(transaction: Database, contentRoot: string, shard: ShardManifest): Promise<number> {
+  const { root, size, payloadSize } = shard.commitment;
+  const created = await transaction
+    .insertInto("pieces")
+    .values({ root, size, payloadSize, contentRoot })
+    .onConflict((conflict) => conflict.doNothing())
+    .returning("id")
+    .executeTakeFirst();
+  if (!created) {
+    const known = transaction.selectFrom("pieces").select("id").where("root", "=", root).where("size", "=", size);
+    return (await known.executeTakeFirstOrThrow()).id;
+  }
+
+  for (const batch of inBatches(shard.blocks, ROWS_PER_STATEMENT)) {
+    await sql`
+      insert into piece_blocks (piece_id, payload_offset, cid, multihash, length)
+      select ${created.id}, * from unnest(
+        ${batch.map(({ offset }) => offset)}::bigint[],
+        ${batch.map(({ cidKey }) => bytesOfKey(cidKey))}::bytea[],
+        ${batch.map(({ cidKey }) => bytesOfKey(multihashKey(cidKey)))}::bytea[],
+        ${batch.map(({ length }) => length)}::int[]
+      )
+    `.execute(transaction);
+  }
+  return created.id;
+}

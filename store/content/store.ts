@@ -1,0 +1,86 @@
+import { resolve } from "node:path";
+import type { CID } from "multiformats/cid";
+import type { Logger } from "pino";
+import { inlineBlock } from "../../formats/dag/block.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import type { Database } from "../database.ts";
+import { discardUnsealed } from "./block-file.ts";
+import { locate } from "./block-index.ts";
+import { openFileDirectory } from "./files.ts";
+import { keyOf } from "./keys.ts";
+import { findPiece, getPiece, isDamaged, shardsOf } from "./pieces.ts";
+import { readBlocks } from "./read-blocks.ts";
+import { type ByteRange, readPiece, readWholeCar } from "./read-piece.ts";
+import type { Location, StoredPiece } from "./types.ts";
+import { ContentWriter } from "./writer.ts";
+
+export type { ByteRange, ContentWriter, StoredPiece };
+
+/**
+ * Blocks, and the pieces made of them. Every read checks each block's hash before giving out any of it. A block that
+ * fails is forgotten, the pieces that need it are flagged, and the read throws `damaged-copy`.
+ */
+export interface ContentStore {
+  getBlock(cid: CID): Promise<Uint8Array | undefined>;
+  hasBlock(cid: CID): Promise<boolean>;
+  createWriter(): ContentWriter;
+  /** The content's pieces in order, damaged or not, if it was ever pinned with this padded shard size. */
+  shardsOf(root: CID, shardSize: number): Promise<StoredPiece[] | undefined>;
+  getPiece(pieceId: number): Promise<StoredPiece | undefined>;
+  findPiece(piece: { root: Uint8Array; size?: number }): Promise<StoredPiece | undefined>;
+  /** Whether any of the pieces has lost a block since its content was last pinned. */
+  isDamaged(pieceIds: number[]): Promise<boolean>;
+  /** Any range of a piece's payload, which is a CAR. */
+  readPiece(pieceId: number, range: ByteRange, signal?: AbortSignal): AsyncIterable<Uint8Array>;
+  /** The one canonical CAR of pinned content. */
+  readCar(root: CID, signal?: AbortSignal): AsyncIterable<Uint8Array>;
+  /** Drops the writes that have not committed. The database stays open. */
+  close(): Promise<void>;
+}
+
+export interface ContentStoreOptions {
+  db: Database;
+  dir: string;
+  log: Logger;
+}
+
+/** Opening removes every unfinished write, as a crash leaves them; one still under way elsewhere then fails cleanly. */
+export async function openContentStore({ db, dir, log }: ContentStoreOptions): Promise<ContentStore> {
+  const context = { db, log, files: await openFileDirectory(resolve(dir)) };
+  const unfinished = await discardUnsealed(context);
+  if (unfinished > 0) log.info({ files: unfinished }, "Removed unfinished writes");
+
+  const writers = new Set<ContentWriter>();
+  let isClosed = false;
+
+  async function locationOf(cid: CID): Promise<Location | undefined> {
+    const key = keyOf(cid.multihash.bytes);
+    return (await locate(db, [key])).get(key);
+  }
+
+  return {
+    async getBlock(cid) {
+      const inline = inlineBlock(cid);
+      if (inline) return inline.bytes;
+      const location = await locationOf(cid);
+      return location && (await Array.fromAsync(readBlocks(context, [{ cid, location }])))[0]?.bytes;
+    },
+    hasBlock: async (cid) => (inlineBlock(cid) ?? (await locationOf(cid))) !== undefined,
+    createWriter() {
+      if (isClosed) throw new HoldfastError("write-discarded", "The content store is closed.");
+      const writer: ContentWriter = new ContentWriter(context, () => writers.delete(writer));
+      writers.add(writer);
+      return writer;
+    },
+    shardsOf: (root, shardSize) => shardsOf(db, root, shardSize),
+    getPiece: (pieceId) => getPiece(db, pieceId),
+    findPiece: ({ root, size }) => findPiece(db, root, size),
+    isDamaged: (pieceIds) => isDamaged(db, pieceIds),
+    readPiece: (pieceId, range, signal) => readPiece(context, pieceId, range, signal),
+    readCar: (root, signal) => readWholeCar(context, root, signal),
+    async close() {
+      isClosed = true;
+      await Promise.all([...writers].map((writer) => writer[Symbol.asyncDispose]()));
+    },
+  };
+}

@@ -1,0 +1,48 @@
+import type { CID } from "multiformats/cid";
+import type { Logger } from "pino";
+import type { PieceCommitment } from "../../formats/piece.ts";
+import type { Database } from "../database.ts";
+import type { FileBackend } from "./files.ts";
+
+export interface ContentContext {
+  db: Database;
+  files: FileBackend;
+  log: Logger;
+}
+
+/** Where a block's own bytes lie, after its prefix. */
+export interface Location {
+  file: string;
+  offset: number;
+  length: number;
+}
+
+export interface LocatedBlock {
+  cid: CID;
+  location: Location;
+}
+
+export interface StoredPiece extends PieceCommitment {
+  id: number;
+  contentRoot: CID;
+}
+
+/** A whole DAG, split into pieces. */
+export interface ContentManifest {
+  root: CID;
+  shardSize: number;
+  shards: ShardManifest[];
+}
+
+export interface ShardManifest {
+  commitment: PieceCommitment;
+  blocks: ManifestEntry[];
+}
+
+export interface ManifestEntry {
+  /** The block's CID, as `keyOf` gives it. */
+  cidKey: string;
+  /** Where its frame starts in the shard's CAR. */
+  offset: number;
+  length: number;
+}
