@@ -65,7 +65,7 @@ export async function sha256Digest(bytes: Uint8Array): Promise<Uint8Array> {
   // Pages served over plain HTTP have no WebCrypto, and it refuses shared memory.
   const subtle = crypto.subtle as typeof crypto.subtle | undefined;
   if (!subtle || bytes.length < WEB_CRYPTO_THRESHOLD || !(bytes.buffer instanceof ArrayBuffer)) return sha256(bytes);
-  return new Uint8Array(await subtle.digest("SHA-256", bytes as Uint8Array<ArrayBuffer>));
+  return new Uint8Array(await subtle.digest("SHA-256", new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length)));
 }
 
 async function hash(code: number, bytes: Uint8Array): Promise<Uint8Array> {

@@ -11,7 +11,10 @@ import type { Block } from "./block.ts";
 
 const CODECS = new Map<number, { name: string; links: (bytes: Uint8Array) => CID[] }>([
   [raw.code, { name: raw.name, links: () => [] }],
-  [dagPb.code, { name: dagPb.name, links: (bytes) => dagPb.decode(bytes).Links.map((link) => link.Hash) }],
+  [
+    dagPb.code,
+    { name: dagPb.name, links: (bytes) => dagPb.decode(bytes).Links.map((link) => copyCid(link.Hash.bytes)) },
+  ],
   [dagCbor.code, { name: dagCbor.name, links: cborLinks }],
   [dagJson.code, { name: dagJson.name, links: jsonLinks }],
 ]);
@@ -33,6 +36,11 @@ export function blockLinks({ cid, bytes }: Block): CID[] {
   }
 }
 
+/** A CID that viewed the block's bytes would keep them all in memory, for every block on a walk's stack. */
+function copyCid(bytes: Uint8Array): CID {
+  return CID.decode(new Uint8Array(bytes));
+}
+
 // Both readers below decode only to check the block, and take the links from its tokens. A decoded map has lost the
 // encoded order, because JavaScript moves keys such as "1" to the front.
 
@@ -42,8 +50,7 @@ function cborLinks(bytes: Uint8Array): CID[] {
   const tokens = new CborTokenizer(bytes, dagCbor.decodeOptions);
   while (!tokens.done()) {
     // DAG-CBOR's only tag marks a link: a byte string of a zero and then the CID.
-    if (Type.equals(tokens.next().type, Type.tag))
-      links.push(CID.decode((tokens.next().value as Uint8Array).subarray(1)));
+    if (Type.equals(tokens.next().type, Type.tag)) links.push(copyCid((tokens.next().value as Uint8Array).subarray(1)));
   }
   return links;
 }

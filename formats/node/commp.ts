@@ -79,14 +79,13 @@ async function* readIntoOneBuffer(path: string): AsyncIterable<Uint8Array> {
 
 /** Throws the signal's reason as soon as it fires, even while the source is stalled. */
 async function* untilAborted<T>(source: AsyncIterable<T>, signal?: AbortSignal): AsyncIterable<T> {
-  if (!signal) return yield* source;
   const iterator = source[Symbol.asyncIterator]();
   let interrupt: ((reason: unknown) => void) | undefined;
-  const onAbort = (): void => interrupt?.(signal.reason);
-  signal.addEventListener("abort", onAbort);
+  const onAbort = (): void => interrupt?.(signal?.reason);
+  signal?.addEventListener("abort", onAbort);
   try {
     for (;;) {
-      signal.throwIfAborted();
+      signal?.throwIfAborted();
       const next = await new Promise<IteratorResult<T>>((resolve, reject) => {
         interrupt = reject;
         iterator.next().then(resolve, reject);
@@ -95,7 +94,7 @@ async function* untilAborted<T>(source: AsyncIterable<T>, signal?: AbortSignal):
       yield next.value;
     }
   } finally {
-    signal.removeEventListener("abort", onAbort);
+    signal?.removeEventListener("abort", onAbort);
     // Not awaited: a stalled source would not answer this either.
     iterator.return?.().catch(() => undefined);
   }
