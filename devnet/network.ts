@@ -1,0 +1,93 @@
+import { join } from "node:path";
+import type { Logger } from "pino";
+import { formatActorId, parseActorId } from "../formats/address.ts";
+import { HoldfastError } from "../formats/errors.ts";
+import { quote } from "../formats/quote.ts";
+import { startChain } from "./chain/start.ts";
+import type { DevChain } from "./chain/types.ts";
+import { DEFAULT_PROFILES, type ProviderProfile } from "./providers/profiles.ts";
+import { MISBEHAVIOURS, Provider } from "./providers/provider.ts";
+
+export interface DevnetOptions {
+  dir: string;
+  /** Of the chain's RPC; 0 picks a free one. Providers pick their own. */
+  port: number;
+  log: Logger;
+  profiles?: ProviderProfile[];
+  chain?: Partial<Parameters<typeof startChain>[0]>;
+  /** Lets providers download payloads from the internet. */
+  allowPublic?: boolean;
+}
+
+/** The local Filecoin network. */
+export interface Devnet {
+  chain: DevChain;
+  providers: Provider[];
+  stop(): Promise<void>;
+}
+
+/** Starts the chain and its providers, or resumes them from `dir`. */
+export async function startDevnet(options: DevnetOptions): Promise<Devnet> {
+  const { dir, port, log, profiles = DEFAULT_PROFILES, allowPublic } = options;
+  checkProfiles(profiles);
+  const chain = await startChain({ dir: join(dir, "chain"), port, log, ...options.chain });
+
+  const starts = await Promise.allSettled(
+    profiles.map((profile) => {
+      return Provider.start({
+        dir: join(dir, "providers", formatActorId(profile.id)),
+        profile,
+        chain,
+        log,
+        allowPublic,
+      });
+    }),
+  );
+  const providers = starts.flatMap((start) => (start.status === "fulfilled" ? [start.value] : []));
+  let stopping: Promise<void> | undefined;
+  const stop = (): Promise<void> =>
+    (stopping ??= Promise.all(providers.map((provider) => provider.stop()))
+      .then(() => undefined)
+      .finally(() => chain.stop()));
+
+  const failed = starts.find((start) => start.status === "rejected");
+  if (failed) {
+    await stop();
+    throw failed.reason;
+  }
+  chain.addRpcMethod("Devnet.Provider", (params) => misbehave(providers, params));
+  return { chain, providers, stop };
+}
+
+function checkProfiles(profiles: ProviderProfile[]): void {
+  for (const [index, { id, kind, contractDeals }] of profiles.entries()) {
+    if (profiles.findIndex((other) => other.id === id) !== index) {
+      throw new HoldfastError("invalid-profile", `Two providers have the ID ${id}.`);
+    }
+    if (kind === "curio" && contractDeals) {
+      throw new HoldfastError(
+        "invalid-profile",
+        `Provider ${id} cannot take contract deals: only Boost listens for them.`,
+      );
+    }
+  }
+}
+
+async function misbehave(providers: Provider[], [name, requested]: unknown[]): Promise<object> {
+  const id = parseActorId(String(name));
+  const provider = providers.find((each) => each.id === id);
+  if (!provider) {
+    const known = providers.map((each) => formatActorId(each.id)).join(", ") || "none";
+    throw new HoldfastError(
+      "unknown-provider",
+      `There is no provider ${formatActorId(id)}; the local ones are ${known}.`,
+    );
+  }
+  const action = MISBEHAVIOURS.find((each) => each === requested);
+  if (!action) {
+    const message = `A provider cannot ${quote(String(requested))}; choose from ${MISBEHAVIOURS.join(", ")}.`;
+    throw new HoldfastError("unknown-action", message);
+  }
+  await provider.misbehave(action);
+  return { provider: id, action };
+}

@@ -1,0 +1,17 @@
+import type { Logger } from "pino";
+import type { Lotus } from "../../chain/lotus.ts";
+import type { MinerHandle } from "../chain/types.ts";
+import type { DealBook } from "./deals.ts";
+import type { ProviderSettings } from "./profiles.ts";
+
+/** What the parts of one provider share. */
+export interface ProviderContext {
+  settings: ProviderSettings;
+  lotus: Lotus;
+  /** Settles once the miner is on chain, which needs the addresses that the provider is by then listening on. */
+  miner: Promise<MinerHandle>;
+  deals: DealBook;
+  /** Whether payloads may be downloaded from the internet. */
+  allowPublic: boolean;
+  log: Logger;
+}

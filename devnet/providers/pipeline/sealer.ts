@@ -1,0 +1,95 @@
+import pLimit from "p-limit";
+import { marketDeal } from "../../../chain/lotus.ts";
+import type { SectorHealth } from "../../chain/types.ts";
+import type { ProviderContext } from "../context.ts";
+import type { Deal } from "../deals.ts";
+import { findMarketDeals, headEpoch } from "../node.ts";
+import { batched } from "./batches.ts";
+
+/**
+ * Everything that a provider sends to the chain, one message at a time. The process may die between a message and
+ * the note of its result, so a deal that was in that gap is looked up in the market before anything is sent again.
+ */
+export class Sealer {
+  readonly #context: ProviderContext;
+  readonly #inTurn = pLimit(1);
+  #closed = false;
+
+  /** Leaves the deal `published`, or `failed` if the market drops it. Throws if the whole message fails. */
+  readonly publish = batched(this.#inTurn, (deals: Deal[]) => this.#publish(deals));
+
+  /** Leaves the deal `sealed`, or `failed` if it has left the market. */
+  readonly prove = batched(this.#inTurn, (deals: Deal[]) => this.#prove(deals));
+
+  constructor(context: ProviderContext) {
+    this.#context = context;
+  }
+
+  setHealth(health: SectorHealth): Promise<void> {
+    const { miner, deals } = this.#context;
+    return this.#inTurn(async () => {
+      await (await miner).setSectorHealth(health);
+      if (health !== "terminated") return;
+      for (const deal of deals.all()) if (deal.stage === "sealed") await this.#note(deal, { stage: "terminated" });
+    });
+  }
+
+  /** From now on the folder may belong to another process, so nothing more is noted, and nothing unnoted is sent. */
+  close(): void {
+    this.#closed = true;
+  }
+
+  /** Enters the deal as published if the market shows that an earlier message of ours got through. */
+  async #recoverPublished(deal: Deal): Promise<boolean> {
+    const { lotus, deals } = this.#context;
+    const candidates = await findMarketDeals(lotus, deal.params.proposal.proposal);
+    const dealId = candidates.find((id) => !deals.all().some((other) => other.dealId === id));
+    if (dealId !== undefined) await this.#notePublished(deal, dealId);
+    return dealId !== undefined;
+  }
+
+  async #publish(batch: Deal[]): Promise<void> {
+    const unsent: Deal[] = [];
+    const sentBefore = batch.filter(({ stage }) => stage === "publishing");
+    for (const deal of new Set(batch)) {
+      const isDue = deal.stage === "publishing" ? !(await this.#recoverPublished(deal)) : deal.stage === "transferred";
+      if (isDue) unsent.push(deal);
+    }
+    if (unsent.length === 0) return;
+    for (const deal of unsent) await this.#note(deal, { stage: "publishing" });
+
+    const ids = await (await this.#context.miner).publishDeals(unsent.map(({ params }) => params.proposal));
+    for (const [index, deal] of unsent.entries()) {
+      const dealId = ids[index];
+      if (dealId !== undefined) await this.#notePublished(deal, dealId);
+      else if (!sentBefore.includes(deal) || !(await this.#recoverPublished(deal))) {
+        await this.#note(deal, { stage: "failed", error: "failed to publish deal: the market actor dropped it" });
+      }
+    }
+  }
+
+  async #prove(batch: Deal[]): Promise<void> {
+    const unsealed = new Map<number, Deal>();
+    for (const deal of batch) {
+      if (deal.stage !== "published" || deal.dealId === undefined) continue;
+      const onChain = await marketDeal(this.#context.lotus, deal.dealId);
+      if (!onChain) await this.#note(deal, { stage: "failed", error: `deal ${deal.dealId} has left the market` });
+      else if (onChain.sector !== undefined) await this.#note(deal, { stage: "sealed" });
+      else unsealed.set(deal.dealId, deal);
+    }
+    if (unsealed.size === 0 || this.#closed) return;
+
+    const expiration = Math.max(...unsealed.values().map(({ params }) => params.proposal.proposal.endEpoch));
+    await (await this.#context.miner).proveSector([...unsealed.keys()], expiration);
+    for (const deal of unsealed.values()) await this.#note(deal, { stage: "sealed" });
+  }
+
+  async #notePublished(deal: Deal, dealId: number): Promise<void> {
+    await this.#note(deal, { stage: "published", dealId, publishedEpoch: await headEpoch(this.#context.lotus) });
+  }
+
+  async #note(deal: Deal, change: Partial<Deal>): Promise<void> {
+    if (this.#closed) throw new Error("The provider has stopped.");
+    await this.#context.deals.update(deal, change);
+  }
+}

@@ -1,0 +1,176 @@
+import { setMaxListeners } from "node:events";
+import { join } from "node:path";
+import { peerIdFromPrivateKey } from "@libp2p/peer-id";
+import pLimit from "p-limit";
+import type { Logger } from "pino";
+import { createLotus } from "../../chain/lotus.ts";
+import { formatActorId } from "../../formats/address.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import type { Peer } from "../../oracle/network/dial.ts";
+import type { DevChain, MinerHandle } from "../chain/types.ts";
+import type { ProviderContext } from "./context.ts";
+import { type Deal, DealBook } from "./deals.ts";
+import { dealTaker } from "./market/acceptance.ts";
+import { watchContractDeals } from "./market/contract-deals.ts";
+import { createDesk } from "./market/desk.ts";
+import { listen, type Listeners, type Ports, publicAddresses } from "./network/listeners.ts";
+import { LOOPBACK } from "./network/relay.ts";
+import { createRoutes } from "./network/routes.ts";
+import { headEpoch } from "./node.ts";
+import { runDeal } from "./pipeline/run.ts";
+import { Sealer } from "./pipeline/sealer.ts";
+import { type ProviderKind, type ProviderProfile, withDefaults } from "./profiles.ts";
+import { Copies } from "./retrieval/copies.ts";
+import { ProviderState } from "./state.ts";
+
+export const MISBEHAVIOURS = ["fault", "recover", "terminate", "offline", "online", "corrupt"] as const;
+export type Misbehaviour = (typeof MISBEHAVIOURS)[number];
+
+export interface ProviderOptions {
+  /** This provider's own folder. */
+  dir: string;
+  profile: ProviderProfile;
+  chain: Pick<DevChain, "rpcUrl" | "registerMiner">;
+  log: Logger;
+  /** Lets it download payloads from the internet. */
+  allowPublic?: boolean;
+}
+
+/** One simulated storage provider. Being offline is the same as being shut down, except that it still takes orders. */
+export class Provider {
+  readonly id: number;
+  readonly kind: ProviderKind;
+  readonly #chain: ProviderOptions["chain"];
+  readonly #state: ProviderState;
+  readonly #context: ProviderContext;
+  readonly #sealer: Sealer;
+  readonly #copies: Copies;
+  readonly #miner = Promise.withResolvers<MinerHandle>();
+  readonly #inTurn = pLimit(1);
+  readonly #runningDeals = new Map<Deal, Promise<void>>();
+  #online?: { session: AbortController; listeners?: Listeners };
+  #registeredPort?: number;
+  #stopped = false;
+
+  private constructor(
+    { profile, chain, log, allowPublic = false }: ProviderOptions,
+    state: ProviderState,
+    deals: DealBook,
+  ) {
+    this.id = profile.id;
+    this.kind = profile.kind;
+    this.#chain = chain;
+    this.#state = state;
+    this.#context = {
+      settings: withDefaults(profile),
+      lotus: createLotus(chain.rpcUrl),
+      miner: this.#miner.promise,
+      deals,
+      allowPublic,
+      log: log.child({ provider: formatActorId(profile.id) }),
+    };
+    this.#sealer = new Sealer(this.#context);
+    this.#copies = new Copies(profile.kind, deals, () => state.corrupt);
+  }
+
+  /** Carries on from whatever the folder holds. */
+  static async start(options: ProviderOptions): Promise<Provider> {
+    const deals = await DealBook.open(join(options.dir, "deals"));
+    const state = await ProviderState.open(options.dir);
+    const provider = new Provider(options, state, deals);
+    await (state.offline ? provider.#register(state.ports) : provider.#goOnline());
+    return provider;
+  }
+
+  /** What the chain says of it. */
+  get peer(): Peer {
+    const peerId = peerIdFromPrivateKey(this.#state.privateKey).toString();
+    return { peerId, multiaddrs: [publicAddresses(this.#context, this.#state.ports).libp2p] };
+  }
+
+  get httpUrl(): string {
+    return `http://${LOOPBACK}:${this.#state.ports.http}`;
+  }
+
+  /** The operator's view, which shows why a deal failed. Clients of real providers have no such thing. */
+  deals(): readonly Readonly<Deal>[] {
+    return this.#context.deals.all();
+  }
+
+  /** Resolves once the change is in effect and would outlast a crash. */
+  misbehave(action: Misbehaviour): Promise<void> {
+    return this.#inTurn(async () => {
+      if (this.#stopped) throw new HoldfastError("provider-stopped", `${formatActorId(this.id)} has been stopped.`);
+      switch (action) {
+        case "fault":
+          return this.#sealer.setHealth("faulty");
+        case "terminate":
+          return this.#sealer.setHealth("terminated");
+        case "recover":
+          await this.#sealer.setHealth("active");
+          return this.#state.save({ corrupt: false });
+        case "corrupt":
+          return this.#state.save({ corrupt: true });
+        case "offline":
+          await this.#state.save({ offline: true });
+          return this.#goOffline();
+        case "online":
+          if (!this.#online) await this.#goOnline();
+          return this.#state.save({ offline: false });
+      }
+    });
+  }
+
+  async stop(): Promise<void> {
+    this.#stopped = true;
+    await this.#inTurn(() => this.#goOffline());
+    this.#sealer.close();
+  }
+
+  async #goOnline(): Promise<void> {
+    const context = this.#context;
+    const session = new AbortController();
+    setMaxListeners(0, session.signal);
+    const takeDeal = dealTaker(context, (deal) => this.#run(deal));
+
+    this.#online = { session };
+    try {
+      const desk = createDesk(context, takeDeal, await headEpoch(context.lotus));
+      const routes = createRoutes(context, desk, this.#copies);
+      const { privateKey, ports: preferred } = this.#state;
+      const { ports } = (this.#online.listeners = await listen(context, { privateKey, preferred, desk, routes }));
+      await this.#state.save({ ports });
+      await this.#register(ports);
+      if (context.settings.contractDeals) {
+        await watchContractDeals(context, this.#chain.rpcUrl, takeDeal, session.signal);
+      }
+      for (const deal of context.deals.all()) this.#run(deal);
+    } catch (error) {
+      await this.#goOffline();
+      throw error;
+    }
+  }
+
+  async #goOffline(): Promise<void> {
+    const online = this.#online;
+    this.#online = undefined;
+    online?.session.abort();
+    await Promise.all([online?.listeners?.close(), ...this.#runningDeals.values()]);
+  }
+
+  #run(deal: Deal): void {
+    if (!this.#online || this.#runningDeals.has(deal)) return;
+    const running = runDeal(this.#context, this.#sealer, deal, this.#online.session.signal);
+    this.#runningDeals.set(deal, running);
+    void running.then(() => this.#runningDeals.delete(deal));
+  }
+
+  async #register(ports: Ports): Promise<void> {
+    if (ports.libp2p === this.#registeredPort) return;
+    const { id, owner } = this.#context.settings;
+    const peerId = peerIdFromPrivateKey(this.#state.privateKey).toMultihash().bytes;
+    const multiaddrs = [publicAddresses(this.#context, ports).libp2p.bytes];
+    this.#miner.resolve(await this.#chain.registerMiner({ id, owner, peerId, multiaddrs }));
+    this.#registeredPort = ports.libp2p;
+  }
+}
