@@ -1,0 +1,64 @@
+import type { CID } from "multiformats/cid";
+import { ShardSplitter } from "../../formats/car/shards.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import type { ContentStore } from "../../store/content/store.ts";
+import { Attempt } from "./attempt.ts";
+import { finishPin, type Pinned, toPinned } from "./finish.ts";
+import { checkSize, type SizeLimits } from "./limits.ts";
+import type { PinSources } from "./sources.ts";
+
+export type { Pinned };
+
+const DEFAULT_TIMEOUT_MS = 120_000;
+
+export interface FetchOptions extends SizeLimits {
+  store: ContentStore;
+  sources: PinSources;
+  root: CID;
+  /** Multiaddrs of Bitswap peers, and URLs or multiaddrs of trustless gateways. */
+  origins: string[];
+  /** The time for the whole attempt, which each block found extends by 50 ms and a second for each 64 kB. */
+  timeoutMs?: number;
+  signal?: AbortSignal;
+}
+
+/**
+ * Pins a DAG from the blocks already here, then its origins, then the operator's gateways. Nothing is left of an
+ * attempt that fails. After `unreachable` another may succeed; `isPermanent` tells which failures are final.
+ */
+export async function pinFromNetwork(options: FetchOptions): Promise<Pinned> {
+  const { store, sources, root, origins, shardSize, maxBytes, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
+  const signal = AbortSignal.any([sources.stopping, options.signal ?? sources.stopping]);
+  signal.throwIfAborted();
+  // Refuses an impossible shard size before anything is downloaded.
+  new ShardSplitter(shardSize, 0);
+
+  const known = await store.shardsOf(root, shardSize);
+  if (known && !(await store.isDamaged(known.map(({ id }) => id)))) {
+    const pinned = toPinned(root, known);
+    checkSize(pinned.size, options);
+    return pinned;
+  }
+
+  await using writer = store.createWriter();
+  const limits = { shardSize, maxBytes, signal };
+  using attempt = new Attempt(writer, {
+    ...limits,
+    root,
+    timeoutMs,
+    stallMs: sources.stallMs,
+    sources: sources.resolve(origins),
+  });
+  await attempt.run();
+  return await finishPin(writer, root, { ...limits, isLeaf: (cid) => attempt.crawl.isLeaf(cid) });
+}
+
+const PERMANENT_CODES = [
+  ...["unsupported-codec", "unsupported-hash", "invalid-block", "invalid-shard-size"],
+  ...["too-large", "too-many-blocks", "too-many-shards", "too-deep"],
+];
+
+/** Whether a failure lies in the content itself, so that no retry can help. */
+export function isPermanent(error: unknown): boolean {
+  return error instanceof HoldfastError && PERMANENT_CODES.includes(error.code);
+}

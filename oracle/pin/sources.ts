@@ -1,0 +1,128 @@
+import { unescape } from "node:querystring";
+import type { PeerId, PrivateKey } from "@libp2p/interface";
+import { peerIdFromString } from "@libp2p/peer-id";
+import { type Multiaddr, multiaddr } from "@multiformats/multiaddr";
+import { multiaddrToUri } from "@multiformats/multiaddr-to-uri";
+import type { Logger } from "pino";
+import { HoldfastError } from "../../formats/errors.ts";
+import type { ContentStore } from "../../store/content/store.ts";
+import { type AddressPolicy, multiaddrRefusal, urlRefusal } from "../network/guard.ts";
+import { createHttpClient, type HttpClient } from "../network/http.ts";
+import { BitswapClient } from "./bitswap.ts";
+import { gatewaySource } from "./gateway.ts";
+import { startBitswapNode } from "./helia.ts";
+import type { BlockSource } from "./source.ts";
+
+/** Later ones are ignored. The Pinning Service API allows as many. */
+export const MAX_ORIGINS = 20;
+const DEFAULT_STALL_MS = 15_000;
+const OPERATOR_POLICY: AddressPolicy = { allowPrivate: true, allowPublic: true };
+
+export interface PinSourcesOptions {
+  store: ContentStore;
+  /** For the addresses that requests name. */
+  policy: AddressPolicy;
+  /** The operator's own, to which the policy does not apply. */
+  gateways: string[];
+  privateKey?: PrivateKey;
+  listen: string[];
+  log: Logger;
+  /** How long a source may go without sending a block that is needed. */
+  stallMs?: number;
+}
+
+export interface PinSources {
+  /** Where peers can fetch the store's blocks over Bitswap. */
+  multiaddrs: string[];
+  stallMs: number;
+  /** Fires on `stop`. */
+  stopping: AbortSignal;
+  /** The sources to ask, in order: the origins, then the operator's gateways. */
+  resolve(origins: string[]): BlockSource[];
+  stop(): Promise<void>;
+}
+
+type Origin = { url: URL } | { peer: PeerId; address: Multiaddr };
+
+export async function startPinSources(options: PinSourcesOptions): Promise<PinSources> {
+  const { store, policy, privateKey, listen, log, stallMs = DEFAULT_STALL_MS } = options;
+  const gatewayUrls = options.gateways.map(parseGateway);
+  const node = await startBitswapNode(store, { policy, privateKey, listen }, log);
+  const bitswap = new BitswapClient(node);
+  const timeouts = { headersTimeoutMs: 2 * stallMs, idleTimeoutMs: 2 * stallMs };
+  const guardedHttp = createHttpClient(policy, timeouts);
+  const operatorHttp = createHttpClient(OPERATOR_POLICY, timeouts);
+  const gateways = gatewayUrls.map((url) => operatorGateway(operatorHttp, url));
+  const stopping = new AbortController();
+
+  function resolve(origins: string[]): BlockSource[] {
+    const sources: BlockSource[] = [];
+    // One source for each peer, however many addresses it has.
+    const addressesOf = new Map<string, Multiaddr[]>();
+    for (const [index, text] of [...new Set(origins)].slice(0, MAX_ORIGINS).entries()) {
+      const origin = parseOrigin(text);
+      if (!origin) {
+        sources.push(unusable(`origin ${index + 1}`, "It is neither a gateway nor a multiaddr with a peer ID"));
+      } else if ("url" in origin) {
+        const [source, refusal] = [gatewaySource(guardedHttp, origin.url), urlRefusal(origin.url, policy)];
+        sources.push(refusal ? unusable(source.name, `Refused: ${refusal}`) : source);
+      } else {
+        const { peer, address } = origin;
+        const [known, refusal] = [addressesOf.get(peer.toString()), multiaddrRefusal(address, policy)];
+        if (refusal) sources.push(unusable(address.toString(), `Refused: ${refusal}`));
+        else if (known) known.push(address);
+        else {
+          const addresses = [address];
+          addressesOf.set(peer.toString(), addresses);
+          sources.push(bitswap.source(peer, addresses));
+        }
+      }
+    }
+    return [...sources, ...gateways];
+  }
+
+  async function stop(): Promise<void> {
+    stopping.abort(new HoldfastError("stopping", "The node is stopping."));
+    await Promise.all([node.stop(), guardedHttp.close(), operatorHttp.close()]);
+  }
+
+  let stopped: Promise<void> | undefined;
+  const multiaddrs = node.host.getMultiaddrs().map(String);
+  return { multiaddrs, stallMs, stopping: stopping.signal, resolve, stop: () => (stopped ??= stop()) };
+}
+
+function parseOrigin(text: string): Origin | undefined {
+  try {
+    if (!text.trim().startsWith("/")) return { url: new URL(text) };
+    const address = multiaddr(text.trim());
+    const components = address.getComponents();
+    if (components.some(({ name }) => name === "http" || name === "https")) {
+      return { url: new URL(multiaddrToUri(multiaddr(components.filter(({ name }) => name !== "p2p")))) };
+    }
+    const { name, value } = components.at(-1) ?? {};
+    return name === "p2p" && value ? { peer: peerIdFromString(value), address } : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function parseGateway(text: string, index: number): URL {
+  const origin = parseOrigin(text);
+  if (origin && "url" in origin && /^https?:$/.test(origin.url.protocol)) return origin.url;
+  // Not quoted, as it may hold a password.
+  throw new HoldfastError("invalid-gateway", `Gateway ${index + 1} in the configuration is not an http or https URL.`);
+}
+
+/** A user name and password in the URL are sent as basic authentication. */
+function operatorGateway(http: HttpClient, url: URL): BlockSource {
+  if (url.username === "" && url.password === "") return gatewaySource(http, url);
+  const credentials = Buffer.from(unescape(`${url.username}:${url.password}`)).toString("base64");
+  const bare = Object.assign(new URL(url), { username: "", password: "" });
+  return gatewaySource(http, bare, { authorization: `Basic ${credentials}` });
+}
+
+/** Stands in for an origin that will not be asked, so that a failure can say why. */
+function unusable(name: string, reason: string): BlockSource {
+  const refuse = (): Promise<never> => Promise.reject(new HoldfastError("unusable-origin", `${reason}.`));
+  return { name, concurrency: 1, connect: refuse, block: refuse };
+}
