@@ -7,7 +7,7 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       chain_id bigint not null,
       contracts jsonb not null,
       epoch bigint not null,
-      block_hash text,
+      counts jsonb not null,
       version bigint not null default 0
     );
 
@@ -20,6 +20,12 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       from_epoch bigint primary key,
       to_epoch bigint not null,
       reason text not null
+    );
+
+    create table chain_dirty (
+      kind text not null,
+      position bigint not null,
+      primary key (kind, position)
     );
 
     create table chain_events (
@@ -53,10 +59,11 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       renew_threshold bigint not null,
       origins jsonb not null,
       slots jsonb not null,
-      changed_at bigint not null
+      read_at bigint not null
     );
     create index chain_requests_by_cid on chain_requests (cid);
-    create index chain_requests_by_change on chain_requests (changed_at);
+    create index chain_requests_by_read on chain_requests (read_at);
+    create index chain_requests_live on chain_requests (read_at) where phase <> 'cancelled';
 
     create table chain_replicas (
       id bigint primary key,
@@ -69,10 +76,11 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       state text not null check (state in ('active', 'faulty', 'ended')),
       checked_at bigint not null,
       proven_epochs bigint not null,
-      changed_at bigint not null
+      read_at bigint not null
     );
     create index chain_replicas_by_deal on chain_replicas (deal_id);
-    create index chain_replicas_by_change on chain_replicas (changed_at);
+    create index chain_replicas_by_read on chain_replicas (read_at);
+    create index chain_replicas_live on chain_replicas (read_at) where state <> 'ended';
 
     create table chain_deal_requests (
       id text primary key,
@@ -82,9 +90,11 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       providers jsonb not null,
       closed boolean not null,
       slots jsonb not null,
-      changed_at bigint not null
+      read_at bigint not null
     );
     create index chain_deal_requests_by_position on chain_deal_requests (position);
-    create index chain_deal_requests_by_change on chain_deal_requests (changed_at);
+    create index chain_deal_requests_by_read on chain_deal_requests (read_at);
+    create index chain_deal_requests_live on chain_deal_requests (read_at)
+      where not closed or slots @? '$[*] ? (@.status != "terminated")';
   `.execute(db);
 }

@@ -23,7 +23,7 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       hash text,
       epoch bigint,
       block_hash text,
-      taken_at bigint,
+      reverted boolean not null default false,
       created_at timestamptz not null default now(),
       unique (sender, nonce),
       check (state <> 'queued' or nonce is null),

@@ -3,20 +3,22 @@ import type { Address, Hex } from "viem";
 import type { Deployment } from "../../chain/contracts.ts";
 
 export type ContractName = keyof Deployment["contracts"];
+export type EntityKind = "replicas" | "dealRequests" | "requests";
 
 /** One row: what is indexed, and how far. */
 export interface ChainCursorTable {
   singleton: Generated<boolean>;
   chainId: number;
   contracts: JSONColumnType<Deployment["contracts"]>;
+  /** The entity tables reflect the chain at this epoch. */
   epoch: number;
-  /** Of the newest block at or before `epoch`. Null until one is indexed. */
-  blockHash: Hex | null;
+  /** The contracts' counters when last read. Every entity up to them has a row or is dirty. */
+  counts: JSONColumnType<Record<EntityKind, number>>;
   /** Grows with every commit, so that an indexer with an outdated view cannot write. */
   version: Generated<number>;
 }
 
-/** Recent blocks at which the cursor has stood. A reorg is undone to the newest one that is still on the chain. */
+/** Recent blocks up to which events were read. A reorg is undone to the newest one that is still on the chain. */
 export interface ChainBlockTable {
   epoch: number;
   hash: Hex;
@@ -27,6 +29,13 @@ export interface ChainGapTable {
   fromEpoch: number;
   toEpoch: number;
   reason: string;
+}
+
+/** An entity that must be read from its contract again. */
+export interface ChainDirtyTable {
+  kind: EntityKind;
+  /** Its place in the contract's list, from one. For requests and replicas that is the ID. */
+  position: number;
 }
 
 export interface ChainEventTable {
@@ -46,8 +55,8 @@ export interface ChainEventTable {
 
 /** A copy of contract state. Numbers are clamped to `Number.MAX_SAFE_INTEGER`, and addresses are in lower case. */
 interface EntityTable {
-  /** The indexed epoch at which the row last changed. */
-  changedAt: number;
+  /** The block at which the row was last read. A reorg below it makes the row dirty. */
+  readAt: number;
 }
 
 export interface RequestHolding {
@@ -109,7 +118,7 @@ export interface DealSlot {
 
 export interface ChainDealRequestTable extends EntityTable {
   id: Hex;
-  /** Its index in the contract's list. */
+  /** Its place in the contract's list, from one. */
   position: number;
   funder: Address;
   replicas: number;
@@ -123,6 +132,7 @@ export interface ChainTables {
   chainCursor: ChainCursorTable;
   chainBlocks: ChainBlockTable;
   chainGaps: ChainGapTable;
+  chainDirty: ChainDirtyTable;
   chainEvents: ChainEventTable;
   chainRequests: ChainRequestTable;
   chainReplicas: ChainReplicaTable;

@@ -30,8 +30,8 @@ export interface OutboxCallTable {
   /** Where it was mined. */
   epoch: number | null;
   blockHash: Hex | null;
-  /** The head when its nonce was first seen used although no attempt had a receipt. */
-  takenAt: number | null;
+  /** It was mined without effect, and fails once that is confirmed. */
+  reverted: Generated<boolean>;
   createdAt: Generated<Date>;
 }
 

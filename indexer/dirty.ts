@@ -1,0 +1,90 @@
+import { sql } from "kysely";
+import type { Hex } from "viem";
+import type { Database } from "../store/database.ts";
+import type { ContractName, EntityKind } from "../store/tables/chain.ts";
+import type { Counts } from "./cursor.ts";
+import type { Emitted } from "./events.ts";
+
+/** Requests come last, so that the replicas they name have rows first. */
+export const KINDS: EntityKind[] = ["replicas", "dealRequests", "requests"];
+
+/** Each `live` matches a partial index. */
+export const ENTITY_TABLES = {
+  replicas: { table: "chainReplicas", position: "id", live: sql<boolean>`state <> 'ended'` },
+  requests: { table: "chainRequests", position: "id", live: sql<boolean>`phase <> 'cancelled'` },
+  dealRequests: {
+    table: "chainDealRequests",
+    position: "position",
+    live: sql<boolean>`(not closed or slots @? '$[*] ? (@.status != "terminated")')`,
+  },
+} as const;
+
+/** Marks the entities that the events name. New ones are found by the contracts' counters. */
+export async function markNamed(trx: Database, events: Emitted[]): Promise<void> {
+  const named = (contract: ContractName): Hex[] => [
+    ...new Set(
+      events.filter((event) => event.contract === contract && event.args.id).map(({ args }) => args.id as Hex),
+    ),
+  ];
+  await markWhere(trx, "replicas", named("Replicas"));
+  await markWhere(trx, "requests", named("PinningRequests"));
+  await markWhere(trx, "dealRequests", named("DealClient"));
+}
+
+async function markWhere(trx: Database, kind: EntityKind, ids: string[]): Promise<void> {
+  if (ids.length > 0) await markRows(trx, kind, sql`where id = any(${ids})`);
+}
+
+export async function markReadAfter(trx: Database, epoch: number): Promise<void> {
+  for (const kind of KINDS) await markRows(trx, kind, sql`where read_at > ${epoch}`);
+}
+
+export async function markAll(trx: Database): Promise<void> {
+  for (const kind of KINDS) await markRows(trx, kind, sql``);
+}
+
+/** Marks the live entities that have gone unread for longest. */
+export async function markStalest(trx: Database, readBefore: number, limit: number): Promise<void> {
+  for (const kind of KINDS) {
+    const { live } = ENTITY_TABLES[kind];
+    await markRows(trx, kind, sql`where ${live} and read_at < ${readBefore} order by read_at limit ${limit}`);
+  }
+}
+
+/** Marks the entities that came or went between two readings of the counters. */
+export async function markCounted(trx: Database, before: Counts, after: Counts): Promise<void> {
+  for (const kind of KINDS.filter((each) => before[each] !== after[each])) {
+    const [low, high] = [Math.min(before[kind], after[kind]), Math.max(before[kind], after[kind])];
+    await sql`
+      insert into chain_dirty select ${kind}, generate_series(${low + 1}::bigint, ${high}::bigint)
+      on conflict do nothing
+    `.execute(trx);
+  }
+}
+
+async function markRows(trx: Database, kind: EntityKind, filter: ReturnType<typeof sql>): Promise<void> {
+  const { table, position } = ENTITY_TABLES[kind];
+  await sql`
+    insert into chain_dirty select ${kind}, ${sql.ref(position)} from ${sql.table(table)} ${filter}
+    on conflict do nothing
+  `.execute(trx);
+}
+
+/** Up to `limit` positions of each kind in turn, and whether more are left. */
+export async function listDirty(
+  db: Database,
+  limit: number,
+): Promise<{ dirty: Record<EntityKind, number[]>; isAll: boolean }> {
+  const dirty: Record<EntityKind, number[]> = { replicas: [], dealRequests: [], requests: [] };
+  const firsts = KINDS.map(
+    (kind) => sql`(select * from chain_dirty where kind = ${kind} order by position limit ${limit + 1})`,
+  );
+  const { rows } = await sql<{ kind: EntityKind; position: number }>`${sql.join(firsts, sql` union all `)}`.execute(db);
+  rows.sort((a, b) => KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind));
+  for (const { kind, position } of rows.slice(0, limit)) dirty[kind].push(position);
+  return { dirty, isAll: rows.length <= limit };
+}
+
+export async function clearDirty(trx: Database, kind: EntityKind, positions: number[]): Promise<void> {
+  await trx.deleteFrom("chainDirty").where("kind", "=", kind).where("position", "in", positions).execute();
+}

@@ -1,0 +1,118 @@
+import type { Logger } from "pino";
+import type { Deployment } from "../chain/contracts.ts";
+import type { Lotus } from "../chain/lotus.ts";
+import type { Database } from "../store/database.ts";
+import { Blocks, type Block } from "./blocks.ts";
+import type { IndexerContext } from "./context.ts";
+import { Cursor } from "./cursor.ts";
+import { markStalest } from "./dirty.ts";
+import { compareCounters, refreshEntities, type Changes } from "./entities.ts";
+import { readEvents, undoReorg } from "./follow.ts";
+import { LateLogs } from "./late-logs.ts";
+import { LogReader } from "./logs.ts";
+import { keepPolling } from "./polling.ts";
+import { openRpc, requireChainId } from "./rpc.ts";
+
+export type { Changes };
+
+export interface IndexerOptions {
+  db: Database;
+  lotus: Lotus;
+  deployment: Deployment;
+  /** How many epochs the tables trail the head. */
+  confirmations: number;
+  pollMs: number;
+  log: Logger;
+  /** Runs in the transaction that writes the rows it names. If it throws, nothing is written and both are retried. */
+  onChange: (trx: Database, changes: Changes) => Promise<void>;
+  /** The polls between two rounds of reading recent logs, and a few live entities, again. */
+  auditEveryPolls?: number;
+}
+
+export interface Indexer {
+  /** The node's latest epoch, or the indexed one until the node has answered. */
+  headEpoch(): number;
+  /** The tables reflect the chain at this epoch. A deep reorg can lower it. */
+  indexedEpoch(): number;
+  /** Why the last poll failed, if it did. */
+  lastError(): string | undefined;
+  stop(): Promise<void>;
+}
+
+const AUDITED_PER_ROUND = 16;
+const AUDIT_AFTER_EPOCHS = 60;
+
+/** Keeps the chain tables up to date. Needs the database to start, but not the node. */
+export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
+  const { db, lotus, deployment, confirmations, pollMs, log, onChange, auditEveryPolls = 30 } = options;
+  const stopping = new AbortController();
+  const rpc = openRpc(lotus, stopping.signal);
+  const blocks = new Blocks(rpc);
+  const cursor = await Cursor.open(db, deployment);
+  const logs = new LogReader(rpc, deployment);
+  const context: IndexerContext = { db, deployment, log, onChange, rpc, blocks, logs, cursor };
+  const lateLogs = new LateLogs(context);
+
+  let head: Block | undefined;
+  /** The head for which the last poll left nothing to do. */
+  let settledHead: string | undefined;
+  let countedTip: string | undefined;
+  let isHealthy = false;
+  let lastError: string | undefined;
+  let polls = 0;
+
+  async function poll(): Promise<boolean> {
+    if (!isHealthy) {
+      // A commit may have landed although its answer was lost, and a URL may lead to another node than before.
+      await cursor.reload();
+      await requireChainId(rpc, deployment.chainId);
+      settledHead = countedTip = undefined;
+    }
+    head = await blocks.head();
+    if (head.hash !== settledHead && !(await catchUp(head))) return true;
+    settledHead = head.hash;
+
+    const { tip } = cursor;
+    if (!tip || tip.hash !== countedTip || ++polls % auditEveryPolls !== 0) return false;
+    await lateLogs.reread(tip);
+    await cursor.commit((trx) => markStalest(trx, tip.epoch - AUDIT_AFTER_EPOCHS, AUDITED_PER_ROUND));
+    if (await refreshEntities(context, tip, cursor.epoch)) return false;
+    settledHead = undefined;
+    return true;
+  }
+
+  /** False if dirty entities are left. They are then read at a newer block, which the node is sure to have. */
+  async function catchUp(latest: Block): Promise<boolean> {
+    await undoReorg(context, latest);
+    const confirmedEpoch = latest.epoch - confirmations;
+    if (confirmedEpoch < deployment.fromEpoch) return true;
+    await readEvents(context, await blocks.atOrBefore(confirmedEpoch, latest), lateLogs);
+
+    const { tip } = cursor;
+    if (!tip) return true;
+    if (tip.hash !== countedTip) await compareCounters(context, tip);
+    countedTip = tip.hash;
+    return refreshEntities(context, tip, Math.max(confirmedEpoch, tip.epoch));
+  }
+
+  const running = keepPolling(poll, {
+    pollMs,
+    stopping: stopping.signal,
+    log,
+    warning: "Cannot index the chain; trying again",
+    onResult(failure) {
+      lastError = failure;
+      isHealthy = failure === undefined;
+    },
+  });
+
+  return {
+    headEpoch: () => head?.epoch ?? cursor.epoch,
+    indexedEpoch: () => cursor.epoch,
+    lastError: () => lastError,
+    async stop() {
+      stopping.abort();
+      await running;
+    },
+  };
+}

@@ -1,0 +1,162 @@
+import type { Selectable } from "kysely";
+import {
+  decodeFunctionResult,
+  encodeFunctionData,
+  type Abi,
+  type Address,
+  type ContractFunctionArgs,
+  type ContractFunctionName,
+  type ContractFunctionReturnType,
+  type Hex,
+} from "viem";
+import { DEAL_STATUSES, enumName, REPLICA_STATES, REQUEST_PHASES, type Deployment } from "../chain/contracts.ts";
+import { dealClientAbi, pinningRequestsAbi, replicasAbi } from "../chain/generated/abis.ts";
+import { HoldfastError } from "../formats/errors.ts";
+import type {
+  ChainDealRequestTable,
+  ChainReplicaTable,
+  ChainRequestTable,
+  ContractName,
+  DealSlot,
+} from "../store/tables/chain.ts";
+import type { BlockId } from "./blocks.ts";
+import type { Counts } from "./cursor.ts";
+import { storableText } from "./events.ts";
+import type { Rpc } from "./rpc.ts";
+
+export interface Entities {
+  replicas: Omit<Selectable<ChainReplicaTable>, "readAt">;
+  dealRequests: Omit<Selectable<ChainDealRequestTable>, "readAt">;
+  requests: Omit<Selectable<ChainRequestTable>, "readAt">;
+}
+
+const ABIS = { Replicas: replicasAbi, DealClient: dealClientAbi, PinningRequests: pinningRequestsAbi };
+type Abis = typeof ABIS;
+
+/** The contracts' state at one block. It is named by hash, so a reorg cannot mix two chains into one reading. */
+export class ContractState {
+  readonly #rpc: Rpc;
+  readonly #addresses: Deployment["contracts"];
+  readonly #block: BlockId;
+
+  constructor(rpc: Rpc, { contracts }: Deployment, block: BlockId) {
+    this.#rpc = rpc;
+    this.#addresses = contracts;
+    this.#block = block;
+  }
+
+  async counts(known: Counts): Promise<Counts> {
+    const [replicas, dealRequests, requests] = await Promise.all([
+      this.#count("Replicas", known.replicas, this.#view("Replicas", "replicaCount", [])),
+      this.#count("DealClient", known.dealRequests, this.#view("DealClient", "dealsLength", [])),
+      this.#count("PinningRequests", known.requests, this.#view("PinningRequests", "requestCount", [])),
+    ]);
+    return { replicas, dealRequests, requests };
+  }
+
+  async replicas(id: number): Promise<Entities["replicas"]> {
+    const replica = await this.#view("Replicas", "getReplica", [BigInt(id)]);
+    return {
+      id,
+      root: toBuffer(replica.piece.root),
+      size: clamp(replica.piece.size),
+      provider: clamp(replica.provider),
+      sector: clamp(replica.sector),
+      endEpoch: clamp(replica.endEpoch),
+      dealId: clamp(replica.dealId),
+      state: enumName(REPLICA_STATES, replica.state) as ChainReplicaTable["state"],
+      checkedAt: clamp(replica.checkedAt),
+      provenEpochs: clamp(replica.provenEpochs),
+    };
+  }
+
+  async dealRequests(position: number): Promise<Entities["dealRequests"]> {
+    const id = await this.#view("DealClient", "requestIdAt", [BigInt(position - 1)]);
+    const { funder, replicas, providers, closed, slots } = await this.#view("DealClient", "getRequestStatus", [id]);
+    return {
+      id,
+      position,
+      funder: lowerCase(funder),
+      replicas,
+      providers: providers.map(clamp),
+      closed,
+      slots: slots.map(({ dealId, provider, status }) => ({
+        dealId: clamp(dealId),
+        provider: clamp(provider),
+        status: enumName(DEAL_STATUSES, status) as DealSlot["status"],
+      })),
+    };
+  }
+
+  async requests(id: number): Promise<Entities["requests"]> {
+    const [{ requester, phase, createdAt, balance, terms }, slots] = await Promise.all([
+      this.#view("PinningRequests", "getRequest", [BigInt(id)]),
+      this.#view("PinningRequests", "getSlots", [BigInt(id)]),
+    ]);
+    return {
+      id,
+      requester: lowerCase(requester),
+      oracle: lowerCase(terms.oracle),
+      phase: enumName(REQUEST_PHASES, phase) as ChainRequestTable["phase"],
+      createdAt: clamp(createdAt),
+      balance: String(balance),
+      cid: toBuffer(terms.cid),
+      pieces: terms.pieces.map(({ root, size }) => ({ root, size: clamp(size) })),
+      shardSize: clamp(terms.shardSize),
+      replicas: terms.replicas,
+      duration: clamp(terms.duration),
+      rate: String(terms.rate),
+      deadline: clamp(terms.deadline),
+      repairThreshold: clamp(terms.repairThreshold),
+      renewThreshold: clamp(terms.renewThreshold),
+      origins: terms.origins.map(storableText),
+      slots: slots.map(({ start, end, paidEpochs, holdings }) => ({
+        start: clamp(start),
+        end: clamp(end),
+        paidEpochs: clamp(paidEpochs),
+        holdings: holdings.map(({ replicaId, offset, since }) => ({
+          replicaId: clamp(replicaId),
+          offset: clamp(offset),
+          since: clamp(since),
+        })),
+      })),
+    };
+  }
+
+  /** The first indexed blocks may come before a contract's deployment. */
+  async #count(contract: ContractName, known: number, count: Promise<bigint>): Promise<number> {
+    try {
+      return clamp(await count);
+    } catch (error) {
+      const isAbsent = error instanceof HoldfastError && error.code === "no-contract";
+      if (!isAbsent || known > 0) throw error;
+      if ((await this.#rpc<Hex>("eth_getCode", this.#addresses[contract], "latest")) === "0x") throw error;
+      return 0;
+    }
+  }
+
+  async #view<Name extends ContractName, View extends ContractFunctionName<Abis[Name], "view">>(
+    contract: Name,
+    view: View,
+    args: ContractFunctionArgs<Abis[Name], "view", View>,
+  ): Promise<ContractFunctionReturnType<Abis[Name], "view", View>> {
+    const to = this.#addresses[contract];
+    const call = { abi: ABIS[contract] as Abi, functionName: view as string, args: args as unknown[] };
+    const at = { blockHash: this.#block.hash };
+    const data = await this.#rpc<Hex>("eth_call", { to, data: encodeFunctionData(call) }, at);
+    if (data === "0x") throw new HoldfastError("no-contract", `There is no ${contract} contract at ${to}.`);
+    return decodeFunctionResult({ ...call, data }) as ContractFunctionReturnType<Abis[Name], "view", View>;
+  }
+}
+
+function clamp(value: bigint): number {
+  return Math.min(Number(value), Number.MAX_SAFE_INTEGER);
+}
+
+function toBuffer(hex: Hex): Buffer {
+  return Buffer.from(hex.slice(2), "hex");
+}
+
+function lowerCase(address: Address): Address {
+  return address.toLowerCase() as Address;
+}
