@@ -10,6 +10,8 @@ export type DealStage = "accepted" | "transferred" | "publishing" | "published" 
 export interface DealProgress {
   stage: DealStage;
   acceptedAt: string;
+  /** From `publishing` on: an ID that the market had issued before the first message was sent. */
+  afterDealId?: number;
   /** From `published` on. */
   dealId?: number;
   publishedEpoch?: number;
@@ -84,9 +86,9 @@ export class DealBook {
 
   update(deal: Deal, change: Partial<DealProgress>): Promise<void> {
     return this.#inTurn(async () => {
-      const { stage, acceptedAt, dealId, publishedEpoch, error } = { ...deal, ...change };
+      const { stage, acceptedAt, afterDealId, dealId, publishedEpoch, error } = { ...deal, ...change };
       const params = Buffer.from(encodeDealParams(deal.params)).toString("base64");
-      const saved = { stage, acceptedAt, dealId, publishedEpoch, error, params };
+      const saved = { stage, acceptedAt, afterDealId, dealId, publishedEpoch, error, params };
       await writeDurably(`${deal.folder}.json`, JSON.stringify(saved, undefined, 2));
       Object.assign(deal, change);
       await dropUnneededPayload(deal);

@@ -47,8 +47,8 @@ async function checkSignature(context: ProviderContext, { proposal, signature }:
 
 function checkProvider({ provider }: DealProposal, id: number, servesMany: boolean): Refusal {
   if (actorIdOf(provider) === id) return undefined;
-  const own = servesMany ? `[${formatActorId(id)}]` : formatActorId(id);
-  return `incorrect provider for deal; proposal.Provider: ${formatAddress(provider)}; provider.Address: ${own}`;
+  const own = servesMany ? `[${formatActorId(id, "t")}]` : formatActorId(id, "t");
+  return `incorrect provider for deal; proposal.Provider: ${formatAddress(provider, "t")}; provider.Address: ${own}`;
 }
 
 function checkForm({ label, pieceSize, pieceCid }: DealProposal): Refusal {

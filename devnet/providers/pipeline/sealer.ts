@@ -42,7 +42,7 @@ export class Sealer {
   /** Enters the deal as published if the market shows that an earlier message of ours got through. */
   async #recoverPublished(deal: Deal): Promise<boolean> {
     const { lotus, deals } = this.#context;
-    const candidates = await findMarketDeals(lotus, deal.params.proposal.proposal);
+    const candidates = await findMarketDeals(lotus, deal.params.proposal.proposal, deal.afterDealId ?? 0);
     const dealId = candidates.find((id) => !deals.all().some((other) => other.dealId === id));
     if (dealId !== undefined) await this.#notePublished(deal, dealId);
     return dealId !== undefined;
@@ -56,7 +56,8 @@ export class Sealer {
       if (isDue) unsent.push(deal);
     }
     if (unsent.length === 0) return;
-    for (const deal of unsent) await this.#note(deal, { stage: "publishing" });
+    const lastId = this.#context.deals.all().reduce((last, { dealId = 0 }) => Math.max(last, dealId), 0);
+    for (const deal of unsent) await this.#note(deal, { stage: "publishing", afterDealId: deal.afterDealId ?? lastId });
 
     const ids = await (await this.#context.miner).publishDeals(unsent.map(({ params }) => params.proposal));
     for (const [index, deal] of unsent.entries()) {
