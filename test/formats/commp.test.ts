@@ -6,8 +6,9 @@ import { promisify } from "node:util";
 import { expect } from "chai";
 import * as fc from "fast-check";
 import * as wasm from "fr32-sha2-256-trunc254-padded-binary-tree-multihash";
-import { createPortableHasher, MAX_HEAD_LENGTH } from "../../formats/commp/hasher.ts";
+import { createPortableHasher, MAX_HEAD_LENGTH, SubtreeHasher } from "../../formats/commp/hasher.ts";
 import { zeroRoot } from "../../formats/commp/tree.ts";
+import { SubtreePool } from "../../formats/node/commp-pool.ts";
 import { commitToFile, commitToStream, createPieceHasher } from "../../formats/node/commp.ts";
 import { paddedSizeFor, pieceCidV1, pieceCidV2, unpaddedSize } from "../../formats/piece.ts";
 import { rejection, scratchFolder, seededBytes } from "../support/helpers.ts";
@@ -247,6 +248,14 @@ describe("CommP in Node", () => {
     expect(await commitToStream(source())).to.include({ payloadSize: 256 * MiB });
     expect(growth).to.be.below(64 * MiB);
     expect(longestStretch, "MiB taken between two turns").to.be.below(128);
+  });
+
+  it("fails the work of a thread that dies, and replaces the thread", async () => {
+    const pool = new SubtreePool();
+    const hash = () => commit(() => new SubtreeHasher(pool), bytes);
+    process.once("worker", (worker) => worker.terminate());
+    await expectFailure(hash(), "hashing-failed");
+    expect(digestOf(await hash())).to.equal(expectedDigest(bytes));
   });
 
   it("stops at an abort even while the source is stalled", async () => {
