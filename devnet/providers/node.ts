@@ -1,9 +1,9 @@
 // What providers ask of their Filecoin node, beyond the calls in chain/lotus.ts.
-import { bytesToHex, isHex } from "viem";
+import { bytesToHex } from "viem";
 import { rpcErrorOf } from "../../chain/errors.ts";
 import { callRpc, type Lotus } from "../../chain/lotus.ts";
 import type { DealProposal } from "../../formats/deals/proposal.ts";
-import { abortCode, derivedActorId } from "../chain/actor-calls.ts";
+import { derivedActorId } from "../chain/actor-calls.ts";
 import { MARKET } from "../chain/actors.ts";
 import { marketActorAbi } from "../generated/abis.ts";
 
@@ -41,8 +41,7 @@ export async function findMarketDeals(lotus: Lotus, proposal: DealProposal, afte
 }
 
 function expectedExitCode(error: unknown): typeof NOT_ISSUED | typeof LEFT_THE_MARKET {
-  const data = rpcErrorOf(error)?.data;
-  const code = isHex(data) ? abortCode(data) : undefined;
+  const code = Number(/RetCode=(\d+)/.exec(rpcErrorOf(error)?.message ?? "")?.[1]);
   if (code === NOT_ISSUED || code === LEFT_THE_MARKET) return code;
   throw error;
 }

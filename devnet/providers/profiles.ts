@@ -38,7 +38,7 @@ export function withDefaults(profile: ProviderProfile): ProviderSettings {
     contractDeals: false,
     onlineDeals: true,
     sealingEpochs: 2,
-    // Boost's 5 s, as if an epoch took one second in place of thirty.
+    // Boost's 5 s, thirty times faster: 15 attempts still outlast a client's restart.
     retryDelayMs: 170,
     ...profile,
     ask: { price: 50_000_000n, verifiedPrice: 5_000_000n, minPieceSize, maxPieceSize: 32 * GIB, ...profile.ask },

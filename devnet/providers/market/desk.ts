@@ -1,4 +1,4 @@
-import { formatAddress, actorIdOf } from "../../../formats/address.ts";
+import { actorIdOf, formatAddress } from "../../../formats/address.ts";
 import {
   decodeAskRequest,
   decodeDealParams,
@@ -7,11 +7,12 @@ import {
   encodeDealResponse,
   encodeDealStatusResponse,
 } from "../../../formats/deals/messages.ts";
+import { EPOCHS_PER_DAY } from "../../../formats/units.ts";
 import type { ProviderContext } from "../context.ts";
 import type { TakeDeal } from "./acceptance.ts";
 import { dealStatus } from "./status.ts";
 
-const ASK_LIFETIME = 10 * 365 * 2880;
+const ASK_LIFETIME = 10 * 365 * EPOCHS_PER_DAY;
 /** The simulated workers have no BLS keys. */
 const ASK_SIGNATURE = { type: 2, data: new Uint8Array(96) };
 
