@@ -21,6 +21,7 @@ import { actorIdOf, delegatedAddress } from "../../formats/address.ts";
 import { type ClientDealProposal, encodeClientDealProposal } from "../../formats/deals/proposal.ts";
 import { addressRegistryAbi, marketActorAbi, minerActorAbi, powerActorAbi } from "../generated/abis.ts";
 import { MARKET, maskedAddress, POWER, REGISTRY } from "./actors.ts";
+import type { LogRecord } from "./records.ts";
 
 export interface Call {
   to: Address;
@@ -102,9 +103,13 @@ export function publishCall(deals: ClientDealProposal[]): Call {
 }
 
 /** Each deal's ID by its place in the batch, or undefined where it was dropped. */
-export function publishedIds(logs: Log[], batchSize: number): (number | undefined)[] {
+export function publishedIds(logs: LogRecord[], batchSize: number): (number | undefined)[] {
   const ids = Array<number | undefined>(batchSize).fill(undefined);
-  for (const { address, args } of parseEventLogs({ abi: marketActorAbi, eventName: "DealPublished", logs })) {
+  for (const { address, args } of parseEventLogs({
+    abi: marketActorAbi,
+    eventName: "DealPublished",
+    logs: logs as unknown as Log[],
+  })) {
     if (address === MARKET) ids[Number(args.position)] = Number(args.id);
   }
   return ids;
@@ -118,8 +123,11 @@ export function proveSectorCall(miner: number, dealIds: number[], expiration: nu
   };
 }
 
-export function provenSector(logs: Log[]): number {
-  return Number(parseEventLogs({ abi: minerActorAbi, eventName: "SectorActivated", logs })[0]?.args.sector);
+export function provenSector(logs: LogRecord[]): number {
+  return Number(
+    parseEventLogs({ abi: minerActorAbi, eventName: "SectorActivated", logs: logs as unknown as Log[] })[0]?.args
+      .sector,
+  );
 }
 
 /** Makes an account's actor ID lead back to its address. */

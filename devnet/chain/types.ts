@@ -1,4 +1,4 @@
-import type { Address, Hex } from "viem";
+import type { Address, Hash, Hex } from "viem";
 import type { ClientDealProposal } from "../../formats/deals/proposal.ts";
 
 export interface FundedAccount {
@@ -30,16 +30,31 @@ export interface MinerHandle {
   setSectorHealth(health: SectorHealth): Promise<void>;
 }
 
+/** Control over time, and the faults that a real chain has. */
+export interface ChainControls {
+  /** Jumps ahead by null rounds and returns the latest epoch. */
+  advance(epochs: number): Promise<number>;
+  /** Stops the clock. Messages stay pending until `mine` or `resumeMining`. */
+  pauseMining(): Promise<void>;
+  resumeMining(): void;
+  /** Mines blocks in consecutive epochs, paused or not, and returns the latest epoch. */
+  mine(blocks?: number): Promise<number>;
+  /** In attoFIL. It applies from the next block and holds until it is changed. */
+  setBaseFee(fee: bigint): Promise<void>;
+  /** Removes a pending message, and tells whether there was one. */
+  dropMessage(hash: Hash): Promise<boolean>;
+  /** Replaces the latest blocks with empty ones. Their messages are pending again unless dropped: all, or by hash. */
+  reorg(depth: number, options?: { dropMessages?: boolean | Hash[] }): Promise<void>;
+}
+
 /** The chain of the local network: anvil and the simulated actors, behind a Lotus-like RPC. */
-export interface DevChain {
+export interface DevChain extends ChainControls {
   /** JSON-RPC over HTTP; the same address with `ws:` takes subscriptions. */
   readonly rpcUrl: string;
   readonly chainId: number;
   readonly accounts: FundedAccount[];
   /** Creates a miner with funded escrow, or updates the peer details of one that exists. */
   registerMiner(miner: MinerRegistration): Promise<MinerHandle>;
-  /** Jumps ahead by null rounds and returns the latest epoch. */
-  advance(epochs: number): Promise<number>;
   /** Serves one more JSON-RPC method. A HoldfastError from the handler reaches the caller as its message. */
   addRpcMethod(name: string, handler: (params: unknown[]) => Promise<unknown>): void;
   stop(): Promise<void>;

@@ -37,6 +37,11 @@ contract PowerActor is BuiltinActor, IPower {
         return (raw, raw * QUALITY, raw >= CONSENSUS_MINIMUM);
     }
 
+    function totalPower() external view returns (uint256 raw, uint256 adjusted) {
+        for (uint256 i = 0; i < _miners.length; i++) raw += IMiner(Addresses.masked(_miners[i])).rawPower();
+        return (raw, raw * QUALITY);
+    }
+
     function _dispatch(uint64 method, Reader memory params) internal view override returns (bytes memory) {
         bool rawOnly = method == Methods.MINER_RAW_POWER;
         abortUnless(rawOnly || method == Methods.MINER_POWER, Exit.UNHANDLED_METHOD);

@@ -1,0 +1,73 @@
+import { Client } from "undici";
+import { type AnvilProcess, spawnAnvil } from "./anvil-process.ts";
+import { BLOCK_GAS_LIMIT, CHAIN_ID, GENESIS_EPOCH, MIN_BASE_FEE, STATE_BLOCKS, timestampOf } from "./network.ts";
+
+/** Anvil understood a request and said no. */
+export class AnvilRefusal extends Error {
+  override readonly name = "AnvilRefusal";
+  readonly data: unknown;
+
+  constructor(message: string, data: unknown) {
+    super(message);
+    this.data = data;
+  }
+}
+
+/** Anvil did not answer, most likely because it was killed. */
+export class AnvilLost extends Error {
+  override readonly name = "AnvilLost";
+}
+
+const OPTIONS = Object.entries({
+  "chain-id": CHAIN_ID,
+  // Osaka has what the FEVM has: CLZ and the P-256 precompile.
+  hardfork: "osaka",
+  accounts: 0,
+  order: "fifo",
+  number: GENESIS_EPOCH - 1,
+  timestamp: timestampOf(GENESIS_EPOCH - 1),
+  "gas-limit": BLOCK_GAS_LIMIT,
+  "block-base-fee-per-gas": MIN_BASE_FEE,
+  // A block that follows null rounds takes up two states.
+  "prune-history": 2 * STATE_BLOCKS + 2,
+  "transaction-block-keeper": 4,
+})
+  .flatMap(([name, value]) => [`--${name}`, String(value)])
+  .concat("--no-mining", "--no-cors", "--no-request-size-limit", "--disable-min-priority-fee", "--disable-console-log");
+
+/** One anvil process and the connection to it. */
+export class Anvil {
+  readonly #process: AnvilProcess;
+  readonly #client: Client;
+
+  private constructor(process: AnvilProcess) {
+    this.#process = process;
+    this.#client = new Client(process.url);
+  }
+
+  static async start(dir: string): Promise<Anvil> {
+    return new Anvil(await spawnAnvil(dir, OPTIONS));
+  }
+
+  async call<Result = unknown>(method: string, ...params: unknown[]): Promise<Result> {
+    const body = JSON.stringify({ jsonrpc: "2.0", id: 1, method, params });
+    const reply = (await this.#client
+      .request({ path: "/", method: "POST", headers: { "content-type": "application/json" }, body })
+      .then((response) => response.body.json())
+      .catch((cause: unknown) => {
+        throw new AnvilLost(`Anvil did not answer ${method}.`, { cause });
+      })) as { result: Result; error?: { message: string; data?: unknown } };
+    if (reply.error) throw new AnvilRefusal(reply.error.message, reply.error.data);
+    return reply.result;
+  }
+
+  /** EIP-1193. */
+  request({ method, params = [] }: { method: string; params?: unknown[] }): Promise<unknown> {
+    return this.call(method, ...params);
+  }
+
+  async stop(): Promise<void> {
+    await this.#client.destroy();
+    await this.#process.stop();
+  }
+}
