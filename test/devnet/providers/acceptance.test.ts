@@ -9,7 +9,7 @@ import * as messages from "../../../formats/deals/messages.ts";
 import { httpTransfer } from "../../../formats/deals/transfer.ts";
 import { pieceCidV2 } from "../../../formats/piece.ts";
 import { proposeDeal, queryAsk } from "../../../oracle/providers/wire.ts";
-import { carPiece, outcome, useDevnet, WILLING } from "./support.ts";
+import { carPiece, fetchBytes, outcome, useDevnet, WILLING } from "./support.ts";
 
 const { PROTOCOLS } = messages;
 const [BOOST, CURIO, STOCK_BOOST, STOCK_CURIO, CLOSED_BOOST, CLOSED_CURIO] = [2000, 2001, 2002, 2003, 2004, 2005];
@@ -141,6 +141,15 @@ describe("what providers accept", () => {
     const overLibp2p = paramsOf(offer, { transfer: { ...httpTransfer(offer.url, offer.size), type: "libp2p" } });
     const answer = await world.client.exchange(world.provider(CURIO), PROTOCOLS.deal, overLibp2p);
     expect(messages.decodeDealResponse(answer).message).to.contain("libp2p URLs are not supported");
+  });
+
+  it("keeps no copy to serve when the client asks for none", async () => {
+    const [provider, piece] = [world.provider(BOOST), await carPiece()];
+    const offer = await world.client.draft(provider, piece);
+    await world.client.approve(offer, [provider]);
+    await world.client.exchange(provider, PROTOCOLS.deal, paramsOf(offer, { removeUnsealedCopy: true }));
+    expect(await outcome(provider, offer)).to.include({ stage: "sealed" });
+    expect(await fetchBytes(`${provider.httpUrl}/piece/${piece.pieceCid}`)).to.include({ status: 404 });
   });
 
   it("both follow their operator's policy", async () => {
