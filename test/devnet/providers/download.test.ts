@@ -4,7 +4,7 @@ import { minProviderCollateral } from "../../../chain/lotus.ts";
 import { isPrivateToBoost } from "../../../devnet/providers/pipeline/download.ts";
 import { proposeDeal } from "../../../oracle/providers/wire.ts";
 import { idAddress } from "../../../formats/address.ts";
-import { seededBytes } from "../../support/helpers.ts";
+import { seededBytes, until } from "../../support/helpers.ts";
 import { carPiece, outcome, pieceOf, sendRange, useDevnet, WILLING } from "./support.ts";
 
 const [BOOST, CURIO, STOCK_BOOST, GUARDED_CURIO] = [2000, 2001, 2002, 2003];
@@ -79,7 +79,7 @@ describe("how providers download", () => {
       const deal = await store(id, await carPiece(), damaged);
       expect(deal.error).to.contain("commp mismatch");
       expect(deal.dealId).to.equal(undefined);
-      expect(existsSync(deal.folder)).to.equal(false);
+      await until("the payload is deleted", () => !existsSync(deal.folder));
     });
   }
 
