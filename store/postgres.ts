@@ -92,7 +92,7 @@ async function startServer(layout: Layout, runtime: Runtime): Promise<{ server: 
       if (pidFile?.pid === server.pid && pidFile?.status === "ready") return { server, port };
       await delay(5);
     }
-    const failure = await startFailure(layout, runtime, (await ended) ?? "it was told to stop");
+    const failure = await startFailure(layout, runtime.account, (await ended) ?? "it was told to stop");
     if (attempt === START_ATTEMPTS || !PASSING_FAILURE.test(failure.message)) throw failure;
     await delay(250);
   }

@@ -1,6 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { closeSync, existsSync, openSync } from "node:fs";
 import { chown, lchown, readdir, stat } from "node:fs/promises";
+import { userInfo } from "node:os";
 import { join } from "node:path";
 import { errorCode } from "../files.ts";
 
@@ -8,8 +9,8 @@ import { errorCode } from "../files.ts";
 export type Account =
   | { kind: "self" }
   | { kind: "other"; uid: number; gid: number }
-  // For a root that cannot give files away, as in a container with one user: a user namespace renames it.
-  | { kind: "renamed-root" };
+  // Ourselves, called "nobody" inside a user namespace. Containers may have no second user, or no name for ours.
+  | { kind: "renamed" };
 
 const NOBODY = process.platform === "darwin" ? 2 ** 32 - 2 : 65534;
 
@@ -25,7 +26,17 @@ export async function claimFolder(folder: string): Promise<Account> {
     return { kind: "other", uid: NOBODY, gid: NOBODY };
   } catch (error) {
     if (errorCode(error) !== "EINVAL" && errorCode(error) !== "EPERM") throw error;
-    return { kind: "renamed-root" };
+    return { kind: "renamed" };
+  }
+}
+
+/** initdb, unlike the server, refuses a user that has no name. */
+export function withName(account: Account): Account {
+  try {
+    if (account.kind === "self") userInfo();
+    return account;
+  } catch {
+    return { kind: "renamed" };
   }
 }
 
@@ -55,7 +66,7 @@ export function launch(account: Account, { program, folder, args, logFile }: Lau
     ...(account.kind === "other" && { uid: account.uid, gid: account.gid }),
   };
   try {
-    return account.kind === "renamed-root"
+    return account.kind === "renamed"
       ? spawn("unshare", [`--map-user=${NOBODY}`, `--map-group=${NOBODY}`, program, ...programArgs], options)
       : spawn(program, programArgs, options);
   } finally {

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import pLimit from "p-limit";
 import { HoldfastError } from "../../formats/errors.ts";
 import { readTextIfPresent, syncPath, writeDurably } from "../files.ts";
-import { type Account, claimFolder, ending, launch } from "./account.ts";
+import { type Account, claimFolder, ending, launch, withName } from "./account.ts";
 import { findPrograms } from "./programs.ts";
 
 export const SUPERUSER = "holdfast";
@@ -46,7 +46,8 @@ export async function createCluster(layout: Layout): Promise<Runtime> {
   try {
     await writeFile(join(draft, "password"), password, { mode: 0o600 });
     const runtime = await runtimeFor(draft, layout);
-    const initdb = launch(runtime.account, {
+    const account = withName(runtime.account);
+    const initdb = launch(account, {
       program: join(runtime.programs, "initdb"),
       folder: draft,
       args: (folder) => [
@@ -58,7 +59,7 @@ export async function createCluster(layout: Layout): Promise<Runtime> {
       logFile: layout.logFile,
     });
     const failure = await ending(initdb);
-    if (failure) throw await startFailure(layout, runtime, failure);
+    if (failure) throw await startFailure(layout, account, failure);
     await syncTree(join(draft, "pgdata"));
     await rename(join(draft, "pgdata"), layout.cluster);
     await syncPath(layout.dir);
@@ -82,12 +83,12 @@ async function syncTree(folder: string): Promise<void> {
 }
 
 /** Quotes the last complaint in the log, or else how the program ended. */
-export async function startFailure(layout: Layout, { account }: Runtime, fallback: string): Promise<HoldfastError> {
+export async function startFailure(layout: Layout, account: Account, fallback: string): Promise<HoldfastError> {
   const log = (await readTextIfPresent(layout.logFile)) ?? "";
   const reason = [...log.matchAll(/(?:FATAL:|PANIC:|error:|^initdb:(?! hint| detail| removing)|^unshare:) +(.+)/gm)].at(
     -1,
   )?.[1];
-  const advice = account.kind === "self" ? `see ${layout.logFile}` : "run Holdfast as an ordinary user";
+  const advice = account.kind === "self" ? `see ${layout.logFile}` : "run Holdfast as an ordinary, named user";
   return new HoldfastError(
     "postgres-failed",
     `The built-in Postgres did not start (${reason ?? fallback}); ${advice}, or set HOLDFAST_DATABASE_URL.`,

@@ -120,7 +120,8 @@ class Lane {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.#worker.close(true), this.#queue.close()]);
+    // A forced close does not end the worker's wait for a job, whose timer would keep the process alive.
+    await Promise.all([this.#worker.close(true), this.#worker.getBackend().disconnectBlocking(), this.#queue.close()]);
   }
 }
 

@@ -54,8 +54,16 @@ describe("ingestCar", () => {
 
   it("makes the same shards in one pass as in two, and stores nothing twice", async () => {
     const dag = sampleDag(9, MiB);
+    const { createWriter } = node.store;
+    let secondPasses = 0;
+    node.store.createWriter = () => {
+      const writer = createWriter();
+      const read = writer.read.bind(writer);
+      return Object.assign(writer, { read: (cids) => (secondPasses++, read(cids)) });
+    };
     const inTwo = await node.upload({ ...dag, blocks: dag.blocks.toReversed() });
     const inOne = await node.upload(dag);
+    expect(secondPasses).to.equal(1);
     expect(inOne.pieces).to.have.length(2);
     expect(inOne.pieces.map(({ id }) => id)).to.deep.equal(inTwo.pieces.map(({ id }) => id));
     expect((await node.upload(dag, { shardSize: 2 * SHARD_SIZE })).pieces).to.have.length(1);
