@@ -14,8 +14,6 @@ export interface EthLog extends LogRecord {
   removed: boolean;
 }
 
-/** Lotus computes no bloom filter for a block; it gives one that matches everything. */
-const FULL_BLOOM = `0x${"ff".repeat(256)}`;
 const EMPTY_TRIE = keccak256("0x80");
 const NO_UNCLES = keccak256("0xc0");
 
@@ -39,6 +37,16 @@ export function ethLogs(inclusion: Inclusion, removed = false): EthLog[] {
     .map((log) => ({ ...log, ...position(inclusion), transactionHash, removed }));
 }
 
+/** Ethereum's bloom filter: three of 2048 bits for each address and topic. */
+function logsBloom(logs: EthLog[]): Hex {
+  let bits = 0n;
+  for (const item of new Set(logs.flatMap(({ address, topics }) => [address, ...topics]))) {
+    const digest = BigInt(keccak256(item));
+    for (const shift of [240n, 224n, 208n]) bits |= 1n << ((digest >> shift) & 2047n);
+  }
+  return numberToHex(bits, { size: 256 });
+}
+
 export function ethBlock(ledger: Ledger, block: Block, withTransactions: boolean): object {
   const transactions = inclusionsOf(block).map((inclusion) => {
     const hash = inclusion.receipt.transactionHash;
@@ -52,7 +60,7 @@ export function ethBlock(ledger: Ledger, block: Block, withTransactions: boolean
     stateRoot: zeroHash,
     transactionsRoot: transactions.length > 0 ? zeroHash : EMPTY_TRIE,
     receiptsRoot: zeroHash,
-    logsBloom: FULL_BLOOM,
+    logsBloom: logsBloom(inclusionsOf(block).flatMap((inclusion) => ethLogs(inclusion))),
     difficulty: "0x0",
     totalDifficulty: "0x0",
     number: numberToHex(block.number),
@@ -101,6 +109,7 @@ export function ethTransaction(message: Message, inclusion?: Inclusion): object 
 
 export function ethReceipt(ledger: Ledger, inclusion: Inclusion): object {
   const { receipt } = inclusion;
+  const logs = ethLogs(inclusion);
   const message = ledger.message(receipt.transactionHash);
   return {
     ...receipt,
@@ -109,8 +118,8 @@ export function ethReceipt(ledger: Ledger, inclusion: Inclusion): object {
     to: message.to,
     root: zeroHash,
     contractAddress: receipt.status === "0x1" ? receipt.contractAddress : null,
-    logsBloom: FULL_BLOOM,
-    logs: ethLogs(inclusion),
+    logsBloom: logsBloom(logs),
+    logs,
     type: isLegacy(message) ? "0x0" : "0x2",
   };
 }

@@ -10,7 +10,7 @@ import { NETWORK_VERSION } from "../chain/network.ts";
 import type { ChainNode } from "../chain/node.ts";
 import { ExecutionFailure } from "../chain/simulation.ts";
 import { parentState, tipsetKey } from "./filecoin-chain.ts";
-import { method, type Methods, RpcError } from "./rpc.ts";
+import { ERROR_CODE, method, type Methods, RpcError } from "./rpc.ts";
 import type { Tipsets } from "./tipsets.ts";
 
 /** StackedDrgWindow32GiBV1_1, and the size of its partitions. */
@@ -26,7 +26,7 @@ const base64 = (bytes: Hex): string => Buffer.from(hexToBytes(bytes)).toString("
 
 async function lookUpId(state: ActorState, address: Uint8Array): Promise<bigint> {
   const [found, id] = await state.registry("resolve", [bytesToHex(address)]);
-  if (!found) throw new RpcError(`resolution lookup failed (${formatAddress(address, "t")}): actor not found`);
+  if (!found) throw new RpcError("actor not found", ERROR_CODE.actorNotFound);
   return id;
 }
 

@@ -14,6 +14,7 @@ export const ERROR_CODE = {
   /** What Lotus gives to any error that has no code of its own. */
   general: 1,
   reverted: 3,
+  actorNotFound: 11,
   nullRound: 12,
   limitExceeded: -32005,
   invalidRequest: -32600,

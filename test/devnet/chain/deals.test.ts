@@ -114,7 +114,7 @@ describe("local chain: miners and the Filecoin methods", () => {
   it("fails for actors that do not exist or are of the wrong kind", async () => {
     const message = async (...request) => (await rejection(filecoin(...request))).message;
     const stranger = formatAddress(delegatedAddress(`0x${"12".repeat(20)}`));
-    expect(await message("StateLookupID", stranger)).to.include("actor not found");
+    expect(await rejection(filecoin("StateLookupID", stranger))).to.include({ code: 11, message: "actor not found" });
     expect(await message("StateMinerInfo", "t04321")).to.equal("failed to load miner actor: actor not found");
     expect(await message("StateMinerInfo", "t05")).to.include("not miner");
     expect(await message("StateAccountKey", "t01000")).to.include("not account");
