@@ -139,12 +139,11 @@ contract DealClient is DealEscrow, IVaultCallbacks {
     /// @inheritdoc IDealClient
     function getRequestStatus(bytes32 id) external view returns (RequestStatus memory) {
         Request storage request = _existing(id);
-        uint8 openSlots = _isOpen(request) ? request.replicas - request.taken : 0;
         return
             RequestStatus(
                 request.funder,
                 request.replicas,
-                openSlots,
+                _openSlots(request),
                 request.closed,
                 request.providers,
                 request.slots
@@ -251,7 +250,9 @@ contract DealClient is DealEscrow, IVaultCallbacks {
 
         mapping(uint64 provider => bytes32 id) storage matching = _byTerms[_termsKey(proposal)];
         id = matching[provider];
-        if (!_isOpen(_requests[id]) && matching[ANY_PROVIDER] != 0) id = matching[ANY_PROVIDER];
+        // A request that names the provider comes first, unless only the one for any provider has room.
+        bytes32 forAny = matching[ANY_PROVIDER];
+        if (id == 0 || (_openSlots(_requests[id]) == 0 && _openSlots(_requests[forAny]) > 0)) id = forAny;
         if (id == 0) revert ProposalNotRequested();
 
         Request storage request = _requests[id];
@@ -277,6 +278,10 @@ contract DealClient is DealEscrow, IVaultCallbacks {
     function _idForPiece(bytes calldata pieceCid) private view returns (bytes32 id) {
         id = _latest[pieceCid][msg.sender];
         if (id == 0) id = _latest[pieceCid][_firstFunder[pieceCid]];
+    }
+
+    function _openSlots(Request storage request) private view returns (uint8) {
+        return _isOpen(request) ? request.replicas - request.taken : 0;
     }
 
     function _isOpen(Request storage request) private view returns (bool) {

@@ -140,7 +140,7 @@ contract PinningRequests is PinViews {
     }
 
     function _setPieces(PinTerms storage terms, Piece[] memory pieces) private {
-        PinRules.requireValidPieces(pieces, terms.cid, terms.shardSize);
+        PinRules.requireValidPieces(pieces, terms);
         for (uint256 i = 0; i < pieces.length; ++i) terms.pieces.push(pieces[i]);
     }
 

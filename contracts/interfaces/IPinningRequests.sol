@@ -8,13 +8,14 @@ import {IReplicas} from "./IReplicas.sol";
 
 /// @notice What a requester asks for.
 /// @param cid The content's root, up to 256 bytes. A piece CID names the one piece to keep.
-/// @param pieces The content's shards in order, up to 64. Give them to trust nobody; if there are none, the oracle
-/// names them when it accepts.
+/// @param pieces The content's shards in order: up to 64, and up to 256 over all replicas. Give them to trust nobody;
+/// if there are none, the oracle names them when it accepts.
 /// @param shardSize The padded size at which the content is split. Zero means 16 GiB.
 /// @param replicas The number of slots, from 1 to 16. Each is one whole copy.
 /// @param duration Each slot's term in epochs, counted from when it is first whole.
 /// @param rate What one slot earns for one proven epoch, in attoFIL.
-/// @param deadline The last epoch at which the oracle may accept, or start a slot. Zero means 21 days from now.
+/// @param deadline The last epoch at which the oracle may accept, or start a slot: at most a year from now. Zero
+/// means 21 days from now.
 /// @param repairThreshold For how many epochs the oracle may wait for a faulty sector to recover.
 /// @param renewThreshold How many epochs before a deal's end the oracle should replace it.
 /// @param origins Up to 8 multiaddrs or gateway URLs that have the content, each up to 256 bytes.
@@ -76,7 +77,8 @@ interface IPinningRequests is IAggregatorOracle {
     }
 
     /// @notice That one shard of a request lies in the replica being reported.
-    /// @param replaces The bound replica to take over from, or zero to fill a vacancy.
+    /// @param replaces The bound replica to take over from, or zero to fill a vacancy. Check that replica first: what
+    /// is credited to it afterwards no longer counts for the slot.
     struct Claim {
         uint256 requestId;
         uint8 shard;
@@ -105,9 +107,9 @@ interface IPinningRequests is IAggregatorOracle {
     error NotOracle(address oracle, address caller);
     error WrongPhase(Phase expected, Phase actual);
     error DeadlinePassed(uint64 deadline);
-    /// @notice The budget must cover replicas × duration × rate; a top-up, one epoch of every slot.
+    /// @notice The budget must cover replicas × duration × rate; a top-up, one epoch of every live slot.
     error BudgetTooSmall(uint256 needed, uint256 attached);
-    /// @notice The request is free, or none of its slots can earn any more.
+    /// @notice The request is free, or none of its slots is running or can still start.
     error NothingToExtend(uint256 id);
     error CidMismatch(uint256 id);
     /// @notice The pieces are not those of the request, or of its piece CID.
@@ -139,8 +141,8 @@ interface IPinningRequests is IAggregatorOracle {
     /// @notice Sends the caller's earnings to `recipient`.
     function withdraw(address payable recipient) external returns (uint256 amount);
 
-    /// @notice Lengthens every slot's term by as many epochs as the attached value pays for. For anyone, once the
-    /// request is accepted.
+    /// @notice Lengthens the term of every slot that is running or can still start, by as many epochs as the attached
+    /// value pays for. For anyone, once the request is accepted.
     function topUp(uint256 id) external payable;
 
     /// @notice Withdraws a request that is not accepted yet, and refunds it. Only for the requester.
@@ -161,7 +163,7 @@ interface IPinningRequests is IAggregatorOracle {
 
     function getSlots(uint256 id) external view returns (SlotView[] memory);
 
-    /// @notice The slots in their term whose every shard was active at its last check.
+    /// @notice The slots in their term whose every shard was found active within the last proof period.
     function copiesOf(uint256 id) external view returns (uint256);
 
     /// @notice Up to `limit` IDs of the requests for these very CID bytes, oldest first, from position `offset`.

@@ -6,39 +6,63 @@ import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 /// @notice Money that several people may have put in. What is not spent goes back to them pro rata.
 /// @param balance What may still be spent.
 /// @param unclaimed What has been released and waits for its contributors.
-/// @param released All that was ever released, scaled up as if today's shares had always existed.
+/// @param era The present one of `eras`.
 struct Budget {
     uint256 balance;
     uint256 unclaimed;
-    uint256 released;
-    uint256 shares;
+    uint256 era;
+    mapping(uint256 number => Era) eras;
     mapping(address contributor => Stake) stakes;
 }
 
-/// @param claimed The part of `released` that these shares have had, or that came before they did.
-struct Stake {
+/// @notice A time in which shares keep their unit. Each top-up of a nearly spent budget multiplies their number, so
+/// a budget that lives for years has to count them in a coarser unit now and then.
+/// @param released All that the era has released, scaled up as if its latest shares had always existed.
+struct Era {
     uint256 shares;
-    uint256 claimed;
+    uint256 released;
+}
+
+/// @param counted The part of its era's `released` that this stake has been given, or that came before it did.
+/// @param owed What it has been given and has not taken.
+struct Stake {
+    uint256 era;
+    uint256 shares;
+    uint256 counted;
+    uint256 owed;
 }
 
 using Budgets for Budget global;
 
 /// @notice Shares are priced at the present balance, so a top-up never refunds what others have already spent.
 library Budgets {
+    /// @dev All the FIL there is fits 91 bits. So no top-up overflows this many shares, and after the shift a share
+    /// is still worth less than an attoFIL.
+    uint256 private constant MAX_SHARES = 1 << 160;
+    uint256 private constant ERA_SHIFT = 64;
+
     /// @dev Once there are shares, the balance must not be zero.
     function contribute(Budget storage budget, address contributor, uint256 amount) internal {
+        Era storage era = budget.eras[budget.era];
+        Stake storage stake = _accrue(budget, contributor);
         (uint256 shares, uint256 past) = (amount, 0);
-        if (budget.shares > 0) {
-            shares = Math.mulDiv(amount, budget.shares, budget.balance);
+        if (era.shares > 0) {
+            shares = Math.mulDiv(amount, era.shares, budget.balance);
             // Rounded up, so that no earlier contributor's claim shrinks.
-            past = Math.mulDiv(budget.released, shares, budget.shares, Math.Rounding.Ceil);
+            past = Math.mulDiv(era.released, shares, era.shares, Math.Rounding.Ceil);
         }
         budget.balance += amount;
-        budget.released += past;
-        budget.shares += shares;
-        Stake storage stake = budget.stakes[contributor];
+        era.released += past;
+        era.shares += shares;
         stake.shares += shares;
-        stake.claimed += past;
+        stake.counted += past;
+
+        // At most twice.
+        uint256 total = era.shares;
+        while (total > MAX_SHARES) {
+            total >>= ERA_SHIFT;
+            budget.eras[++budget.era].shares = total;
+        }
     }
 
     function spend(Budget storage budget, uint256 amount) internal {
@@ -50,17 +74,30 @@ library Budgets {
         uint256 amount = Math.saturatingSub(budget.balance, committed);
         budget.balance -= amount;
         budget.unclaimed += amount;
-        budget.released += amount;
+        budget.eras[budget.era].released += amount;
     }
 
     /// @notice Takes a contributor's part of what was released off the books. The caller pays it out.
     function claim(Budget storage budget, address contributor) internal returns (uint256 amount) {
-        Stake storage stake = budget.stakes[contributor];
-        if (stake.shares == 0) return 0;
-        amount = Math.saturatingSub(Math.mulDiv(budget.released, stake.shares, budget.shares), stake.claimed);
+        Stake storage stake = _accrue(budget, contributor);
         // Rounding can promise an attoFIL that is not there; it must not come out of another budget.
-        amount = Math.min(amount, budget.unclaimed);
-        stake.claimed += amount;
+        amount = Math.min(stake.owed, budget.unclaimed);
+        stake.owed -= amount;
         budget.unclaimed -= amount;
+    }
+
+    /// @dev Gives a stake its part of every release so far. Any stake is shifted to nothing within four eras.
+    function _accrue(Budget storage budget, address contributor) private returns (Stake storage stake) {
+        stake = budget.stakes[contributor];
+        for (uint256 number = stake.era; stake.shares > 0; ++number) {
+            Era storage era = budget.eras[number];
+            uint256 amount = Math.saturatingSub(Math.mulDiv(era.released, stake.shares, era.shares), stake.counted);
+            stake.owed += amount;
+            stake.counted += amount;
+            if (number == budget.era) break;
+            stake.shares >>= ERA_SHIFT;
+            stake.counted = 0;
+        }
+        stake.era = budget.era;
     }
 }

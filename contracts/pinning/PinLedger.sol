@@ -55,9 +55,8 @@ abstract contract PinLedger is IPinningRequests {
         _requirePhase(request, Phase.Accepted);
         // First, so that the new shares have no part in what was earned or left over before them.
         _reconcile(id, request);
-        if (request.budget.balance == 0) revert NothingToExtend(id);
-
-        uint256 perEpoch = uint256(request.terms.rate) * request.terms.replicas;
+        uint256 perEpoch = request.terms.rate * request.closeFinished();
+        if (perEpoch == 0) revert NothingToExtend(id);
         if (msg.value < perEpoch) revert BudgetTooSmall(perEpoch, msg.value);
         request.terms.duration = PinRules.toDuration(request.terms.duration + msg.value / perEpoch);
         request.budget.contribute(msg.sender, msg.value);
@@ -116,7 +115,7 @@ abstract contract PinLedger is IPinningRequests {
     function _endNeglectedSlots(uint256 id, Request storage request) private {
         for (uint8 i = 0; i < request.terms.replicas; ++i) {
             if (!request.isNeglected(replicas, i)) continue;
-            request.slots[i].abandonedAt = uint64(block.number);
+            request.slots[i].closedAt = uint64(block.number);
             emit SlotAbandoned(id, i);
         }
     }

@@ -11,11 +11,15 @@ library PinRules {
     uint64 internal constant MAX_DURATION = 105_120_000;
     uint256 private constant MAX_REPLICAS = 16;
     uint256 private constant MAX_PIECES = 64;
+    /// @dev A refund makes two calls to `Replicas` for each shard of each slot, and must always fit a block.
+    uint256 private constant MAX_HOLDINGS = 256;
     uint256 private constant MAX_ORIGINS = 8;
     uint256 private constant MAX_ORIGIN_LENGTH = 256;
     uint64 private constant DEFAULT_SHARD_SIZE = 16 << 30;
     /// @dev Providers start a deal up to 15 days after they take it.
     uint64 private constant DEFAULT_TIME_TO_SERVE = 21 * 2880;
+    /// @dev An oracle that accepts and then vanishes holds the budget until the deadline.
+    uint64 private constant MAX_TIME_TO_SERVE = 365 * 2880;
 
     /// @notice From 1 to 16.
     error InvalidReplicaCount(uint256 replicas);
@@ -24,10 +28,14 @@ library PinRules {
     /// @notice At most a hundred years.
     error InvalidThreshold(uint256 epochs);
     error DeadlineNotAhead(uint256 currentEpoch, uint64 deadline);
+    /// @notice At most a year ahead.
+    error DeadlineTooFar(uint256 latest, uint64 deadline);
     /// @notice At most 8, each of 1 to 256 bytes.
     error InvalidOrigins();
     /// @notice From 1 to 64.
     error InvalidPieceCount(uint256 count);
+    /// @notice Replicas × pieces.
+    error TooManyHoldings(uint256 limit, uint256 count);
     error PieceExceedsShard(uint64 shardSize, uint64 pieceSize);
     /// @notice A request for a piece CID has exactly that piece.
     error PiecesContradictCid();
@@ -45,6 +53,8 @@ library PinRules {
         toThreshold(terms.repairThreshold);
         toThreshold(terms.renewThreshold);
         if (terms.deadline <= block.number) revert DeadlineNotAhead(block.number, terms.deadline);
+        uint256 latest = block.number + MAX_TIME_TO_SERVE;
+        if (terms.deadline > latest) revert DeadlineTooFar(latest, terms.deadline);
         if (terms.origins.length > MAX_ORIGINS) revert InvalidOrigins();
         for (uint256 i = 0; i < terms.origins.length; ++i) {
             uint256 length = bytes(terms.origins[i]).length;
@@ -55,9 +65,12 @@ library PinRules {
         if (named.size > 0 && terms.pieces.length == 0) terms.pieces = listOf(named);
     }
 
-    function requireValidPieces(Piece[] memory pieces, bytes memory cid, uint64 shardSize) internal pure {
+    function requireValidPieces(Piece[] memory pieces, PinTerms storage terms) internal view {
         if (pieces.length == 0 || pieces.length > MAX_PIECES) revert InvalidPieceCount(pieces.length);
-        (bool isPiece, Piece memory named) = Cids.asPiece(cid);
+        uint256 holdings = pieces.length * terms.replicas;
+        if (holdings > MAX_HOLDINGS) revert TooManyHoldings(MAX_HOLDINGS, holdings);
+        uint64 shardSize = terms.shardSize;
+        (bool isPiece, Piece memory named) = Cids.asPiece(terms.cid);
         if (isPiece) {
             if (named.size == 0) named.size = pieces[0].size;
             if (pieces.length > 1 || !named.equals(pieces[0])) revert PiecesContradictCid();

@@ -7,10 +7,10 @@ import {Budget} from "../money/Budget.sol";
 
 /// @notice One whole copy: a replica for each shard.
 /// @param filled The shards that have had a replica. The term starts when all have.
-/// @param abandonedAt The epoch at which the requester ended the slot early, or zero.
+/// @param closedAt The end of a term that no top-up may move any more, or zero.
 struct Slot {
     uint64 start;
-    uint64 abandonedAt;
+    uint64 closedAt;
     uint64 paidEpochs;
     uint8 filled;
     mapping(uint256 shard => IPinningRequests.Holding) holdings;
@@ -80,6 +80,16 @@ library PinSlots {
         slot.holdings[shard] = IPinningRequests.Holding(replicaId, offset, uint64(block.number), banked);
     }
 
+    /// @notice Fixes the end of each slot whose term is over. A longer duration would otherwise revive it, and pay
+    /// at once for the time since.
+    /// @return live The slots that are running or may still start.
+    function closeFinished(Request storage request) internal returns (uint256 live) {
+        for (uint256 i = 0; i < request.terms.replicas; ++i) {
+            if (_isFillable(request, i)) ++live;
+            else request.slots[i].closedAt = endOf(request, i);
+        }
+    }
+
     /// @notice The epochs of its term for which the slot has proven its worst shard.
     function proven(Request storage request, IReplicas replicas, uint256 index) internal view returns (uint64 least) {
         least = type(uint64).max;
@@ -113,12 +123,14 @@ library PinSlots {
         return false;
     }
 
-    /// @notice Whether the slot is in its term, with every shard active at its last check.
+    /// @notice Whether the slot is in its term, with every shard found active within the last proof period.
     function isWhole(Request storage request, IReplicas replicas, uint256 index) internal view returns (bool) {
         if (!isRunning(request, index)) return false;
+        uint64 proofPeriod = replicas.proofPeriod();
         for (uint256 shard = 0; shard < request.terms.pieces.length; ++shard) {
             IReplicas.Replica memory held = replicas.getReplica(request.slots[index].holdings[shard].replicaId);
             if (held.state != IReplicas.State.Active || block.number >= held.endEpoch) return false;
+            if (block.number - held.checkedAt > proofPeriod) return false;
         }
         return true;
     }
@@ -130,7 +142,7 @@ library PinSlots {
     /// @notice The end of the slot's term, or zero before it starts.
     function endOf(Request storage request, uint256 index) internal view returns (uint64) {
         Slot storage slot = request.slots[index];
-        if (slot.abandonedAt != 0) return slot.abandonedAt;
+        if (slot.closedAt != 0) return slot.closedAt;
         return slot.start == 0 ? 0 : slot.start + request.terms.duration;
     }
 
