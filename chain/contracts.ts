@@ -24,6 +24,12 @@ export interface AbiPiece {
   size: bigint;
 }
 
+/** An inclusion proof in the contracts' shape, as it is stored and served. */
+export interface JsonProof {
+  proofSubtree: { index: number; path: Hex[] };
+  proofIndex: { index: number; path: Hex[] };
+}
+
 export interface AbiProof {
   proofSubtree: { index: bigint; path: readonly Hex[] };
   proofIndex: { index: bigint; path: readonly Hex[] };
@@ -40,7 +46,7 @@ export function enumName<Name extends string>(names: readonly Name[], value: num
   return name;
 }
 
-export function connectContracts(lotus: Lotus, { contracts }: Deployment): Contracts {
+export function connectContracts(lotus: Lotus, { contracts }: Pick<Deployment, "contracts">): Contracts {
   const client = { public: lotus };
   return {
     replicas: getContract({ address: contracts.Replicas, abi: replicasAbi, client }),
@@ -57,9 +63,16 @@ export function fromAbiPiece({ root, size }: AbiPiece): Piece {
   return { root: hexToBytes(root), size: Number(size) };
 }
 
-export function toAbiProof({ subtree, index }: InclusionProof): AbiProof {
+export function toJsonProof({ subtree, index }: InclusionProof): JsonProof {
   return {
-    proofSubtree: { index: BigInt(subtree.index), path: subtree.path.map((node) => bytesToHex(node)) },
-    proofIndex: { index: BigInt(index.index), path: index.path.map((node) => bytesToHex(node)) },
+    proofSubtree: { index: subtree.index, path: subtree.path.map((node) => bytesToHex(node)) },
+    proofIndex: { index: index.index, path: index.path.map((node) => bytesToHex(node)) },
+  };
+}
+
+export function toAbiProof({ proofSubtree, proofIndex }: JsonProof): AbiProof {
+  return {
+    proofSubtree: { index: BigInt(proofSubtree.index), path: proofSubtree.path },
+    proofIndex: { index: BigInt(proofIndex.index), path: proofIndex.path },
   };
 }

@@ -56,6 +56,12 @@ export async function listMiners(lotus: Lotus): Promise<number[]> {
   return (miners ?? []).map((miner) => parseActorId(miner));
 }
 
+/** The actors, miners and clients alike, that have anything in the market's escrow. */
+export async function listMarketParticipants(lotus: Lotus): Promise<number[]> {
+  const all = await callRpc<Record<string, { Escrow: string }>>(lotus, "Filecoin.StateMarketParticipants", [null]);
+  return Object.entries(all).flatMap(([actor, { Escrow }]) => (BigInt(Escrow) > 0n ? [parseActorId(actor)] : []));
+}
+
 export async function minerInfo(lotus: Lotus, miner: number): Promise<MinerInfo> {
   const info = await callRpc<{ Owner: string; PeerId: string | null; Multiaddrs: string[] | null; SectorSize: number }>(
     lotus,

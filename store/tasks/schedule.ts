@@ -19,11 +19,12 @@ export async function wake(db: Database, kind: string, subjects: number | number
 }
 
 /** How many tasks are due at this epoch. A task stays due while it runs, so zero means that all work is done. */
-export async function countDue(db: Database, epoch: number): Promise<number> {
+export async function countDue(db: Database, epoch: number, kind?: string): Promise<number> {
   const { count } = await db
     .selectFrom("tasks")
     .select((eb) => eb.fn.countAll<number>().as("count"))
-    .where(sql<boolean>`due_at <= now() or due_epoch <= ${epoch}`)
+    .where(sql<boolean>`(due_at <= now() or due_epoch <= ${epoch})`)
+    .$if(kind !== undefined, (query) => query.where("kind", "=", kind ?? ""))
     .executeTakeFirstOrThrow();
   return count;
 }

@@ -1,0 +1,85 @@
+import { setTimeout as delay } from "node:timers/promises";
+import type { OrderStatus, ReplicaStatus } from "../client/schemas.ts";
+import { HoldfastError } from "../formats/errors.ts";
+import { formatBytes } from "../formats/units.ts";
+import type { Invocation } from "./invocation.ts";
+import type { Session } from "./session.ts";
+import { counted } from "./terminal.ts";
+
+export interface FollowOptions {
+  /** Until every copy is proven, and not just until the oracle has seen the request. */
+  wait?: boolean;
+  timeout?: number;
+}
+
+/** How long a node may be away, as for a restart, before the wait fails. */
+const OUTAGE_MS = 30_000;
+const STAGE_WIDTH = 10;
+
+export function stageLine(stage: string, detail: string): string {
+  return `${stage.padEnd(STAGE_WIDTH)} ${detail}`;
+}
+
+/** Shows each stage of a request as it happens. Throws with the reason if the request fails. */
+export async function followRequest(
+  { terminal, signal }: Invocation,
+  { node, lotus }: Session,
+  id: number,
+  { wait, timeout = Infinity }: FollowOptions,
+): Promise<OrderStatus> {
+  const said = new Set<string>();
+  const startedAt = performance.now();
+  let answeredAt = startedAt;
+  let order: OrderStatus | undefined;
+  for (;;) {
+    try {
+      order = await node.request(id);
+      answeredAt = performance.now();
+    } catch (error) {
+      const isOutage = error instanceof HoldfastError && error.code === "node-unreachable";
+      if (!isOutage || performance.now() - answeredAt > OUTAGE_MS) throw error;
+    }
+    if (order) {
+      for (const line of storyOf(order).filter((each) => !said.has(each))) terminal.say(line);
+      for (const line of storyOf(order)) said.add(line);
+      if (order.state === "failed" || order.state === "ended") {
+        const remedy = `\`holdfast refund ${id}\` returns what is left of its budget`;
+        throw new HoldfastError("request-failed", `Request ${id} ${order.state} (${remedy}): ${order.reason}`);
+      }
+      if (order.state === "stored" || (!wait && order.state !== "queued")) return order;
+    }
+    if (performance.now() - startedAt > timeout) {
+      const why = order?.reason ? `: ${order.reason}` : ".";
+      throw new HoldfastError("timeout", `Request ${id} goes on, but is still ${order?.state ?? "unconfirmed"}${why}`);
+    }
+    await delay(2 * lotus.pollingInterval, undefined, { signal });
+  }
+}
+
+/** Everything that has happened to an order so far, a line each. */
+function storyOf({ state, reason, shards, replicas, failedDeals, copies, target }: OrderStatus): string[] {
+  const payload = shards.reduce((sum, shard) => sum + shard.payloadSize, 0);
+  const aggregates = shards.flatMap(({ aggregate }) => aggregate ?? []);
+  const published = replicas.filter(({ dealId }) => dealId !== null);
+  const deal = ({ dealId, provider }: ReplicaStatus): string => `deal ${dealId} with ${provider}`;
+  const stages: [string, string[]][] = [
+    [
+      "pinned",
+      shards.length > 0 ? [`${formatBytes(payload)} in ${counted(shards.length, "piece")}, every block checked`] : [],
+    ],
+    ["aggregated", aggregates.map(({ pieceCid, pieceSize }) => `into ${pieceCid} (${formatBytes(pieceSize)})`)],
+    ["provider", replicas.map(({ provider, pingMs }) => `${provider} chosen, ping ${pingMs.toFixed(1)} ms`)],
+    ["no deal", failedDeals.map(({ provider, reason: why }) => `with ${provider}: ${why}`)],
+    ["published", published.map(deal)],
+    [
+      "active",
+      published.filter((each) => each.state === "active").map((each) => `${deal(each)}, until epoch ${each.endEpoch}`),
+    ],
+    [
+      "proven",
+      copies > 0 ? [`${copies} of ${counted(target, "copy", "copies")}: inclusion proofs accepted on chain`] : [],
+    ],
+    ["waiting", reason !== null && state !== "failed" ? [reason] : []],
+  ];
+  return stages.flatMap(([stage, details]) => details.map((detail) => stageLine(stage, detail)));
+}

@@ -1,0 +1,15 @@
+import type { Terminal } from "./terminal.ts";
+
+/** The flags that every command takes. */
+export interface GlobalOptions {
+  dir?: string;
+  api?: string;
+  token?: string;
+  json?: boolean;
+}
+
+/** What every command is run with. */
+export interface Invocation extends GlobalOptions {
+  terminal: Terminal;
+  signal: AbortSignal;
+}

@@ -1,0 +1,117 @@
+// Wires a node together: its stores, the oracle and the HTTP servers. It works the same on any network.
+import { randomBytes } from "node:crypto";
+import { join } from "node:path";
+import { generateKeyPair, privateKeyFromProtobuf, privateKeyToProtobuf } from "@libp2p/crypto/keys";
+import type { FastifyInstance } from "fastify";
+import type { Logger } from "pino";
+import type { LocalAccount } from "viem";
+import { createGateway } from "../api/gateway.ts";
+import { createApi } from "../api/server.ts";
+import type { Deployment } from "../chain/contracts.ts";
+import { createLotus } from "../chain/lotus.ts";
+import type { NetworkInfo } from "../client/schemas.ts";
+import { DEFAULT_SHARD_SIZE } from "../formats/car/shards.ts";
+import type { OracleContext } from "../oracle/context.ts";
+import { startOracle } from "../oracle/oracle.ts";
+import { openContentStore } from "../store/content/store.ts";
+import { type Database, openDatabase } from "../store/database.ts";
+import { readTextIfPresent, writeDurably } from "../store/files.ts";
+import { startEmbeddedPostgres } from "../store/postgres.ts";
+import { handOver } from "./hand-over.ts";
+import { LOOPBACK, portFailure } from "./ports.ts";
+import type { Settings } from "./settings.ts";
+
+export interface NodeDatabase extends AsyncDisposable {
+  db: Database;
+  url: string;
+}
+
+export interface NodeOptions {
+  dir: string;
+  database: NodeDatabase;
+  ports: { api: number; gateway: number };
+  rpcUrl: string;
+  deployment: Deployment;
+  /** The oracle's wallet. */
+  account: LocalAccount;
+  settings: Settings;
+  log: Logger;
+}
+
+export interface Node extends AsyncDisposable {
+  api: string;
+  gateway: string;
+  token: string;
+  context: OracleContext;
+}
+
+export async function openNodeDatabase(dir: string, { databaseUrl }: Settings, log: Logger): Promise<NodeDatabase> {
+  await using parts = new AsyncDisposableStack();
+  let url = databaseUrl;
+  if (url === undefined) {
+    const postgres = await startEmbeddedPostgres({ dir: join(dir, "postgres"), log });
+    parts.defer(() => postgres.stop());
+    url = postgres.url;
+  }
+  const db = await openDatabase(url, log);
+  parts.defer(() => db.destroy());
+  return handOver(parts, { db, url });
+}
+
+export async function startNode(options: NodeOptions): Promise<Node> {
+  const { dir, database, ports, rpcUrl, deployment, account, settings, log } = options;
+  const { db } = database;
+  const token = await keptSecret(join(dir, "token"), () => randomBytes(32));
+  const peerKey = await keptSecret(join(dir, "peer-key"), async () =>
+    privateKeyToProtobuf(await generateKeyPair("Ed25519")),
+  );
+
+  await using parts = new AsyncDisposableStack();
+  const store = await openContentStore({ db, dir: join(dir, "blocks"), log });
+  parts.defer(() => store.close());
+  // Before the oracle, which may have deals waiting to send providers here.
+  const gateway = await listen(parts, createGateway({ db, store, log }), ports.gateway);
+  const oracle = await startOracle({
+    db,
+    queueUrl: settings.redisUrl ?? database.url,
+    store,
+    lotus: createLotus(rpcUrl, { pollMs: settings.pollMs }),
+    deployment,
+    account,
+    peerKey: privateKeyFromProtobuf(Buffer.from(peerKey, "hex")),
+    gatewayUrl: gateway,
+    settings,
+    log,
+  });
+  parts.defer(() => oracle.stop());
+  const { context } = oracle;
+  const api = await listen(parts, await createApi({ context, network: describeNetwork(options), token }), ports.api);
+  return handOver(parts, { api, gateway, token, context });
+}
+
+function describeNetwork({ deployment, rpcUrl, account, settings }: NodeOptions): NetworkInfo {
+  return {
+    chainId: deployment.chainId,
+    rpc: rpcUrl,
+    contracts: deployment.contracts,
+    oracle: account.address,
+    prices: { minRate: String(settings.minRate), pieceFee: String(settings.pieceFee) },
+    shardSize: Math.min(DEFAULT_SHARD_SIZE, settings.maxAggregateSize / 2),
+    publicHosts: settings.publicHosts,
+    privateProviders: settings.privateProviders,
+  };
+}
+
+async function listen(parts: AsyncDisposableStack, server: FastifyInstance, port: number): Promise<string> {
+  parts.defer(() => server.close());
+  return server.listen({ host: LOOPBACK, port }).catch((error: unknown) => Promise.reject(portFailure(port, error)));
+}
+
+/** In hexadecimal. It is made at the first start, and stays the same from then on. */
+async function keptSecret(path: string, make: () => Uint8Array | Promise<Uint8Array>): Promise<string> {
+  const kept = (await readTextIfPresent(path))?.trim();
+  if (kept) return kept;
+  const secret = Buffer.from(await make()).toString("hex");
+  await writeDurably(path, `${secret}\n`);
+  return secret;
+}

@@ -1,0 +1,177 @@
+import { Argument, Command, Option } from "commander";
+import { DEFAULT_DURATION, DEFAULT_REPLICAS, MAX_DURATION, MAX_REPLICAS } from "../client/limits.ts";
+import { DEFAULT_SHARD_SIZE, MIN_SHARD_SIZE } from "../formats/car/shards.ts";
+import { parseCid } from "../formats/cid.ts";
+import { formatEpochs, parseEpochs, parseFil, parseMillis } from "../formats/units.ts";
+import { httpUrl, named, paddedSize, positive, type Reader, wholeNumber } from "./arguments.ts";
+import type { GlobalOptions, Invocation } from "./invocation.ts";
+import { Terminal } from "./terminal.ts";
+
+const DEFAULT_PORT = 7450;
+const HIGHEST_FIRST_PORT = 65_533;
+
+const readEpochs = positive(parseEpochs, MAX_DURATION, formatEpochs(MAX_DURATION));
+
+/** Each command's module is loaded only when it runs, so that `commp` does not wait for libp2p or Postgres. */
+type Loader = () => Promise<(invocation: Invocation, ...rest: never[]) => Promise<void>>;
+
+export function buildProgram(signal: AbortSignal): Command {
+  const program = new Command("holdfast")
+    .description("Keep data on Filecoin, and pay only for copies that the chain shows to be alive.")
+    .addOption(new Option("--dir <DIR>", "the node's data directory (default: ~/.holdfast)").env("HOLDFAST_DIR"))
+    .addOption(flag("--api <URL>", "a running node's API, in place of --dir", httpUrl).env("HOLDFAST_API"))
+    .addOption(new Option("--token <T>", "that node's token").env("HOLDFAST_TOKEN"))
+    .option("--json", "print one JSON value on stdout, and progress on stderr")
+    .configureHelp({ showGlobalOptions: true })
+    .exitOverride();
+
+  const run =
+    (load: Loader) =>
+    async (...given: unknown[]): Promise<void> => {
+      const options = program.opts<GlobalOptions>();
+      const invocation = { ...options, terminal: new Terminal(options.json === true), signal };
+      await (
+        await load()
+      )(invocation, ...(given as never[]));
+    };
+  addNodeCommands(program, run);
+  addContentCommands(program, run);
+  addFileCommands(program, run);
+  addDevnetCommands(program, run);
+  return program;
+}
+
+type Run = (load: Loader) => (...given: unknown[]) => Promise<void>;
+
+function addNodeCommands(program: Command, run: Run): void {
+  program
+    .command("demo")
+    .description("store a file or folder on a throwaway local network, get it back, and exit")
+    .argument("[PATH]", "what to store (default: a sample)")
+    .addOption(hiddenFlag())
+    .addOption(replicasFlag())
+    .action(run(async () => (await import("./commands/demo.ts")).demo));
+  program
+    .command("dev")
+    .description("run a local network and a node until stopped; resumes from --dir")
+    .addOption(
+      flag(
+        "--port <N>",
+        "the API's; the gateway and RPC take the next two; 0 picks free ones",
+        wholeNumber(0, HIGHEST_FIRST_PORT),
+      ).default(DEFAULT_PORT),
+    )
+    .action(run(async () => (await import("./commands/dev.ts")).dev));
+}
+
+function addContentCommands(program: Command, run: Run): void {
+  const cid = (): Argument => new Argument("<CID>").argParser(parseCid);
+  program
+    .command("store")
+    .description("upload a file or folder, or name a CID, and make the request on chain")
+    .argument("<PATH|CID>")
+    .option("--car", "PATH is a CAR file")
+    .addOption(replicasFlag())
+    .addOption(
+      flag("--duration <TIME>", "how long to keep it, such as 180d or 5y", readEpochs).default(
+        DEFAULT_DURATION,
+        "180d",
+      ),
+    )
+    .option("--wait", "return once every replica is proven on chain")
+    .addOption(
+      flag(
+        "--timeout <TIME>",
+        "stop waiting after this long, such as 90s",
+        positive(parseMillis, 2 ** 31 - 1, "24 days"),
+      ),
+    )
+    .addOption(flag("--rate <FIL>", "pay per copy and epoch (default: the oracle's least)", parseFil))
+    .option("--origin <ADDRESS>", "a multiaddr or gateway URL that has the CID; may be repeated", collect)
+    .option(
+      "--piece <CID>",
+      "the CID's piece CID, so that the oracle need not be trusted; once for each shard",
+      collect,
+    )
+    .addOption(
+      flag(
+        "--shard-size <SIZE>",
+        "split larger content at this size",
+        paddedSize(MIN_SHARD_SIZE, 2 * DEFAULT_SHARD_SIZE),
+      ),
+    )
+    .addOption(hiddenFlag())
+    .action(run(async () => (await import("./commands/store.ts")).store));
+  program
+    .command("status")
+    .description("show where content is")
+    .addArgument(cid())
+    .action(run(async () => (await import("./commands/status.ts")).status));
+  program
+    .command("get")
+    .description("fetch content from the node, or else from its providers")
+    .addArgument(cid())
+    .requiredOption("-o, --output <PATH>", "where to put it; must not exist")
+    .option("--car", "write the canonical CAR, not files")
+    .option("--from-providers", "pass over the node's own copy")
+    .action(run(async () => (await import("./commands/get.ts")).get));
+  program
+    .command("verify")
+    .description("audit content from the chain and its providers alone")
+    .addArgument(cid())
+    .action(run(async () => (await import("./commands/verify.ts")).verify));
+  program
+    .command("refund")
+    .description("take back what a request has neither earned nor committed; cancels one that is not accepted")
+    .argument("<REQUEST>", "its ID", wholeNumber(1))
+    .action(run(async () => (await import("./commands/refund.ts")).refund));
+}
+
+function addFileCommands(program: Command, run: Run): void {
+  program
+    .command("commp")
+    .description("compute a file's piece commitment")
+    .argument("<FILE>", "or - for standard input")
+    .action(run(async () => (await import("./commands/commp.ts")).commp));
+  program
+    .command("pack")
+    .description("write the canonical CAR of a file or folder")
+    .argument("<PATH>")
+    .requiredOption("-o, --output <OUT>", "the CAR file to write")
+    .addOption(hiddenFlag())
+    .action(run(async () => (await import("./commands/pack.ts")).pack));
+}
+
+function addDevnetCommands(program: Command, run: Run): void {
+  const devnet = program.command("devnet").description("control the local network");
+  devnet
+    .command("advance")
+    .description("jump ahead by null rounds")
+    .argument("<EPOCHS>", "a number, or a time such as 30d", readEpochs)
+    .addOption(
+      flag("--step [EPOCHS]", "jump this far at a time, and let the node act in between", readEpochs).preset("1d"),
+    )
+    .action(run(async () => (await import("./commands/devnet.ts")).advance));
+  devnet
+    .command("provider")
+    .description("make a provider misbehave")
+    .argument("<ID>")
+    .argument("<ACTION>", "fault, recover, terminate, offline, online or corrupt")
+    .action(run(async () => (await import("./commands/devnet.ts")).provider));
+}
+
+function flag<Value>(flags: string, description: string, read: Reader<Value>): Option {
+  return new Option(flags, description).argParser(named(flags.replace(/ .*/, ""), read));
+}
+
+function replicasFlag(): Option {
+  return flag("--replicas <N>", "how many copies", wholeNumber(1, MAX_REPLICAS)).default(DEFAULT_REPLICAS);
+}
+
+function hiddenFlag(): Option {
+  return new Option("--hidden", "include files and folders whose names begin with a dot");
+}
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value.trim()];
+}

@@ -1,0 +1,110 @@
+import type { CID } from "multiformats/cid";
+import { describeError, HoldfastError } from "../formats/errors.ts";
+import type { ContentStatus, Health, NetworkInfo, OrderStatus, ProviderStatus } from "./schemas.ts";
+
+export interface NodeAddress {
+  api: string;
+  token: string;
+}
+
+export interface UploadOptions {
+  replicas: number;
+  shardSize: number;
+  /** In epochs. */
+  duration?: number;
+  /** Lets a CAR be sent while it is being made, before its header can name the root. */
+  root?: "last-block";
+}
+
+/** A Holdfast node's HTTP API. A look-up that finds nothing gives undefined. */
+export class NodeApi {
+  readonly #address: NodeAddress;
+
+  constructor({ api, token }: NodeAddress) {
+    this.#address = { api: api.replace(/\/+$/, ""), token };
+  }
+
+  health(): Promise<Health> {
+    return this.#json("/health");
+  }
+
+  network(): Promise<NetworkInfo> {
+    return this.#json("/v1/network");
+  }
+
+  providers(): Promise<ProviderStatus[]> {
+    return this.#json("/v1/providers");
+  }
+
+  content(cid: CID): Promise<ContentStatus | undefined> {
+    return this.#json<ContentStatus>(`/v1/contents/${cid.toString()}`).catch(unlessNotFound);
+  }
+
+  request(id: number): Promise<OrderStatus | undefined> {
+    return this.#json<OrderStatus>(`/v1/requests/${id}`).catch(unlessNotFound);
+  }
+
+  async *readCar(cid: CID, signal?: AbortSignal): AsyncIterable<Uint8Array> {
+    const { body } = await this.#send(`/v1/contents/${cid.toString()}/car`, { signal });
+    try {
+      yield* (body ?? []) as AsyncIterable<Uint8Array>;
+    } catch (cause) {
+      signal?.throwIfAborted();
+      throw new HoldfastError("node-unreachable", "The node broke off the download.", { cause });
+    }
+  }
+
+  async upload(car: AsyncIterable<Uint8Array>, options: UploadOptions, signal?: AbortSignal): Promise<OrderStatus> {
+    const query = new URLSearchParams();
+    for (const [name, value] of Object.entries(options)) if (value !== undefined) query.set(name, String(value));
+    const chunks = car[Symbol.asyncIterator]();
+    const sourceFailed = new AbortController();
+    const body = new ReadableStream<Uint8Array>({
+      async pull(controller) {
+        // Otherwise fetch would report a file that cannot be read as a network failure.
+        const next = await chunks.next().catch((error: unknown) => void sourceFailed.abort(error));
+        if (next?.done) controller.close();
+        else if (next) controller.enqueue(next.value);
+      },
+      cancel: async () => void (await chunks.return?.()),
+    });
+    const headers = { "content-type": "application/vnd.ipld.car" };
+    const either = AbortSignal.any([sourceFailed.signal, ...(signal ? [signal] : [])]);
+    return this.#json(`/v1/uploads?${query.toString()}`, {
+      method: "POST",
+      headers,
+      body,
+      duplex: "half",
+      signal: either,
+    });
+  }
+
+  async #json<Reply>(path: string, init?: RequestInit): Promise<Reply> {
+    const response = await this.#send(path, init);
+    return (await response.json().catch(() => Promise.reject(this.#notANode(response)))) as Reply;
+  }
+
+  async #send(path: string, init: RequestInit = {}): Promise<Response> {
+    const { api, token } = this.#address;
+    const headers = { ...(init.headers as Record<string, string>), authorization: `Bearer ${token}` };
+    // To be able to follow a redirect, fetch would keep a whole upload in memory.
+    const response = await fetch(api + path, { ...init, headers, redirect: "error" }).catch((error: Error) => {
+      init.signal?.throwIfAborted();
+      const detail = describeError(error.cause ?? error);
+      throw new HoldfastError("node-unreachable", `Cannot reach a Holdfast node at ${api}: ${detail}.`);
+    });
+    if (response.ok) return response;
+    const reply = (await response.json().catch(() => undefined)) as { error?: Record<string, string> } | undefined;
+    const { code, message } = reply?.error ?? {};
+    throw code && message ? new HoldfastError(code, message) : this.#notANode(response);
+  }
+
+  #notANode({ status }: Response): HoldfastError {
+    return new HoldfastError("not-a-node", `${this.#address.api} does not answer as a Holdfast node (HTTP ${status}).`);
+  }
+}
+
+function unlessNotFound(error: unknown): undefined {
+  if (error instanceof HoldfastError && error.code === "not-found") return undefined;
+  throw error;
+}

@@ -1,0 +1,103 @@
+import type { CID } from "multiformats/cid";
+import { type Account, type Address, bytesToHex, encodeFunctionData, isAddressEqual, parseEventLogs } from "viem";
+import { type Contracts, enumName, REQUEST_PHASES, toAbiPiece } from "../chain/contracts.ts";
+import { revertOf } from "../chain/errors.ts";
+import type { Lotus } from "../chain/lotus.ts";
+import { sendAndWait } from "../chain/wallet.ts";
+import { HoldfastError } from "../formats/errors.ts";
+import type { Piece } from "../formats/piece.ts";
+import { formatFil } from "../formats/units.ts";
+
+export interface Chain {
+  lotus: Lotus;
+  contracts: Contracts;
+}
+
+export interface PinRequest {
+  cid: CID;
+  /** With these the requester trusts nobody; without, it trusts the oracle to name them. */
+  pieces: Piece[];
+  shardSize: number;
+  replicas: number;
+  /** In epochs. */
+  duration: number;
+  /** AttoFIL per copy and epoch. */
+  rate: bigint;
+  origins: string[];
+  oracle: Address;
+}
+
+export interface PlacedRequest {
+  id: number;
+  budget: bigint;
+  epoch: number;
+}
+
+/** Makes a request on chain, with exactly the budget that its terms need. */
+export async function placeRequest(
+  { lotus, contracts }: Chain,
+  account: Account,
+  request: PinRequest,
+): Promise<PlacedRequest> {
+  const { abi, address: to } = contracts.pinningRequests;
+  const { replicas, rate, origins, oracle } = request;
+  const duration = BigInt(request.duration);
+  const budget = rate * duration * BigInt(replicas);
+  const balance = await lotus.getBalance({ address: account.address });
+  if (balance <= budget) {
+    const needs = `the request needs ${formatFil(budget)} and gas`;
+    throw new HoldfastError(
+      "insufficient-funds",
+      `The wallet ${account.address} has ${formatFil(balance)}, but ${needs}.`,
+    );
+  }
+
+  const terms = {
+    cid: bytesToHex(request.cid.bytes),
+    pieces: request.pieces.map(toAbiPiece),
+    shardSize: BigInt(request.shardSize),
+    replicas,
+    duration,
+    rate,
+    deadline: 0n,
+    repairThreshold: 0n,
+    renewThreshold: 0n,
+    origins,
+    oracle,
+  };
+  const data = encodeFunctionData({ abi, functionName: "pin", args: [terms] });
+  const { logs, blockNumber } = await sendAndWait(lotus, account, { to, data, value: budget });
+  const [event] = parseEventLogs({ abi, eventName: "PinRequested", logs });
+  if (!event)
+    throw new HoldfastError("no-event", "The request was mined, but the node's receipt does not show its ID.");
+  return { id: Number(event.args.id), budget, epoch: Number(blockNumber) };
+}
+
+/** Takes back what a request has neither earned nor committed, and cancels the request if it is not accepted yet. */
+export async function refundRequest(
+  { lotus, contracts }: Chain,
+  account: Account,
+  id: number,
+): Promise<{ cancelled: boolean; amount: bigint }> {
+  const { abi, address: to, read } = contracts.pinningRequests;
+  const { phase, requester } = await read.getRequest([BigInt(id)]).catch((error: unknown) => {
+    throw revertOf(error)?.name === "RequestUnknown"
+      ? new HoldfastError("not-found", `There is no request ${id}.`)
+      : error;
+  });
+  const cancelled = enumName(REQUEST_PHASES, phase) === "open";
+  if (cancelled && !isAddressEqual(requester, account.address)) {
+    throw new HoldfastError(
+      "not-requester",
+      `Request ${id} was made by ${requester}, and only that wallet can cancel it.`,
+    );
+  }
+  const data = encodeFunctionData({
+    abi,
+    functionName: cancelled ? "cancel" : "refund",
+    args: [BigInt(id), account.address],
+  });
+  const { logs } = await sendAndWait(lotus, account, { to, data });
+  const [event] = parseEventLogs({ abi, eventName: "Refunded", logs });
+  return { cancelled, amount: event?.args.amount ?? 0n };
+}

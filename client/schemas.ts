@@ -1,0 +1,96 @@
+// What a node's /v1 routes answer. The server validates with these and publishes them as OpenAPI.
+import type { Hex } from "viem";
+import { z } from "zod";
+
+const hex = z.string().regex(/^0x[0-9a-fA-F]*$/) as unknown as z.ZodType<Hex, Hex>;
+const attoFil = z.string().describe("An amount in attoFIL, in decimal.");
+const reason = z.string().nullable().describe("Why it failed, or what it waits for.");
+const proofData = z.object({ index: z.number(), path: z.array(hex) });
+
+export const contentState = z.enum(["queued", "pinning", "pinned", "dealing", "stored", "degraded", "failed"]);
+
+export const replicaStatus = z.object({
+  provider: z.string(),
+  state: z.enum(["proposed", "published", "active", "faulty", "ended"]),
+  dealId: z.number().nullable(),
+  endEpoch: z.number(),
+  replicaId: z.number().nullable().describe("Its record in the Replicas contract."),
+  aggregate: z.string().describe("The piece CID of the deal."),
+  pingMs: z.number().describe("When the provider was chosen."),
+});
+
+export const shardStatus = z.object({
+  pieceCid: z.string(),
+  pieceCidV2: z.string(),
+  payloadSize: z.number(),
+  pieceSize: z.number(),
+  aggregate: z
+    .object({
+      pieceCid: z.string(),
+      pieceSize: z.number(),
+      offset: z.number().describe("Of the shard, in padded bytes."),
+      proof: z.object({ proofSubtree: proofData, proofIndex: proofData }).describe("As Replicas.holds takes it."),
+    })
+    .nullable(),
+});
+
+/** An upload, or a request on chain, on its way through the oracle. */
+export const orderStatus = z.object({
+  id: z.number(),
+  requestId: z.number().nullable().describe("Its ID in the PinningRequests contract."),
+  cid: z.string(),
+  state: z.enum([...contentState.options, "ended"]),
+  reason,
+  target: z.number().describe("The copies asked for."),
+  copies: z.number().describe("The whole copies that are proven on chain and alive."),
+  shards: z.array(shardStatus),
+  replicas: z.array(replicaStatus),
+  failedDeals: z.array(z.object({ provider: z.string(), reason: z.string() })),
+});
+
+export const contentStatus = z.object({
+  cid: z.string(),
+  state: contentState,
+  reason,
+  local: z.boolean().describe("Whether the node has a whole copy."),
+  replicas: z.array(replicaStatus),
+  orders: z.array(orderStatus).describe("Up to 20, the furthest first."),
+});
+
+export const providerStatus = z.object({
+  id: z.string(),
+  owner: z.string().nullable(),
+  pingMs: z.number().nullable(),
+  price: attoFil.nullable().describe("Its ask, in attoFIL per GiB and epoch."),
+  problem: z.string().nullable(),
+});
+
+export const networkInfo = z.object({
+  chainId: z.number(),
+  rpc: z.string(),
+  contracts: z.object({ Replicas: hex, DealClient: hex, PinningRequests: hex }),
+  oracle: hex,
+  prices: z.object({ minRate: attoFil, pieceFee: attoFil }),
+  shardSize: z.number().describe("The largest that this oracle takes."),
+  publicHosts: z.boolean().describe("Whether the network's providers may be on the internet."),
+  privateProviders: z.boolean().describe("Whether they may be at private addresses."),
+});
+
+export const health = z.object({
+  status: z.enum(["ok", "degraded"]),
+  reason,
+  epoch: z.number(),
+  indexedEpoch: z.number(),
+  busy: z.boolean().describe("Whether any task is due or any transaction is under way."),
+});
+
+export const errorReply = z.object({ error: z.object({ code: z.string(), message: z.string() }) });
+
+export type ContentState = z.infer<typeof contentState>;
+export type ReplicaStatus = z.infer<typeof replicaStatus>;
+export type ShardStatus = z.infer<typeof shardStatus>;
+export type OrderStatus = z.infer<typeof orderStatus>;
+export type ContentStatus = z.infer<typeof contentStatus>;
+export type ProviderStatus = z.infer<typeof providerStatus>;
+export type NetworkInfo = z.infer<typeof networkInfo>;
+export type Health = z.infer<typeof health>;

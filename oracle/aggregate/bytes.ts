@@ -1,0 +1,78 @@
+import type { CID } from "multiformats/cid";
+import { encodeIndex, indexStart } from "../../formats/aggregate/index.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import { parsePieceCid, unpaddedSize } from "../../formats/piece.ts";
+import type { ByteRange } from "../../store/content/store.ts";
+import type { OracleContext } from "../context.ts";
+import { damagedContentIn, damageReason } from "./records.ts";
+
+/** The bytes that a provider downloads for a deal. */
+export interface AggregateBytes {
+  length: number;
+  read(range: ByteRange, signal?: AbortSignal): AsyncIterable<Uint8Array>;
+}
+
+/** A stretch of those bytes that is not zeros. */
+interface Part {
+  start: number;
+  length: number;
+  read(range: ByteRange, signal?: AbortSignal): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+}
+
+const ZEROS = new Uint8Array(1 << 20);
+
+/** An aggregate is never written out: its bytes are put together from the blocks, zeros and the index. */
+export async function openAggregate(
+  { db, store }: Pick<OracleContext, "db" | "store">,
+  pieceCid: CID,
+): Promise<AggregateBytes | undefined> {
+  const { root, size: askedSize } = parsePieceCid(pieceCid);
+  const aggregate = await db
+    .selectFrom("aggregates")
+    .select(["id", "size"])
+    .where("root", "=", root)
+    .$if(askedSize !== undefined, (query) => query.where("size", "=", askedSize ?? 0))
+    .$narrowType<{ size: number }>()
+    .executeTakeFirst();
+  if (!aggregate) return undefined;
+  const damaged = await damagedContentIn(db, aggregate.id);
+  if (damaged !== undefined) throw new HoldfastError("damaged-copy", damageReason(damaged));
+
+  const pieces = await db
+    .selectFrom("aggregatePieces")
+    .innerJoin("pieces", "pieces.id", "aggregatePieces.pieceId")
+    .select(["pieceId", "root", "size", "payloadSize", "paddedOffset as offset"])
+    .where("aggregateId", "=", aggregate.id)
+    .orderBy("paddedOffset")
+    .$narrowType<{ offset: number }>()
+    .execute();
+  const parts: Part[] = pieces.map(({ pieceId, offset, payloadSize }) => ({
+    start: unpaddedSize(offset),
+    length: payloadSize,
+    read: (range, signal) => store.readPiece(pieceId, range, signal),
+  }));
+  const index = encodeIndex(pieces);
+  parts.push({
+    start: unpaddedSize(indexStart(aggregate.size)),
+    length: index.length,
+    read: ({ start, end }) => [index.subarray(start, end)],
+  });
+  return { length: unpaddedSize(aggregate.size), read: (range, signal) => readParts(parts, range, signal) };
+}
+
+async function* readParts(parts: Part[], { start, end }: ByteRange, signal?: AbortSignal): AsyncIterable<Uint8Array> {
+  let position = start;
+  for (const part of parts) {
+    const from = Math.max(position, part.start);
+    const to = Math.min(end, part.start + part.length);
+    if (from >= to) continue;
+    yield* zeros(from - position);
+    yield* part.read({ start: from - part.start, end: to - part.start }, signal);
+    position = to;
+  }
+  yield* zeros(end - position);
+}
+
+function* zeros(length: number): Iterable<Uint8Array> {
+  for (let left = length; left > 0; left -= ZEROS.length) yield ZEROS.subarray(0, Math.min(left, ZEROS.length));
+}

@@ -1,0 +1,41 @@
+import type { Logger } from "pino";
+import type { Address } from "viem";
+import type { Contracts } from "../chain/contracts.ts";
+import type { Lotus } from "../chain/lotus.ts";
+import type { Indexer } from "../indexer/indexer.ts";
+import type { ContentStore } from "../store/content/store.ts";
+import type { Database } from "../store/database.ts";
+import type { Host } from "./network/host.ts";
+import type { PinSources } from "./pin/sources.ts";
+import type { OracleSettings } from "./settings.ts";
+
+/** What the stages work with. */
+export interface OracleContext {
+  db: Database;
+  store: ContentStore;
+  lotus: Lotus;
+  contracts: Contracts;
+  chainId: number;
+  /** The oracle's own. */
+  address: Address;
+  indexer: Indexer;
+  /** Dials providers. */
+  host: Host;
+  sources: PinSources;
+  /** Where providers reach this node's `/piece` route. */
+  gatewayUrl: string;
+  settings: OracleSettings;
+  log: Logger;
+}
+
+/** The kinds of task. The subject of each is the ID of the record that it works on. */
+export const TASK = {
+  order: "order",
+  pin: "pin",
+  aggregate: "aggregate",
+  survey: "survey",
+  deal: "deal",
+  watch: "watch",
+  report: "report",
+  escrow: "escrow",
+} as const;

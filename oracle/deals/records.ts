@@ -1,0 +1,68 @@
+import type { Selectable, Updateable } from "kysely";
+import type { Call } from "../../chain/wallet.ts";
+import type { Database } from "../../store/database.ts";
+import type { ChainDealRequestTable } from "../../store/tables/chain.ts";
+import type { DealTable } from "../../store/tables/oracle.ts";
+import { wake } from "../../store/tasks/schedule.ts";
+import { ordersIn } from "../aggregate/records.ts";
+import { startCall } from "../call-outcome.ts";
+import { type OracleContext, TASK } from "../context.ts";
+
+export type Deal = Selectable<DealTable>;
+export type DealChange = Updateable<DealTable>;
+
+export function readDeal(db: Database, id: number): Promise<Deal> {
+  return db.selectFrom("deals").selectAll().where("id", "=", id).executeTakeFirstOrThrow();
+}
+
+export function isOver({ state }: Pick<Deal, "state">): boolean {
+  return state === "ended" || state === "failed";
+}
+
+/** The deal's request in `DealClient`, as indexed. */
+export function dealRequestOf(db: Database, deal: Deal): Promise<Selectable<ChainDealRequestTable> | undefined> {
+  return db.selectFrom("chainDealRequests").selectAll().where("id", "=", deal.requestKey).executeTakeFirst();
+}
+
+/** Changes a deal, and in the same transaction wakes whatever has to follow. */
+export async function updateDeal({ db, log }: OracleContext, deal: Deal, change: DealChange): Promise<void> {
+  const { state = deal.state, reason } = change;
+  await db.transaction().execute(async (trx) => {
+    await trx
+      .updateTable("deals")
+      .set({ ...change, changedAt: new Date() })
+      .where("id", "=", deal.id)
+      .execute();
+    if (state === deal.state) return;
+    if (state === "active" || state === "faulty" || state === "ended") {
+      const orders = await ordersIn(trx, deal.aggregateId);
+      await wake(
+        trx,
+        TASK.order,
+        orders.map(({ id }) => id),
+      );
+      await wake(trx, TASK.watch, deal.id);
+    }
+    if (isOver({ state })) await wake(trx, TASK.aggregate, deal.aggregateId);
+    if (state === "failed") await wake(trx, TASK.escrow, deal.id);
+  });
+  if (state !== deal.state) log.info({ deal: deal.id, provider: deal.provider, state, reason }, "A deal moved on");
+}
+
+/** Queues a call for the deal's task of this kind, together with the change that it belongs to. */
+export async function callForDeal(
+  context: OracleContext,
+  kind: string,
+  deal: Deal,
+  call: Call,
+  change: DealChange = {},
+): Promise<void> {
+  await context.db.transaction().execute(async (trx) => {
+    const callKey = await startCall(trx, context, { kind, subject: deal.id }, call);
+    await trx
+      .updateTable("deals")
+      .set({ ...change, callKey })
+      .where("id", "=", deal.id)
+      .execute();
+  });
+}

@@ -1,0 +1,113 @@
+import type { PrivateKey } from "@libp2p/interface";
+import type { Logger } from "pino";
+import { BaseError, type Hex, type LocalAccount } from "viem";
+import { connectContracts, type Deployment } from "../chain/contracts.ts";
+import { describeFailure } from "../chain/errors.ts";
+import type { Lotus } from "../chain/lotus.ts";
+import { startIndexer } from "../indexer/indexer.ts";
+import type { ContentStore } from "../store/content/store.ts";
+import type { Database } from "../store/database.ts";
+import { type Stage, startTaskRunner } from "../store/tasks/runner.ts";
+import { wake } from "../store/tasks/schedule.ts";
+import { advanceAggregate } from "./aggregate/stage.ts";
+import { type OracleContext, TASK } from "./context.ts";
+import { recoverEscrow } from "./deals/escrow.ts";
+import { advanceDeal } from "./deals/stage.ts";
+import { createWatch } from "./deals/watch.ts";
+import { createHost } from "./network/host.ts";
+import { takeRequests } from "./orders/intake.ts";
+import { advanceOrder } from "./orders/stage.ts";
+import { startOutbox } from "./outbox/sender.ts";
+import { startPinSources } from "./pin/sources.ts";
+import { pinOrder } from "./pin/stage.ts";
+import { createSurvey, SURVEY } from "./providers/survey.ts";
+import { reportDeal } from "./report/stage.ts";
+import type { OracleSettings } from "./settings.ts";
+
+export interface OracleOptions {
+  db: Database;
+  /** `postgres://…` or `redis://…`. */
+  queueUrl: string;
+  store: ContentStore;
+  lotus: Lotus;
+  deployment: Deployment;
+  account: LocalAccount;
+  peerKey: PrivateKey;
+  gatewayUrl: string;
+  settings: OracleSettings;
+  log: Logger;
+}
+
+export interface Oracle {
+  context: OracleContext;
+  stop(): Promise<void>;
+}
+
+const LONGEST_SWEEP_MS = 1000;
+
+/** Starts the indexer, the outbox and every stage. Each picks up from Postgres where it left off. */
+export async function startOracle(options: OracleOptions): Promise<Oracle> {
+  const { db, queueUrl, store, lotus, deployment, account, peerKey, gatewayUrl, settings, log } = options;
+  const { confirmations, pollMs, maxFeePerGas, bumpAfterEpochs, publicHosts: allowPublic } = settings;
+  const { chainId } = deployment;
+  await using starting = new AsyncDisposableStack();
+  const keep = <Part extends { stop(): unknown }>(part: Part): Part =>
+    starting.adopt(part, async () => void (await part.stop()));
+
+  const host = keep(await createHost({ policy: { allowPublic, allowPrivate: settings.privateProviders } }));
+  const policy = { allowPublic, allowPrivate: settings.privateOrigins };
+  const { gateways, listen } = settings;
+  const sources = keep(await startPinSources({ store, policy, gateways, privateKey: peerKey, listen, log }));
+  const indexer = keep(
+    await startIndexer({
+      ...{ db, lotus, deployment, confirmations, pollMs, log },
+      async onChange(trx, { requests, dealRequests }) {
+        await takeRequests(trx, account.address, requests);
+        await wakeDeals(trx, dealRequests);
+      },
+    }),
+  );
+  keep(await startOutbox({ db, lotus, account, chainId, confirmations, pollMs, maxFeePerGas, bumpAfterEpochs, log }));
+
+  const contracts = connectContracts(lotus, deployment);
+  const { address } = account;
+  const context = { db, store, lotus, contracts, chainId, address, indexer, host, sources, gatewayUrl, settings, log };
+  await wake(db, TASK.survey, SURVEY);
+  const currentEpoch = (): number => indexer.indexedEpoch();
+  const sweepMs = Math.min(pollMs, LONGEST_SWEEP_MS);
+  keep(await startTaskRunner({ db, queueUrl, log, currentEpoch, sweepMs, stages: stagesOf(context) }));
+
+  const running = starting.move();
+  return { context, stop: () => running.disposeAsync() };
+}
+
+function stagesOf(context: OracleContext): Stage[] {
+  const survey = createSurvey(context);
+  const stages: Stage[] = [
+    { kind: TASK.order, concurrency: 4, run: (id) => advanceOrder(context, id) },
+    // Most of these wait on the network, some of them in vain.
+    { kind: TASK.pin, concurrency: 32, run: (id, signal) => pinOrder(context, id, signal) },
+    { kind: TASK.aggregate, concurrency: 4, run: (id, signal) => advanceAggregate(context, id, signal) },
+    { kind: TASK.survey, concurrency: 1, run: (_, signal) => survey(signal) },
+    { kind: TASK.deal, concurrency: 16, run: (id, signal) => advanceDeal(context, id, signal) },
+    { kind: TASK.report, concurrency: 2, run: (id) => reportDeal(context, id) },
+    { kind: TASK.watch, concurrency: 2, run: createWatch(context) },
+    { kind: TASK.escrow, concurrency: 1, run: (id) => recoverEscrow(context, id) },
+  ];
+  return stages.map((stage) => ({ ...stage, run: (id, signal) => stage.run(id, signal).catch(withoutRpcUrl) }));
+}
+
+/** A task's failure is logged and stored, and viem's errors carry the RPC's URL, which may hold a key. */
+function withoutRpcUrl(error: unknown): never {
+  throw error instanceof BaseError ? new Error(describeFailure(error)) : error;
+}
+
+async function wakeDeals(trx: Database, requestKeys: Hex[]): Promise<void> {
+  if (requestKeys.length === 0) return;
+  const deals = await trx.selectFrom("deals").select("id").where("requestKey", "in", requestKeys).execute();
+  await wake(
+    trx,
+    TASK.deal,
+    deals.map(({ id }) => id),
+  );
+}

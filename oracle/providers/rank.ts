@@ -1,0 +1,28 @@
+import type { Selectable } from "kysely";
+import type { ProviderTable } from "../../store/tables/oracle.ts";
+import type { ProviderSettings } from "../settings.ts";
+
+export type Provider = Selectable<ProviderTable>;
+
+/** A provider that answered, and whose ask fits. */
+export interface Candidate {
+  id: number;
+  owner: number;
+  pingMs: number;
+  price: bigint;
+}
+
+export type Misfit = "not allowed" | "not answering" | "too dear" | "not taking this size";
+
+export function isAllowed(id: number, { allowProviders, denyProviders }: ProviderSettings): boolean {
+  return !denyProviders.includes(id) && (allowProviders.length === 0 || allowProviders.includes(id));
+}
+
+export function assess(provider: Provider, pieceSize: number, settings: ProviderSettings): Candidate | Misfit {
+  const { id, owner, pingMs, price, minPieceSize, maxPieceSize } = provider;
+  if (!isAllowed(id, settings)) return "not allowed";
+  if (owner === null || pingMs === null || price === null) return "not answering";
+  if (BigInt(price) > settings.maxPrice) return "too dear";
+  if (pieceSize < (minPieceSize ?? 0) || pieceSize > (maxPieceSize ?? 0)) return "not taking this size";
+  return { id, owner, pingMs, price: BigInt(price) };
+}

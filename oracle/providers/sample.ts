@@ -1,0 +1,66 @@
+import { type Multiaddr, multiaddr } from "@multiformats/multiaddr";
+import { type Lotus, type MinerInfo, minerInfo } from "../../chain/lotus.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import type { OracleContext } from "../context.ts";
+import type { Provider } from "./rank.ts";
+import { type Peer, pingPeer, queryAsk } from "./wire.ts";
+
+const MAX_ADDRESSES = 16;
+
+/** Where a miner says that it can be reached. */
+export async function locateProvider(lotus: Lotus, id: number): Promise<Peer> {
+  return peerOf(await minerInfo(lotus, id));
+}
+
+/**
+ * Reads a provider's addresses from the chain, pings it, asks its terms, and records the result or what went wrong.
+ * A provider that has a ping already can skip it, when only its ask and its presence matter.
+ */
+export async function sampleProvider(
+  { db, lotus, host }: OracleContext,
+  id: number,
+  signal: AbortSignal,
+  knownPingMs?: number,
+): Promise<Provider> {
+  const info = await minerInfo(lotus, id);
+  const unknown = { pingMs: null, price: null, minPieceSize: null, maxPieceSize: null };
+  let result: Pick<Provider, keyof typeof unknown | "problem">;
+  try {
+    const peer = peerOf(info);
+    const pingMs = knownPingMs ?? (await pingPeer(host, peer, { signal }));
+    const ask = await queryAsk(host, peer, id, { signal });
+    if (!ask) throw new HoldfastError("no-ask", "The provider has no ask.");
+    // No piece is larger than a sector, which also keeps a stranger's numbers within a column's range.
+    const maxPieceSize = Math.min(ask.maxPieceSize, info.sectorSize);
+    const minPieceSize = Math.min(ask.minPieceSize, 2 * info.sectorSize);
+    result = { pingMs, price: String(ask.price), minPieceSize, maxPieceSize, problem: null };
+  } catch (error) {
+    if (signal.aborted || !(error instanceof HoldfastError)) throw error;
+    result = { ...unknown, problem: error.message.replaceAll("\0", "") };
+  }
+
+  const row = { owner: info.owner, ...result };
+  const isNewPing = knownPingMs === undefined || result.problem !== null;
+  return db
+    .insertInto("providers")
+    .values({ id, ...row, sampledAt: new Date() })
+    .onConflict((conflict) => conflict.column("id").doUpdateSet(isNewPing ? { ...row, sampledAt: new Date() } : row))
+    .returningAll()
+    .executeTakeFirstOrThrow();
+}
+
+function peerOf({ peerId, multiaddrs: written }: MinerInfo): Peer {
+  const multiaddrs = written.slice(0, MAX_ADDRESSES).flatMap(parseAddress);
+  if (peerId === undefined || multiaddrs.length === 0) {
+    throw new HoldfastError("provider-unreachable", "The provider has no peer ID or no usable address on chain.");
+  }
+  return { peerId, multiaddrs };
+}
+
+function parseAddress(bytes: Uint8Array): Multiaddr[] {
+  try {
+    return [multiaddr(bytes)];
+  } catch {
+    return [];
+  }
+}

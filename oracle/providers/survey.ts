@@ -1,0 +1,81 @@
+import { sql } from "kysely";
+import pLimit from "p-limit";
+import { describeFailure, rpcErrorOf } from "../../chain/errors.ts";
+import { listMarketParticipants, listMiners } from "../../chain/lotus.ts";
+import { type Next, wake } from "../../store/tasks/schedule.ts";
+import { type OracleContext, TASK } from "../context.ts";
+import { isAllowed } from "./rank.ts";
+import { sampleProvider } from "./sample.ts";
+
+/** The survey is one task, with this as its subject. */
+export const SURVEY = 0;
+
+const AT_ONCE = 16;
+
+/** Makes a round of samples: providers that answered and have aged, then a random draw from the rest of the pool. */
+export function createSurvey(context: OracleContext): (signal: AbortSignal) => Promise<Next> {
+  const { db, settings, log } = context;
+  let listedAt = -Infinity;
+
+  return async (signal) => {
+    if (Date.now() - listedAt >= settings.sampleAgeMs) {
+      await addPool(context);
+      listedAt = Date.now();
+    }
+    const due = await dueProviders(context);
+    await pLimit(AT_ONCE).map(due, async (id) => {
+      signal.throwIfAborted();
+      await sampleProvider(context, id, signal).catch(async (error: unknown) => {
+        // The node knows no such miner. A node that cannot be reached fails the whole round instead.
+        if (!rpcErrorOf(error)) throw error;
+        const unusable = { problem: describeFailure(error), pingMs: null, sampledAt: new Date() };
+        await db.updateTable("providers").set(unusable).where("id", "=", id).execute();
+      });
+    });
+    log.debug({ sampled: due.length }, "Sampled providers");
+
+    const short = await db.selectFrom("aggregates").select("id").where("reason", "is not", null).execute();
+    if (due.length > 0)
+      await wake(
+        db,
+        TASK.aggregate,
+        short.map(({ id }) => id),
+      );
+    // Rounds come several to an age, so that a large pool is worked through and no result gets much too old.
+    return { inMs: settings.sampleAgeMs / 4 };
+  };
+}
+
+async function addPool({ db, lotus, settings }: OracleContext): Promise<void> {
+  const pool = settings.allowProviders.length > 0 ? settings.allowProviders : await minersWithEscrow(lotus);
+  await sql`insert into providers (id) select unnest(${pool}::bigint[]) on conflict do nothing`.execute(db);
+}
+
+/** Most miners ever created are long gone, and one with no escrow cannot publish a deal. */
+async function minersWithEscrow(lotus: OracleContext["lotus"]): Promise<number[]> {
+  const miners = await listMiners(lotus);
+  try {
+    const funded = new Set(await listMarketParticipants(lotus));
+    return miners.filter((id) => funded.has(id));
+  } catch (error) {
+    // Some public gateways do not serve the market's list.
+    if (rpcErrorOf(error)) return miners;
+    throw error;
+  }
+}
+
+async function dueProviders({ db, settings }: OracleContext): Promise<number[]> {
+  const { allowProviders, sampleAgeMs, sampleSize } = settings;
+  const aged = db
+    .selectFrom("providers")
+    .select("id")
+    .where((eb) => eb("sampledAt", "is", null).or("sampledAt", "<=", new Date(Date.now() - sampleAgeMs)))
+    .$if(allowProviders.length > 0, (query) => query.where("id", "in", allowProviders))
+    .limit(sampleSize);
+  const answering = await aged.where("pingMs", "is not", null).orderBy("sampledAt").execute();
+  const others = await aged
+    .where("pingMs", "is", null)
+    .orderBy(sql`sampled_at nulls first, random()`)
+    .execute();
+  return [...answering, ...others].map(({ id }) => id).filter((id) => isAllowed(id, settings));
+}

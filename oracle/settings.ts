@@ -1,0 +1,70 @@
+import type { Address } from "viem";
+import type { Prices } from "../client/pricing.ts";
+
+/** Which requests on chain the oracle serves. */
+export interface PolicySettings extends Prices {
+  /** The largest content, from requests and uploads alike. */
+  maxSize: number;
+  /** If there are any, only these requesters are served. In lower case. */
+  requesters: Address[];
+  /** The epochs that a request's deadline must still be away when the oracle accepts it. */
+  minTimeToServe: number;
+  /** The free tier, in padded bytes of all copies together: for one requester, and for all. */
+  freeSize: number;
+  freeTotal: number;
+  freeDuration: number;
+}
+
+export interface PinSettings {
+  /** Trustless gateways to ask after a request's own origins. */
+  gateways: string[];
+  /** Whether a request's origins may be private or loopback addresses. */
+  privateOrigins: boolean;
+  pinTimeoutMs: number;
+  /** The libp2p addresses at which the node serves Bitswap. */
+  listen: string[];
+}
+
+export interface AggregateSettings {
+  /** Padded. A bucket closes when the next piece would not fit an aggregate of the largest size. */
+  minAggregateSize: number;
+  maxAggregateSize: number;
+  bucketAgeMs: number;
+}
+
+export interface ProviderSettings {
+  /** If there are any, only these providers are used. */
+  allowProviders: number[];
+  denyProviders: number[];
+  /** Whether providers may be at private or loopback addresses. */
+  privateProviders: boolean;
+  /** The highest ask to take, in attoFIL per GiB and epoch. */
+  maxPrice: bigint;
+  /** How many providers one round samples. */
+  sampleSize: number;
+  sampleAgeMs: number;
+}
+
+export interface DealSettings {
+  /** The epochs from a proposal to its deal's start, in which the provider must seal. */
+  startDelay: number;
+  /** How long a provider that accepted may take to publish, beside the time that its download needs. */
+  publishTimeoutMs: number;
+  /** How long a provider is passed over for an aggregate after failing it. Doubles with each failure. */
+  retryDelayMs: number;
+  /** The epochs between looks at a deal's state on chain. */
+  watchEpochs: number;
+}
+
+export interface ChainSettings {
+  confirmations: number;
+  pollMs: number;
+  maxFeePerGas: bigint;
+  bumpAfterEpochs: number;
+}
+
+export interface OracleSettings
+  extends PolicySettings, PinSettings, AggregateSettings, ProviderSettings, DealSettings, ChainSettings {
+  /** Whether the node may connect to the internet at all. */
+  publicHosts: boolean;
+}

@@ -1,0 +1,48 @@
+// `npm test [-- SUITE…]`: sets up, then runs each folder of test/ in a process of its own, two at a time.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { readdirSync } from "node:fs";
+import { delimiter, dirname, join } from "node:path";
+import { root, setup, toolEnvironment } from "./setup.js";
+
+const AT_ONCE = 2;
+// The longest go first, so that both lanes finish together.
+const SLOWEST = ["e2e", "oracle", "contracts", "devnet", "indexer"];
+
+const node = setup();
+const all = readdirSync(join(root, "test")).filter((name) => name !== "support");
+const asked = process.argv.slice(2);
+const unknown = asked.find((name) => !all.includes(name));
+if (unknown) {
+  console.error(`There is no suite ${unknown}; choose from ${all.join(", ")}.`);
+  process.exit(1);
+}
+const queue = asked.length > 0 ? asked : [...new Set([...SLOWEST, ...all])];
+const totals = { passing: 0, failing: 0, pending: 0 };
+
+async function runSuite(name) {
+  const args =
+    name === "contracts"
+      ? ["node_modules/.bin/hardhat", "test", "mocha"]
+      : ["node_modules/mocha/bin/mocha.js", "--forbid-only", `test/${name}/**/*.test.ts`];
+  const env = { ...toolEnvironment, CI: "true", NO_COLOR: "1", PATH: dirname(node) + delimiter + process.env.PATH };
+  console.log(`Running test/${name}…`);
+  const child = spawn(node, args, { cwd: root, env, stdio: ["ignore", "pipe", "pipe"] });
+  let output = "";
+  for (const stream of [child.stdout, child.stderr]) stream.setEncoding("utf8").on("data", (text) => (output += text));
+  const [status] = await once(child, "close");
+  console.log(`\n── test/${name} ──\n${output}`);
+
+  const count = (kind) => Number(new RegExp(`^ {2}(\\d+) ${kind}`, "m").exec(output)?.[1] ?? 0);
+  for (const kind of Object.keys(totals)) totals[kind] += count(kind);
+  // A suite that crashed, or ran nothing, has failed even though no test says so.
+  if ((status !== 0 || count("passing") === 0) && count("failing") === 0) totals.failing++;
+}
+
+await Promise.all(
+  Array.from({ length: AT_ONCE }, async () => {
+    while (queue.length > 0) await runSuite(queue.shift());
+  }),
+);
+console.log(`${totals.passing} passed, ${totals.failing} failed, ${totals.pending} skipped`);
+process.exitCode = totals.failing > 0 ? 1 : 0;

@@ -1,0 +1,156 @@
+import type { Generated, JSONColumnType } from "kysely";
+import type { Address, Hex } from "viem";
+import type { JsonProof } from "../../chain/contracts.ts";
+
+/** The content states, and `ended` for an order whose term is over. */
+export type OrderState = "queued" | "pinning" | "pinned" | "dealing" | "stored" | "degraded" | "ended" | "failed";
+
+/** One wish to keep some content: an upload, or a request on chain. Both go through the same stages. */
+export interface OrderTable {
+  id: Generated<number>;
+  source: "upload" | "chain";
+  /** As asked for: a content root or a piece CID. Empty if the request's bytes are no CID. */
+  cid: string;
+  /** Known once the order is pinned, unless it asks for one piece out of several. */
+  contentRoot: string | null;
+  /** Null for an upload, and for a request that a reorg removed. */
+  requestId: number | null;
+  /** Tells this request from another that gets its ID in a reorg. */
+  requestDigest: string | null;
+  requester: Address | null;
+  state: OrderState;
+  reason: string | null;
+  /** Zero keeps an upload on the node alone. */
+  replicas: number;
+  duration: number;
+  shardSize: number;
+  /** The last epoch at which a copy may start. */
+  deadline: number;
+  pinBy: Date | null;
+  /** What the order takes of the free tier. */
+  freeBytes: Generated<number>;
+  /** The outbox call that accepts the request. */
+  callKey: string | null;
+  /** The copies that can still count. Its aggregates keep at least this many deals. */
+  wanted: Generated<number>;
+  copies: Generated<number>;
+  /** The epoch of an upload's first whole copy, from which its term runs. */
+  storedAt: number | null;
+  createdAt: Generated<Date>;
+}
+
+export interface OrderPieceTable {
+  orderId: number;
+  position: number;
+  pieceId: number;
+  aggregateId: number | null;
+}
+
+/** A bucket while it is `open` or `full`; an FRC-0058 aggregate with a root once it is `closed`. */
+export interface AggregateTable {
+  id: Generated<number>;
+  state: "open" | "full" | "closed";
+  /** Why it has fewer deals than it should. */
+  reason: string | null;
+  /** With `term`, the kind of order that this bucket collects. */
+  replicas: number;
+  /** The length of its deals. */
+  term: number;
+  /** The sum of its pieces' padded sizes. */
+  usedSize: Generated<number>;
+  pieceCount: Generated<number>;
+  closesAt: Date;
+  root: Uint8Array | null;
+  size: number | null;
+  /** The root CID of the CAR that its bytes begin with. */
+  label: string | null;
+  /** No deal made for it ends before this epoch. */
+  coveredUntil: number | null;
+  createdAt: Generated<Date>;
+}
+
+export interface AggregatePieceTable {
+  aggregateId: number;
+  pieceId: number;
+  paddedOffset: number | null;
+  proof: JSONColumnType<JsonProof | null, string | null, string>;
+}
+
+/** A storage provider, as last sampled. */
+export interface ProviderTable {
+  id: number;
+  owner: number | null;
+  pingMs: number | null;
+  /** AttoFIL per GiB per epoch. */
+  price: string | null;
+  minPieceSize: number | null;
+  maxPieceSize: number | null;
+  /** Why it gave no ping or ask. */
+  problem: string | null;
+  sampledAt: Date | null;
+}
+
+/**
+ * - `approving`: the proposal is on its way to `DealClient`; `offering`: and then to the provider.
+ * - `withdrawing`: it is being cancelled, and may still turn out to be published.
+ * - `entering`: it is sealed, and on its way to `Replicas`.
+ * - `failed`: it never became a replica; `ended`: it was one.
+ */
+export type DealState =
+  | "approving"
+  | "offering"
+  | "proposed"
+  | "withdrawing"
+  | "published"
+  | "entering"
+  | "active"
+  | "faulty"
+  | "ended"
+  | "failed";
+
+/** One attempt to place an aggregate with one provider. */
+export interface DealTable {
+  id: Generated<number>;
+  aggregateId: number;
+  provider: number;
+  owner: number;
+  /** When it was chosen. */
+  pingMs: number;
+  state: DealState;
+  reason: string | null;
+  uuid: Generated<string>;
+  url: string;
+  startEpoch: number;
+  endEpoch: number;
+  pricePerEpoch: string;
+  providerCollateral: string;
+  /** Its ID in `DealClient`. */
+  requestKey: Hex;
+  /** The latest outbox call made for it. */
+  callKey: string | null;
+  publishBy: Date | null;
+  /** Its ID in the market. */
+  dealId: number | null;
+  replicaId: number | null;
+  changedAt: Generated<Date>;
+}
+
+/** That one shard of an order was reported as held by a deal. */
+export interface ClaimTable {
+  dealRow: number;
+  orderId: number;
+  position: number;
+  callKey: string;
+  /** The report is confirmed. */
+  settled: Generated<boolean>;
+}
+
+export interface OracleTables {
+  orders: OrderTable;
+  orderPieces: OrderPieceTable;
+  aggregates: AggregateTable;
+  aggregatePieces: AggregatePieceTable;
+  providers: ProviderTable;
+  deals: DealTable;
+  claims: ClaimTable;
+}
