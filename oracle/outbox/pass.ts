@@ -5,6 +5,7 @@ import type { Block, Blocks } from "../../indexer/blocks.ts";
 import type { Rpc } from "../../indexer/rpc.ts";
 import type { Database } from "../../store/database.ts";
 import type { OutboxAttemptTable, OutboxCallTable } from "../../store/tables/outbox.ts";
+import type { NonceHistory } from "./nonce-history.ts";
 import type { Writer } from "./writer.ts";
 
 export type CallRow = Selectable<OutboxCallTable>;
@@ -16,6 +17,7 @@ export interface Pass {
   writer: Writer;
   rpc: Rpc;
   blocks: Blocks;
+  history: NonceHistory;
   log: Logger;
   account: LocalAccount;
   /** The account's address in lower case. */

@@ -7,6 +7,7 @@ import { openRpc, requireChainId } from "../../indexer/rpc.ts";
 import type { Database } from "../../store/database.ts";
 import { admitQueued, type KnownGas } from "./admit.ts";
 import { broadcast, bumpSlow, fillNonceGap, type Obstacles } from "./broadcast.ts";
+import { NonceHistory } from "./nonce-history.ts";
 import { nonceAt, type Pass } from "./pass.ts";
 import { explainAll, listSent, readWorkload, type SentCall, type Workload } from "./records.ts";
 import { confirmMined, FINALITY_EPOCHS, recordMined, reopenReorged } from "./track.ts";
@@ -40,7 +41,8 @@ export async function startOutbox(options: OutboxOptions): Promise<Outbox> {
   const stopping = new AbortController();
   const rpc = openRpc(lotus, stopping.signal);
   const blocks = new Blocks(rpc);
-  const settings = { db, rpc, blocks, log, account, sender, chainId, confirmations, maxFeePerGas, bumpAfterEpochs };
+  const history = new NonceHistory(rpc, blocks, sender);
+  const settings = { db, log, account, sender, chainId, confirmations, maxFeePerGas, bumpAfterEpochs };
 
   const accepted = new Set<Hex>();
   const knownGas: KnownGas = new Map();
@@ -71,7 +73,7 @@ export async function startOutbox(options: OutboxOptions): Promise<Outbox> {
     const known = seen?.head.hash === head.hash ? seen : undefined;
     if (known && !workload.hasNewCalls) return false;
     const minedNonce = known?.minedNonce ?? (await nonceAt(rpc, sender, head));
-    const pass: Pass = { ...settings, writer, head, minedNonce };
+    const pass: Pass = { ...settings, rpc, blocks, history, writer, head, minedNonce };
 
     if (!known) await onNewHead(pass);
     const hasAdmitted = await admitQueued(pass, await listInFlight(pass), { onlyNew: known !== undefined, knownGas });

@@ -2,7 +2,7 @@ import { bytesToHex, type Hex } from "viem";
 import { describeFailure, revertOf, rpcErrorOf } from "../../chain/errors.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { withinHistory } from "../../indexer/rpc.ts";
-import { findNonceUser, type NonceUser } from "./nonce-user.ts";
+import type { NonceUser } from "./nonce-history.ts";
 import { toRpcCall, type CallRow, type Pass } from "./pass.ts";
 import { explain, listSent, NOT_MINED, updateCall, type SentCall } from "./records.ts";
 
@@ -109,7 +109,10 @@ async function explainRevert({ rpc }: Pass, call: SentCall, receipt: Receipt): P
 /** The receipt may only be late, so the call gives up its nonce only to another message seen in a confirmed block. */
 async function resolveWithoutReceipt(pass: Pass, call: SentCall): Promise<void> {
   const { head, confirmations, writer, log } = pass;
-  const user = await withinHistory(findNonceUser(pass, call.nonce));
+  // Whatever keeps the node from giving an old block must not hold up the other calls.
+  const user = await pass.history.findUser(call.nonce, head).catch((error: unknown) => {
+    if (!rpcErrorOf(error)) throw error;
+  });
   if (!user) {
     return explain(pass, call, `Nonce ${call.nonce} is used, and the Filecoin node cannot say by which message.`);
   }
