@@ -8,7 +8,6 @@ import {
   type FastifyReply,
   LogController,
 } from "fastify";
-import type { Logger } from "pino";
 import { describeError, HoldfastError } from "../formats/errors.ts";
 
 const STATUS_BY_CODE: Record<string, number> = {
@@ -22,9 +21,9 @@ const STATUS_BY_CODE: Record<string, number> = {
 const MAX_PARAMETER_LENGTH = 1024;
 
 /** A server whose every failure is `{ error: { code, message } }`. */
-export function createServer(log: Logger): FastifyInstance {
+export function createServer(log: FastifyBaseLogger): FastifyInstance {
   const server = fastify({
-    loggerInstance: log as FastifyBaseLogger,
+    loggerInstance: log,
     logController: new LogController({ disableRequestLogging: true }),
     forceCloseConnections: true,
     routerOptions: { maxParamLength: MAX_PARAMETER_LENGTH },

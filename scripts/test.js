@@ -7,7 +7,7 @@ import { root, setup, toolEnvironment } from "./setup.js";
 
 const AT_ONCE = 2;
 // The longest go first, so that both lanes finish together.
-const SLOWEST = ["e2e", "oracle", "contracts", "devnet", "indexer"];
+const SLOWEST = ["pipeline", "cli", "contracts", "oracle", "devnet", "indexer"];
 
 const node = setup();
 const all = readdirSync(join(root, "test")).filter((name) => name !== "support");

@@ -30,7 +30,10 @@ export type { Peer };
 
 const PING_PROTOCOL = "/ipfs/ping/1.0.0";
 const PING_BYTES = 32;
-const PINGS = 3;
+const MIN_PINGS = 3;
+/** A near peer answers its first pings while we are still busy with other handshakes, so it gets more of them. */
+const MAX_PINGS = 30;
+const PING_WINDOW_MS = 600;
 const QUERY_TIMEOUT_MS = 15_000;
 /** A provider consults the chain and its operator's filters before it answers; Boost's own client waits this long. */
 const DEAL_TIMEOUT_MS = 60_000;
@@ -72,9 +75,10 @@ export async function pingPeer(host: Host, peer: Peer, { signal }: CallOptions =
 }
 
 async function measure(stream: Stream): Promise<number> {
-  const bytes = byteStream(stream, { maxBufferSize: PINGS * PING_BYTES });
+  const bytes = byteStream(stream, { maxBufferSize: MIN_PINGS * PING_BYTES });
   let least = Infinity;
-  for (let round = 0; round < PINGS; round++) {
+  const windowEnd = performance.now() + PING_WINDOW_MS;
+  for (let round = 0; round < MIN_PINGS || (round < MAX_PINGS && performance.now() < windowEnd); round++) {
     const challenge = randomBytes(PING_BYTES);
     const sentAt = performance.now();
     await bytes.write(challenge);

@@ -1,0 +1,44 @@
+// `npm run test:install`: installs Holdfast outside the checkout as its users do, from a tarball and from a git URL,
+// and runs the demo from each. The git install sees only what is committed.
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { delimiter, join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { root } from "./setup.js";
+
+// npm has put the checkout's own Node and settings into the environment; a user has neither.
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_(local_)?prefix)/.test(name)),
+);
+env.PATH = process.env.PATH.split(delimiter)
+  .filter((folder) => !folder.includes("node_modules"))
+  .join(delimiter);
+
+const scratch = mkdtempSync(join(tmpdir(), "holdfast-install-"));
+const run = (cwd, command, ...args) =>
+  execFileSync(command, args, { cwd, env, encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] });
+const npm = (cwd, ...args) =>
+  run(cwd, "npm", ...args, "--loglevel=error", "--no-audit", "--no-fund", "--prefer-offline");
+
+function checkDemo(what, command) {
+  const { state, replicas, seconds } = JSON.parse(run(scratch, command, "demo", "--json"));
+  assert.equal(state, "stored");
+  assert.equal(replicas.filter((replica) => replica.state === "active").length, 3);
+  console.log(`Installed from ${what}, the demo stored its sample and got it back in ${seconds} s.`);
+}
+
+try {
+  const tarball = npm(root, "pack", "--pack-destination", scratch).trim().split("\n").at(-1);
+  npm(scratch, "install", "--global", "--prefix", join(scratch, "global"), `./${tarball}`);
+  checkDemo("a tarball", join(scratch, "global", "bin", "holdfast"));
+
+  const project = join(scratch, "project");
+  mkdirSync(project);
+  writeFileSync(join(project, "package.json"), "{}\n");
+  npm(project, "install", `git+${pathToFileURL(root)}`);
+  checkDemo("a git URL", join(project, "node_modules", ".bin", "holdfast"));
+} finally {
+  rmSync(scratch, { recursive: true, force: true });
+}

@@ -1,0 +1,116 @@
+import { expect } from "chai";
+import { sampleDag } from "../store/support.ts";
+import { until } from "../support/helpers.ts";
+import { DAY, providersIn, startWorld } from "./support.ts";
+
+const RATE = 10n ** 11n;
+
+describe("a stored request", () => {
+  let world, id, dag, holders;
+  before(async () => {
+    world = await startWorld();
+    dag = sampleDag(1, 3000, "watched");
+    await world.upload(dag);
+    id = await world.pin(dag.root, { replicas: 2, rate: RATE, duration: BigInt(10 * DAY) });
+    holders = providersIn(await world.reach(id, "stored"));
+  });
+  after(() => world.stop());
+
+  const copies = () => world.contracts.pinningRequests.read.copiesOf([BigInt(id)]);
+  const paidEpochs = async () => {
+    await world.send("settle", [BigInt(id)]);
+    return (await world.contracts.pinningRequests.read.getSlots([BigInt(id)])).map((slot) => Number(slot.paidEpochs));
+  };
+  async function passDay() {
+    const epoch = await world.chain.advance(0.95 * DAY);
+    await until("the node has seen the jump", async () => (await world.api.health()).indexedEpoch >= epoch);
+    await world.idle();
+  }
+
+  it("earns for the time that the oracle's checks prove", async () => {
+    expect(await paidEpochs()).to.deep.equal([0, 0]);
+    await passDay();
+    const epochs = await paidEpochs();
+    for (const each of epochs) expect(each).to.be.within(0.95 * DAY, DAY);
+    const earned = await world.contracts.pinningRequests.read.earningsOf([world.oracle]);
+    expect(earned).to.equal(RATE * BigInt(epochs[0] + epochs[1]));
+  });
+
+  it("is degraded, and earns for one copy only, while a sector is faulty", async () => {
+    const before = await paidEpochs();
+    await world.provider(holders[0]).misbehave("fault");
+    const order = await world.reach(id, "degraded");
+    expect(providersIn(order, "faulty")).to.deep.equal([holders[0]]);
+    await until("the chain's record says so", async () => (await copies()) === 1n);
+    await passDay();
+    const grew = (await paidEpochs()).map((epochs, slot) => epochs > before[slot]);
+    expect(grew.sort()).to.deep.equal([false, true]);
+  });
+
+  it("is stored again when the sector recovers", async () => {
+    await world.provider(holders[0]).misbehave("recover");
+    expect(providersIn(await world.reach(id, "stored"))).to.deep.equal(holders);
+    await until("the chain's record says so", async () => (await copies()) === 2n);
+  });
+
+  it("gets a copy with another provider when a sector is terminated", async () => {
+    await world.provider(holders[1]).misbehave("terminate");
+    const order = await world.reach(id, (now) => now.state === "stored" && providersIn(now, "ended").length === 1);
+    expect(providersIn(order, "ended")).to.deep.equal([holders[1]]);
+    expect(providersIn(order)).to.have.length(2).and.include(holders[0]).and.not.include(holders[1]);
+    expect(await copies()).to.equal(2n);
+  });
+
+  it("ends with its term, and no more deals are made for it", async () => {
+    await world.chain.advance(10 * DAY);
+    await world.reach(id, "ended");
+    expect(await world.api.content(dag.root)).to.include({ state: "pinned", reason: "The term is over." });
+    const before = await world.dealRequests();
+    await world.provider(holders[0]).misbehave("terminate");
+    await world.reach(id, (order) => providersIn(order, "ended").length === 2);
+    await world.idle();
+    expect(await world.dealRequests()).to.equal(before);
+  });
+});
+
+describe("a reorg deeper than the confirmations", () => {
+  let world;
+  beforeEach(async () => (world = await startWorld()));
+  afterEach(() => world.stop());
+
+  it("that undoes the acceptance, the deals and the proofs leaves the request stored once", async () => {
+    const dag = sampleDag(1, 3000, "replayed");
+    await world.upload(dag);
+    const id = await world.pin(dag.root, { replicas: 2 });
+    await world.reach(id, "stored");
+    await world.chain.reorg(20);
+    const epoch = await world.chain.mine(5);
+    await until("the node has seen it", async () => (await world.api.health()).indexedEpoch >= epoch);
+
+    await until("the request has its copies", async () => {
+      const order = await world.api.request(id);
+      return order?.state === "stored" && (await world.contracts.pinningRequests.read.copiesOf([BigInt(id)])) === 2n;
+    });
+    await world.idle();
+    expect(await world.contracts.replicas.read.replicaCount()).to.equal(2n);
+  });
+
+  it("that gives a request's ID to another serves the new request, and fails the old", async () => {
+    const [gone, kept] = [sampleDag(1, 100, "gone"), sampleDag(1, 100, "kept")];
+    await world.upload(kept);
+    const before = await world.lotus.getBlockNumber();
+    const id = await world.pin(gone.root);
+    await world.reach(id, "pinning");
+    await world.chain.pauseMining();
+    let depth = 0;
+    for (let block = await world.lotus.getBlock(); block.number > before; depth++) {
+      block = await world.lotus.getBlock({ blockHash: block.parentHash });
+    }
+    await world.chain.reorg(depth, { dropMessages: true });
+    world.chain.resumeMining();
+
+    expect(await world.pin(kept.root)).to.equal(id);
+    expect(await world.reach(id, "stored")).to.include({ cid: String(kept.root) });
+    expect((await world.reach(gone.root, "failed")).reason).to.include("reorg");
+  });
+});
