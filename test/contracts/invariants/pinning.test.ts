@@ -52,7 +52,7 @@ function bookkeeping(note) {
     for (const { slot: index } of await eventsOf(sent, pins, "SlotAbandoned")) {
       const slot = request.slots[index];
       const lastSigns = slot.holdings.map(({ since, replica }) => Math.max(since, replica.credits.at(-1)?.[1] ?? 0));
-      expect(account).to.equal(request.requester);
+      expect(account.address, "abandoned by").to.equal(request.requester.address);
       expect(sent.blockNumber - Math.min(...lastSigns), "time neglected").to.be.above(NEGLECT);
       slot.end = sent.blockNumber;
       note("an abandoned slot");
@@ -139,7 +139,7 @@ function start(random, note) {
       value,
     );
     books.requests.push(request);
-    if (random.chance(70)) await accept(request);
+    if (random.chance(80)) await accept(request);
   }
 
   async function accept(request) {
@@ -148,15 +148,17 @@ function start(random, note) {
     request.accepted ||= Boolean(receipt);
   }
 
-  async function store() {
-    const miner = random.pick(miners);
+  async function store(miner = random.pick(miners)) {
     stored.push(new ReplicaModel(await world.store(miner, AGGREGATE)));
+    return stored.at(-1);
   }
 
   async function report(request) {
     if (unended().length < 3) await store();
-    const replica = random.pick(unended());
-    const replaces = random.chance(25) ? random.pick(stored).id : 0;
+    const held = request.slots.flatMap((slot) => slot.holdings.filter(Boolean).map((each) => each.replica));
+    const isSecondDeal = held.length > 0 && random.chance(12);
+    const replica = isSecondDeal ? await store(random.pick(held).miner) : random.pick(unended());
+    const replaces = held.length > 0 && random.chance(25) ? random.pick(held).id : 0;
     const shards = [...request.terms.pieces.keys()].filter(() => random.chance(85));
     const claims = shards.map((shard) => claim(request.id, { shard, replaces, proof: AGGREGATE.proofs[shard] }));
     const sent = pins.connect(request.oracle).report(replica.id, "0x", claims);
@@ -171,6 +173,10 @@ function start(random, note) {
       expect(request.liveSlots(epoch)).to.include(slot);
       const before = slot.holdings[shard]?.replica;
       note(before?.ended ? "a lost replica replaced" : "a live replica replaced", Boolean(before && slot.start));
+      note(
+        "a provider's second deal beside an empty slot",
+        before?.miner === replica.miner && request.liveSlots(epoch).some((each) => !each.start),
+      );
       request.bind(slot, shard, replica, epoch);
       const holders = request.slots.map((each) => each.holdings[shard]?.replica);
       const itsOwn = holders.filter((each) => each?.miner === replica.miner && !each.ended && epoch < each.end);
@@ -228,6 +234,12 @@ function start(random, note) {
     expect((await outcomeOf(pins, sent)).refusal).to.be.oneOf(["NotOracle", "ReplicaNotActive"]);
   }
 
+  /** A long silence, after which people come for their money. */
+  async function jump() {
+    await actors.advance(random.below(45 * DAY));
+    for (const request of books.requests.slice(-3)) await books.refund(request, random.pick(contributors));
+  }
+
   const operations = {
     pin,
     store,
@@ -243,7 +255,7 @@ function start(random, note) {
     withdraw: () => books.withdraw(random.pick(everyone)),
     prove: () => actors.advance(random.below(1.3 * PROOF_PERIOD)).then(check),
     wait: () => actors.advance(random.below(PROOF_PERIOD)),
-    jump: () => actors.advance(random.below(45 * DAY)),
+    jump,
     fault: () => random.pick(miners).fault(),
     recover: () => random.pick(miners).recover(),
     terminate: () => random.pick(miners).terminate(),
@@ -257,7 +269,7 @@ function start(random, note) {
 }
 
 describeRuns("The invariants of PinningRequests", {
-  runs: 4,
+  runs: 6,
   steps: 300,
   start,
   mustReach: [
@@ -265,5 +277,6 @@ describeRuns("The invariants of PinningRequests", {
     ...["earnings for oracle 0", "earnings for oracle 1", "a recovery", "a termination", "an expiry"],
     ...["a lost replica replaced", "a live replica replaced", "shards with different providers"],
     ...["a top-up after earnings", "a top-up beside a finished slot", "three contributors"],
+    "a provider's second deal beside an empty slot",
   ],
 });

@@ -161,7 +161,7 @@ function start(random, note) {
 
   async function windUp() {
     await actors.advanceTo(Math.max(...requests.map(({ deal }) => deal.end_epoch)));
-    for (const request of requests) await refresh(request, "settle");
+    for (const method of ["refresh", "settle"]) for (const request of requests) await refresh(request, method);
     for (const party of parties) {
       await withdraw(party, MaxUint256);
       expect(await balanceOf(party.payee)).to.equal(party.deposits - total(party.deals.map(priceOf)));
