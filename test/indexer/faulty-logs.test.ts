@@ -12,12 +12,11 @@ describe("indexer on a node that garbles logs", () => {
   it("handles a request once when its log is hidden at first", async () => {
     const watcher = await world.watch({ auditEveryPolls: 3 });
     await world.confirm(watcher);
-    let id;
+    const id = Number(await world.contracts.pinningRequests.read.requestCount()) + 1;
     // The log stays hidden until the request has been found without it.
     const isFound = () => watcher.changes.some(({ requests }) => requests.includes(id));
     watcher.node.fault = onLogs((logs) => (isFound() ? logs : []));
     const request = await world.pin();
-    id = request.id;
     await world.confirm();
 
     await until("the log is stored", async () => (await eventsOf(watcher, request.hash)).length > 0);

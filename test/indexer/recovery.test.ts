@@ -100,6 +100,7 @@ describe("indexer through reorgs", () => {
     const watcher = await world.watch({ fault, auditEveryPolls: 4 });
     const [, , requester, other] = world.accounts;
     const { pinningRequests } = world.contracts;
+    await world.pin();
     await world.chain.mine(8);
     const steps = [
       (step) => world.send(requester, world.callTo("PinningRequests", "pin", [pinTerms(`random ${step}`)])),
@@ -126,8 +127,9 @@ describe("indexer through reorgs", () => {
     watcher.node.fault = undefined;
     await watcher.start();
     await world.confirm(watcher);
-    const polls = watcher.node.calls.length + 40;
-    await until("it has read again", () => watcher.node.calls.length > polls);
+    const polls = () => watcher.node.calls.filter(({ params }) => params?.[0] === "latest").length;
+    const afterTwoRounds = polls() + 10;
+    await until("it has read again", () => polls() > afterTwoRounds);
     await watcher.synced();
     await world.expectEqualToReplay(watcher);
     expect(await watcher.gaps()).to.deep.equal([]);
