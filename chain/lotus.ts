@@ -29,10 +29,18 @@ export interface MarketDeal {
   sector?: number;
 }
 
+/** Mainnet's list of miners is far longer than viem's default allows. */
+const MAX_REPLY_BYTES = 256 * 1024 ** 2;
+
 export function createLotus(rpcUrl: string, { token, pollMs = 1000 }: LotusOptions = {}): Lotus {
   const headers: Record<string, string> = token === undefined ? {} : { authorization: `Bearer ${token}` };
   return createPublicClient({
-    transport: http(rpcUrl, { timeout: 60_000, retryCount: 0, fetchOptions: { headers } }),
+    transport: http(rpcUrl, {
+      timeout: 60_000,
+      retryCount: 0,
+      maxResponseBodySize: MAX_REPLY_BYTES,
+      fetchOptions: { headers },
+    }),
     pollingInterval: pollMs,
     cacheTime: 0,
     // Otherwise a contract's revert data could make us fetch a URL.

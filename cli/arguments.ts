@@ -43,6 +43,9 @@ export function listOf<Value>(read: Reader<Value>): Reader<Value[]> {
 
 export function httpUrl(text: string): string {
   const url = URL.parse(text.trim());
+  // Not quoted, since that would print the password.
+  if (url?.username || url?.password)
+    throw new HoldfastError("invalid-argument", "The URL must not hold a user name or password.");
   if (url?.protocol === "http:" || url?.protocol === "https:") return url.href.replace(/\/$/, "");
   throw invalid(text, "an http or https URL");
 }

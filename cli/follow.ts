@@ -1,4 +1,5 @@
 import { setTimeout as delay } from "node:timers/promises";
+import type { CID } from "multiformats/cid";
 import type { OrderStatus, ReplicaStatus } from "../client/schemas.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { formatBytes } from "../formats/units.ts";
@@ -24,7 +25,7 @@ export function stageLine(stage: string, detail: string): string {
 export async function followRequest(
   { terminal, signal }: Invocation,
   { node, lotus }: Session,
-  id: number,
+  { id, cid }: { id: number; cid: CID },
   { wait, timeout = Infinity }: FollowOptions,
 ): Promise<OrderStatus> {
   const said = new Set<string>();
@@ -40,11 +41,21 @@ export async function followRequest(
       if (!isOutage || performance.now() - answeredAt > OUTAGE_MS) throw error;
     }
     if (order) {
+      if (order.cid !== cid.toString()) {
+        throw new HoldfastError(
+          "reorganised",
+          `A reorg gave the ID ${id} to another request; see \`holdfast status ${cid.toString()}\`.`,
+        );
+      }
       for (const line of storyOf(order).filter((each) => !said.has(each))) terminal.say(line);
       for (const line of storyOf(order)) said.add(line);
-      if (order.state === "failed" || order.state === "ended") {
+      // A new request is degraded only once the deadline for its missing copies has passed.
+      if (order.state === "failed" || order.state === "ended" || order.state === "degraded") {
         const remedy = `\`holdfast refund ${id}\` returns what is left of its budget`;
-        throw new HoldfastError("request-failed", `Request ${id} ${order.state} (${remedy}): ${order.reason}`);
+        throw new HoldfastError(
+          "request-failed",
+          `Request ${id} ${order.state === "degraded" ? "fell short" : order.state} (${remedy}): ${order.reason}`,
+        );
       }
       if (order.state === "stored" || (!wait && order.state !== "queued")) return order;
     }

@@ -4,9 +4,10 @@ import { HoldfastError } from "../formats/errors.ts";
 import { type Retriever, startRetriever } from "../oracle/retrieve/shard.ts";
 import type { Session } from "./session.ts";
 
-/** Where content is, by the chain's word. The node only points at what has no request under this CID. */
+/** Where content is, by the chain's word. The node is asked only if no request under this CID has a copy. */
 export async function findHolders({ node, contracts, network }: Session, cid: CID): Promise<Layout[]> {
-  const requested = await locateOnChain(contracts, cid, network.oracle);
+  const requested = mergeLayouts(await locateOnChain(contracts, cid, network.oracle)).filter(isWhole);
+  if (requested.some(isAlive)) return requested;
   const orders = (await node.content(cid))?.orders ?? [];
   const unlisted = orders.filter((order) => order.requestId === null || order.cid !== cid.toString());
   const pointed = await Promise.all(unlisted.map((order) => locateUpload(contracts, order)));
@@ -21,4 +22,8 @@ export function retrieverFor({ lotus, network }: Session): Promise<Retriever> {
 
 function isWhole({ shards }: Layout): boolean {
   return shards.length > 0 && shards.every(({ holders }) => holders.length > 0);
+}
+
+function isAlive({ shards }: Layout): boolean {
+  return shards.every(({ holders }) => holders.some(({ state }) => state !== "ended"));
 }

@@ -87,6 +87,13 @@ function addContentCommands(program: Command, run: Run): void {
       ),
     )
     .addOption(flag("--rate <FIL>", "pay per copy and epoch (default: the oracle's least)", parseFil))
+    .addOption(
+      flag(
+        "--max-budget <FIL>",
+        "refuse to put more than this in escrow (default: 1 FIL, unless --rate is given)",
+        parseFil,
+      ),
+    )
     .option("--origin <ADDRESS>", "a multiaddr or gateway URL that has the CID; may be repeated", collect)
     .option(
       "--piece <CID>",

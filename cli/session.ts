@@ -23,7 +23,10 @@ const POLL_MS = 5000;
 export async function openSession(options: GlobalOptions): Promise<Session> {
   const node = await findNode(options);
   const network = await node.network();
-  const lotus = createLotus(network.rpc, { pollMs: isLocal(network) ? LOCAL_POLL_MS : POLL_MS });
+  // Someone who does not trust the node can name a chain RPC of their own.
+  const lotus = createLotus(process.env.HOLDFAST_RPC_URL?.trim() || network.rpc, {
+    pollMs: isLocal(network) ? LOCAL_POLL_MS : POLL_MS,
+  });
   return { node, network, lotus, contracts: connectContracts(lotus, network) };
 }
 

@@ -28,7 +28,7 @@ export const LOCAL_SETTINGS: Settings = {
   pieceFee: parseFil("0.001"),
   maxSize: 1024 * GIB,
   requesters: [],
-  minTimeToServe: 60,
+
   freeSize: 8 * GIB,
   freeTotal: 64 * GIB,
   freeDuration: 365 * EPOCHS_PER_DAY,

@@ -7,7 +7,7 @@ import {DealProposal, DealProposals} from "./fevm/DealProposal.sol";
 import {FilAddress} from "./fevm/FilAddress.sol";
 import {Market} from "./fevm/Market.sol";
 import {IDealClient, IVaultCallbacks} from "./interfaces/IDealClient.sol";
-import {DealRequest, IStarterDealClient} from "./interfaces/IStarterDealClient.sol";
+import {DealRequest, ExtraParamsV1, IStarterDealClient} from "./interfaces/IStarterDealClient.sol";
 
 /// @title DealClient
 /// @notice Lets the market publish exactly the deals that funders have asked for.
@@ -20,6 +20,7 @@ contract DealClient is DealEscrow, IVaultCallbacks {
         uint8 replicas;
         uint8 taken;
         bool closed;
+        uint64 index;
         DealRequest deal;
         uint64[] providers;
         Slot[] slots;
@@ -166,15 +167,58 @@ contract DealClient is DealEscrow, IVaultCallbacks {
     }
 
     /// @inheritdoc IStarterDealClient
-    function getProposalIdSet(bytes calldata pieceCid) external view returns (RequestId memory) {
-        bytes32 id = _idForPiece(pieceCid);
-        return RequestId(id, id != 0);
+    function getProposalIdSet(bytes calldata pieceCid) external view returns (RequestId memory set) {
+        (set.requestId, set.valid) = pieceRequests(pieceCid);
     }
 
     /// @inheritdoc IStarterDealClient
     function getProviderSet(bytes calldata pieceCid) external view returns (ProviderSet memory set) {
-        uint64 provider = _furthestSlot(pieceCid).provider;
-        if (provider != 0) set = ProviderSet(FilAddress.fromId(provider), true);
+        (set.provider, set.valid) = pieceProviders(pieceCid);
+    }
+
+    /// @inheritdoc IStarterDealClient
+    function pieceProviders(bytes calldata pieceCid) public view returns (bytes memory provider, bool valid) {
+        uint64 id = _furthestSlot(pieceCid).provider;
+        if (id != 0) return (FilAddress.fromId(id), true);
+    }
+
+    /// @inheritdoc IStarterDealClient
+    function pieceRequests(bytes calldata pieceCid) public view returns (bytes32 id, bool valid) {
+        id = _idForPiece(pieceCid);
+        valid = id != 0;
+    }
+
+    /// @inheritdoc IStarterDealClient
+    function dealRequestIdx(bytes32 id) external view returns (uint256 idx, bool valid) {
+        return (_requests[id].index, _requests[id].funder != address(0));
+    }
+
+    /// @inheritdoc IStarterDealClient
+    function dealRequests(
+        uint256 index
+    )
+        external
+        view
+        returns (
+            bytes memory,
+            uint64,
+            bool,
+            string memory,
+            int64,
+            int64,
+            uint256,
+            uint256,
+            uint256,
+            uint64,
+            ExtraParamsV1 memory
+        )
+    {
+        // Eleven values do not fit the stack. A struct's encoding is that of its fields, after one word of offset.
+        bytes memory encoded = abi.encode(getDealRequest(_ids[index]));
+        // solhint-disable-next-line no-inline-assembly
+        assembly ("memory-safe") {
+            return(add(encoded, 64), sub(mload(encoded), 32))
+        }
     }
 
     /// @inheritdoc IStarterDealClient
@@ -211,6 +255,7 @@ contract DealClient is DealEscrow, IVaultCallbacks {
         request.replicas = replicas;
         request.deal = terms;
         request.providers = providers;
+        request.index = uint64(_ids.length);
         _ids.push(id);
 
         bytes32 key = _termsKey(terms.toProposal(vaultOf(msg.sender)));

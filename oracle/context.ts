@@ -15,6 +15,8 @@ export interface OracleContext {
   store: ContentStore;
   lotus: Lotus;
   contracts: Contracts;
+  /** The most epochs that one check can credit. */
+  proofPeriod: () => Promise<number>;
   chainId: number;
   /** The oracle's own. */
   address: Address;
@@ -32,10 +34,13 @@ export interface OracleContext {
 export const TASK = {
   order: "order",
   pin: "pin",
+  /** Apart, so that requests which pay nothing cannot hold up those that do. */
+  freePin: "free-pin",
   aggregate: "aggregate",
   survey: "survey",
   deal: "deal",
   watch: "watch",
   report: "report",
   escrow: "escrow",
+  collect: "collect",
 } as const;

@@ -13,13 +13,14 @@ import { advanceAggregate } from "./aggregate/stage.ts";
 import { type OracleContext, TASK } from "./context.ts";
 import { recoverEscrow } from "./deals/escrow.ts";
 import { advanceDeal } from "./deals/stage.ts";
-import { createWatch } from "./deals/watch.ts";
+import { watchReplica } from "./deals/watch.ts";
 import { createHost } from "./network/host.ts";
+import { collectPay } from "./orders/collect.ts";
 import { takeRequests } from "./orders/intake.ts";
 import { advanceOrder } from "./orders/stage.ts";
 import { startOutbox } from "./outbox/sender.ts";
 import { startPinSources } from "./pin/sources.ts";
-import { pinOrder } from "./pin/stage.ts";
+import { createPinning, PINS_AT_ONCE } from "./pin/stage.ts";
 import { createSurvey, SURVEY } from "./providers/survey.ts";
 import { reportDeal } from "./report/stage.ts";
 import type { OracleSettings } from "./settings.ts";
@@ -71,7 +72,22 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
 
   const contracts = connectContracts(lotus, deployment);
   const { address } = account;
-  const context = { db, store, lotus, contracts, chainId, address, indexer, host, sources, gatewayUrl, settings, log };
+  const proofPeriod = cached(async () => Number(await contracts.replicas.read.proofPeriod()));
+  const context = {
+    db,
+    store,
+    lotus,
+    contracts,
+    proofPeriod,
+    chainId,
+    address,
+    indexer,
+    host,
+    sources,
+    gatewayUrl,
+    settings,
+    log,
+  };
   await wake(db, TASK.survey, SURVEY);
   const currentEpoch = (): number => indexer.indexedEpoch();
   const sweepMs = Math.min(pollMs, LONGEST_SWEEP_MS);
@@ -85,14 +101,16 @@ function stagesOf(context: OracleContext): Stage[] {
   const survey = createSurvey(context);
   const stages: Stage[] = [
     { kind: TASK.order, concurrency: 4, run: (id) => advanceOrder(context, id) },
-    // Most of these wait on the network, some of them in vain.
-    { kind: TASK.pin, concurrency: 32, run: (id, signal) => pinOrder(context, id, signal) },
+
+    { kind: TASK.pin, concurrency: PINS_AT_ONCE, run: createPinning(context) },
+    { kind: TASK.freePin, concurrency: PINS_AT_ONCE, run: createPinning(context) },
     { kind: TASK.aggregate, concurrency: 4, run: (id, signal) => advanceAggregate(context, id, signal) },
     { kind: TASK.survey, concurrency: 1, run: (_, signal) => survey(signal) },
     { kind: TASK.deal, concurrency: 16, run: (id, signal) => advanceDeal(context, id, signal) },
     { kind: TASK.report, concurrency: 2, run: (id) => reportDeal(context, id) },
-    { kind: TASK.watch, concurrency: 2, run: createWatch(context) },
+    { kind: TASK.watch, concurrency: 2, run: (id) => watchReplica(context, id) },
     { kind: TASK.escrow, concurrency: 1, run: (id) => recoverEscrow(context, id) },
+    { kind: TASK.collect, concurrency: 1, run: (id) => collectPay(context, id) },
   ];
   return stages.map((stage) => ({ ...stage, run: (id, signal) => stage.run(id, signal).catch(withoutRpcUrl) }));
 }
@@ -100,6 +118,12 @@ function stagesOf(context: OracleContext): Stage[] {
 /** A task's failure is logged and stored, and viem's errors carry the RPC's URL, which may hold a key. */
 function withoutRpcUrl(error: unknown): never {
   throw error instanceof BaseError ? new Error(describeFailure(error)) : error;
+}
+
+/** Read when first needed, since the node must start while the chain is out of reach. */
+function cached(read: () => Promise<number>): () => Promise<number> {
+  let value: number | undefined;
+  return async () => (value ??= await read());
 }
 
 async function wakeDeals(trx: Database, requestKeys: Hex[]): Promise<void> {

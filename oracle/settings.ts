@@ -7,8 +7,7 @@ export interface PolicySettings extends Prices {
   maxSize: number;
   /** If there are any, only these requesters are served. In lower case. */
   requesters: Address[];
-  /** The epochs that a request's deadline must still be away when the oracle accepts it. */
-  minTimeToServe: number;
+
   /** The free tier, in padded bytes of all copies together: for one requester, and for all. */
   freeSize: number;
   freeTotal: number;

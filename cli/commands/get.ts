@@ -87,11 +87,18 @@ async function fetchFromProviders(
   using progress = terminal.progress("Fetching");
   const onBlock = (block: Block): Promise<void> => spool.add(block).then(() => progress.update(spool.size));
   const onMiss = ({ holder, problem }: Miss): void => terminal.say(`Not from ${nameOf(holder.provider)}: ${problem}`);
+  let incomplete: Error | undefined;
   for (const layout of layouts) {
     const sources = await fetchLayout(retriever, layout, { onBlock, onMiss, signal });
-    if (sources) return [...new Set(sources.map(({ provider }) => nameOf(provider)))];
+    if (!sources) continue;
+    // The pieces came whole, but only their oracle has said that they are this content.
+    incomplete = await spool.canonicalOrder(cid, signal).then(
+      () => undefined,
+      (error: Error) => error,
+    );
+    if (!incomplete) return [...new Set(sources.map(({ provider }) => nameOf(provider)))];
   }
-  throw new HoldfastError("not-retrievable", `No provider sent a true copy of ${cid.toString()}.`);
+  throw incomplete ?? new HoldfastError("not-retrievable", `No provider sent a true copy of ${cid.toString()}.`);
 }
 
 async function writeFiles(

@@ -1,6 +1,6 @@
 import { lstat } from "node:fs/promises";
 import type { CID } from "multiformats/cid";
-import { MAX_ORIGIN_BYTES, MAX_ORIGINS } from "../../client/limits.ts";
+import { MAX_HOLDINGS, MAX_ORIGIN_BYTES, MAX_ORIGINS } from "../../client/limits.ts";
 import { minimumRate } from "../../client/pricing.ts";
 import { placeRequest } from "../../client/requests.ts";
 import type { ContentStatus } from "../../client/schemas.ts";
@@ -10,7 +10,7 @@ import { HoldfastError } from "../../formats/errors.ts";
 import { createPieceHasher } from "../../formats/node/commp.ts";
 import { type Piece, parsePieceCid } from "../../formats/piece.ts";
 import { quote } from "../../formats/quote.ts";
-import { formatEpochs, formatFil } from "../../formats/units.ts";
+import { formatEpochs, formatFil, parseFil } from "../../formats/units.ts";
 import { type FollowOptions, followRequest, stageLine } from "../follow.ts";
 import type { Invocation } from "../invocation.ts";
 import { openSession, type Session, walletFor } from "../session.ts";
@@ -24,6 +24,7 @@ export interface StoreFlags extends FollowOptions {
   car?: boolean;
   hidden?: boolean;
   rate?: bigint;
+  maxBudget?: bigint;
   origin?: string[];
   piece?: string[];
   shardSize?: number;
@@ -43,6 +44,8 @@ interface Subject {
   /** To price the request by; none if nobody knows them yet. */
   pieceSizes: number[];
 }
+
+const DEFAULT_MAX_BUDGET = parseFil("1 FIL");
 
 export async function store(invocation: Invocation, target: string, flags: StoreFlags): Promise<void> {
   const stored = await storeContent(invocation, await openSession(invocation), target, flags);
@@ -68,13 +71,15 @@ export async function storeContent(
   const prices = { minRate: BigInt(network.prices.minRate), pieceFee: BigInt(network.prices.pieceFee) };
   // Without a size there is no price, so the request tries the free tier; a refusal names the rate that it needs.
   const rate = flags.rate ?? (pieceSizes.length > 0 ? minimumRate(prices, pieceSizes, duration) : 0n);
+  checkBudget(rate * BigInt(duration * replicas), flags);
+  checkHoldings(pieceSizes.length, replicas);
   invocation.signal.throwIfAborted();
   const request = { cid, pieces, shardSize, replicas, duration, rate, origins, oracle: network.oracle };
   const { id, budget } = await placeRequest(session, wallet, request);
   const terms = `${counted(replicas, "copy", "copies")} for ${formatEpochs(duration)}, ${formatFil(budget)} in escrow`;
   invocation.terminal.say(stageLine("requested", `request ${id} from ${wallet.address}: ${terms}`));
 
-  const { state, reason } = await followRequest(invocation, session, id, flags);
+  const { state, reason } = await followRequest(invocation, session, { id, cid }, flags);
   const content = await knownContent(node, cid);
   return { ...content, ...(state !== "ended" && { state, reason }), requestId: id, budget: String(budget) };
 }
@@ -138,7 +143,23 @@ function checkOrigins(origins: string[]): void {
   );
 }
 
-/** Once a request is accepted its budget is tied up until the deadline, so what cannot work is refused first. */
+/** The price is the node's word, so without a rate of the user's own there is a limit. */
+function checkBudget(
+  budget: bigint,
+  { rate, maxBudget = rate === undefined ? DEFAULT_MAX_BUDGET : budget }: StoreFlags,
+): void {
+  if (budget <= maxBudget) return;
+  const costs = `The request would cost ${formatFil(budget)}, over the limit of ${formatFil(maxBudget)}`;
+  throw new HoldfastError("over-budget", `${costs}; raise it with --max-budget.`);
+}
+
+function checkHoldings(pieces: number, replicas: number): void {
+  if (pieces * replicas <= MAX_HOLDINGS) return;
+  const asked = `${replicas} copies of ${pieces} shards are more than the ${MAX_HOLDINGS} that a request can have`;
+  throw new HoldfastError("too-many-shards", `${asked}; use fewer copies or a larger --shard-size.`);
+}
+
+/** The oracle would leave such a request waiting for more providers, so it is refused before it is made. */
 async function checkEnoughProviders({ node }: Session, replicas: number): Promise<void> {
   const owners = new Set((await node.providers()).flatMap(({ owner }) => owner ?? []));
   if (owners.size === 0 || owners.size >= replicas) return;

@@ -80,6 +80,35 @@ interface IStarterDealClient {
 
     function getDealByIndex(uint256 index) external view returns (DealRequest memory);
 
+    /// @notice The fields of `getDealByIndex`, one by one, as the getter of the kit's public array gives them.
+    function dealRequests(
+        uint256 index
+    )
+        external
+        view
+        returns (
+            bytes memory,
+            uint64,
+            bool,
+            string memory,
+            int64,
+            int64,
+            uint256,
+            uint256,
+            uint256,
+            uint64,
+            ExtraParamsV1 memory
+        );
+
+    /// @notice A request's index for `getDealByIndex`.
+    function dealRequestIdx(bytes32 id) external view returns (uint256 idx, bool valid);
+
+    /// @notice The same as `getProposalIdSet`.
+    function pieceRequests(bytes calldata pieceCid) external view returns (bytes32 id, bool valid);
+
+    /// @notice The same as `getProviderSet`.
+    function pieceProviders(bytes calldata pieceCid) external view returns (bytes memory provider, bool valid);
+
     function getProposalIdSet(bytes calldata pieceCid) external view returns (RequestId memory);
 
     /// @notice The provider of the deal that `pieceDeals` gives, as address bytes.

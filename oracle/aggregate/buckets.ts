@@ -7,6 +7,7 @@ import { wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { type Order, type OrderPiece, updateOrder } from "../orders/records.ts";
 import type { OracleSettings } from "../settings.ts";
+import { damagedPieces } from "./records.ts";
 
 /** Orders whose terms differ by less than this share buckets. */
 const TERM_STEP = 30 * EPOCHS_PER_DAY;
@@ -27,7 +28,7 @@ export async function placePieces(context: OracleContext, order: Order, pieces: 
   const term = dealTerm(order.duration, context.settings);
   await context.db.transaction().execute(async (trx) => {
     await lockBuckets(trx);
-    if (!(await updateOrder(trx, order, { state: "dealing", wanted: order.replicas }))) return;
+    if (!(await updateOrder(trx, order, { state: "dealing", reason: null }))) return;
     for (const piece of pieces) {
       const aggregateId =
         (await aggregateHolding(trx, piece, order, term, context.indexer.headEpoch())) ??
@@ -57,8 +58,9 @@ async function aggregateHolding(
     .select("aggregates.id")
     .where("pieceId", "=", piece.pieceId)
     .where(sql<boolean>`coalesce(covered_until, ${epoch} + term) >= ${epoch + term}`)
-    // More copies of a whole aggregate pay off only for a piece that is most of it.
-    .where((eb) => eb("replicas", ">=", replicas).or("usedSize", "<=", 2 * piece.size))
+    // More copies of a whole aggregate pay off only for a piece that is most of it, and that needs them as long.
+    .where(sql<boolean>`(replicas >= ${replicas} or (used_size <= ${2 * piece.size} and term = ${term}))`)
+    .where((eb) => eb.not(eb.exists(damagedPieces(trx, eb.ref("aggregates.id")))))
     .orderBy("aggregates.id", "desc")
     .executeTakeFirst();
   return found?.id;

@@ -1,14 +1,14 @@
-import type { Selectable } from "kysely";
+import type { Expression, Selectable, SelectQueryBuilder } from "kysely";
 import type { Piece } from "../../formats/piece.ts";
 import type { Database } from "../../store/database.ts";
+import type { Tables } from "../../store/tables/index.ts";
 import type { AggregateTable } from "../../store/tables/oracle.ts";
-import { SERVED_STATES } from "../orders/records.ts";
+import { type Order, SERVED_STATES } from "../orders/records.ts";
 
 export type Aggregate = Selectable<AggregateTable>;
 
 export interface ClosedAggregate extends Piece {
   id: number;
-  term: number;
   label: string;
 }
 
@@ -17,34 +17,39 @@ export function readAggregate(db: Database, id: number): Promise<Aggregate> {
 }
 
 export async function readClosedAggregate(db: Database, id: number): Promise<ClosedAggregate> {
-  const { root, size, label, term } = await readAggregate(db, id);
+  const { root, size, label } = await readAggregate(db, id);
   if (root === null || size === null || label === null) throw new Error(`Aggregate ${id} is not closed.`);
-  return { id, root, size, label, term };
+  return { id, root, size, label };
 }
 
+export type Need = Pick<Order, "id" | "wanted" | "wantedUntil" | "neededUntil" | "duration">;
+
 /** The orders that rely on an aggregate now. */
-export function ordersIn(db: Database, aggregateId: number): Promise<{ id: number; wanted: number }[]> {
+export function ordersIn(db: Database, aggregateId: number): Promise<Need[]> {
   return db
     .selectFrom("orderPieces")
     .innerJoin("orders", "orders.id", "orderPieces.orderId")
-    .select(["orders.id", "orders.wanted"])
+    .select(["orders.id", "wanted", "wantedUntil", "neededUntil", "duration"])
     .distinct()
     .where("aggregateId", "=", aggregateId)
     .where("orders.state", "in", SERVED_STATES)
     .execute();
 }
 
-/** The root CID of some content in the aggregate whose local copy has lost a block, if there is any. */
+/** A query for the content in an aggregate whose local copy has lost a block. */
+export function damagedPieces(
+  db: Database,
+  aggregateId: number | Expression<number>,
+): SelectQueryBuilder<Tables, "pieces", { contentRoot: string }> {
+  const members = db
+    .selectFrom("aggregatePieces as member")
+    .select("pieceId")
+    .where("member.aggregateId", "=", aggregateId);
+  return db.selectFrom("pieces").select("contentRoot").where("damaged", "=", true).where("pieces.id", "in", members);
+}
+
 export async function damagedContentIn(db: Database, aggregateId: number): Promise<string | undefined> {
-  const piece = await db
-    .selectFrom("aggregatePieces")
-    .innerJoin("pieces", "pieces.id", "aggregatePieces.pieceId")
-    .select("contentRoot")
-    .where("aggregateId", "=", aggregateId)
-    .where("damaged", "=", true)
-    .limit(1)
-    .executeTakeFirst();
-  return piece?.contentRoot;
+  return (await damagedPieces(db, aggregateId).limit(1).executeTakeFirst())?.contentRoot;
 }
 
 export function damageReason(contentRoot: string): string {

@@ -10,7 +10,12 @@ import { type OracleContext, TASK } from "../context.ts";
 import type { Candidate } from "../providers/rank.ts";
 
 /** Records a deal with one provider, and queues its approval and its escrow for `DealClient`. */
-export async function openDeal(context: OracleContext, aggregate: ClosedAggregate, provider: Candidate): Promise<void> {
+export async function openDeal(
+  context: OracleContext,
+  aggregate: ClosedAggregate,
+  provider: Candidate,
+  term: number,
+): Promise<void> {
   const { db, lotus, contracts, indexer, settings, address } = context;
   const { rows } = await sql<{ id: number }>`select nextval(pg_get_serial_sequence('deals', 'id')) as id`.execute(db);
   const id = rows[0]?.id ?? 0;
@@ -18,7 +23,7 @@ export async function openDeal(context: OracleContext, aggregate: ClosedAggregat
   const url = `${context.gatewayUrl}/piece/${pieceCid.toString()}`;
   const startEpoch = indexer.headEpoch() + settings.startDelay;
   // Two proposals with the same terms would be one to the market, so the ends are staggered.
-  const endEpoch = startEpoch + aggregate.term + (id % EPOCHS_PER_DAY);
+  const endEpoch = startEpoch + term + (id % EPOCHS_PER_DAY);
   const price = dealPrice(provider.price, aggregate.size);
   // The minimum drifts, and providers take from one to two times it.
   const collateral = ((await minProviderCollateral(lotus, aggregate.size, false)) * 6n) / 5n;

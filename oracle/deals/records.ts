@@ -1,7 +1,7 @@
 import type { Selectable, Updateable } from "kysely";
 import type { Call } from "../../chain/wallet.ts";
 import type { Database } from "../../store/database.ts";
-import type { ChainDealRequestTable } from "../../store/tables/chain.ts";
+import type { ChainDealRequestTable, ChainReplicaTable } from "../../store/tables/chain.ts";
 import type { DealTable } from "../../store/tables/oracle.ts";
 import { wake } from "../../store/tasks/schedule.ts";
 import { ordersIn } from "../aggregate/records.ts";
@@ -24,6 +24,17 @@ export function dealRequestOf(db: Database, deal: Deal): Promise<Selectable<Chai
   return db.selectFrom("chainDealRequests").selectAll().where("id", "=", deal.requestKey).executeTakeFirst();
 }
 
+/** The deal's record in `Replicas`, as indexed. A reorg can give a deal's ID to another, so the rest must match too. */
+export function replicaOf(db: Database, deal: Deal): Promise<Selectable<ChainReplicaTable> | undefined> {
+  return db
+    .selectFrom("chainReplicas")
+    .selectAll()
+    .where("dealId", "=", deal.dealId)
+    .where("provider", "=", deal.provider)
+    .where("endEpoch", "=", deal.endEpoch)
+    .executeTakeFirst();
+}
+
 /** Changes a deal, and in the same transaction wakes whatever has to follow. */
 export async function updateDeal({ db, log }: OracleContext, deal: Deal, change: DealChange): Promise<void> {
   const { state = deal.state, reason } = change;
@@ -43,8 +54,10 @@ export async function updateDeal({ db, log }: OracleContext, deal: Deal, change:
       );
       await wake(trx, TASK.watch, deal.id);
     }
-    if (isOver({ state })) await wake(trx, TASK.aggregate, deal.aggregateId);
-    if (state === "failed") await wake(trx, TASK.escrow, deal.id);
+    if (isOver({ state })) {
+      await wake(trx, TASK.aggregate, deal.aggregateId);
+      await wake(trx, TASK.escrow, deal.id);
+    }
   });
   if (state !== deal.state) log.info({ deal: deal.id, provider: deal.provider, state, reason }, "A deal moved on");
 }

@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import type { Address } from "viem";
 import { decodeCid } from "../../formats/cid.ts";
 import { describeError } from "../../formats/errors.ts";
+import { isPieceCid, parsePieceCid } from "../../formats/piece.ts";
 import type { Database } from "../../store/database.ts";
 import { wake } from "../../store/tasks/schedule.ts";
 import { TASK } from "../context.ts";
@@ -56,7 +57,9 @@ async function createOrder(trx: Database, request: ChainRequest): Promise<number
 
 function startOf(request: ChainRequest): { cid: string; state: "queued" | "failed"; reason?: string } {
   try {
-    return { cid: decodeCid(request.cid).toString(), state: "queued" };
+    const cid = decodeCid(request.cid);
+    if (isPieceCid(cid)) parsePieceCid(cid);
+    return { cid: cid.toString(), state: "queued" };
   } catch (error) {
     return { cid: "", state: "failed", reason: describeError(error) };
   }

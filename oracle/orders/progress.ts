@@ -1,3 +1,4 @@
+import { EPOCHS_PER_DAY } from "../../formats/units.ts";
 import type { Database } from "../../store/database.ts";
 import type { DealState, OrderState } from "../../store/tables/oracle.ts";
 import { type Next, wake } from "../../store/tasks/schedule.ts";
@@ -18,13 +19,26 @@ interface KnownDeal {
   replicaId: number | null;
 }
 
+/** An order's copies at one epoch, counted. */
+interface Tally {
+  /** The ends of those in their term. */
+  running: number[];
+  whole: number;
+  over: number;
+  /** Not started, and still in time. */
+  awaited: number;
+}
+
+/** A new deal lasts 180 days at least, so none is made for a copy with less than this to go. */
+const LEAST_TIME_WORTH_A_DEAL = 30 * EPOCHS_PER_DAY;
+
 /** Sets the state of an order whose pieces are in aggregates, from its deals and from what the chain has bound. */
 export async function trackProgress(
-  { db, indexer }: OracleContext,
+  { db, settings }: OracleContext,
   order: Order,
   request: ChainRequest | undefined,
+  epoch: number,
 ): Promise<Next> {
-  const epoch = indexer.indexedEpoch();
   const pieces = await piecesOf(db, order.id);
   const aggregateIds = [...new Set(pieces.flatMap(({ aggregateId }) => aggregateId ?? []))];
   const deals = await db
@@ -37,38 +51,81 @@ export async function trackProgress(
   const held = wholeCopies(pieces, active);
   const storedAt = order.storedAt ?? (held > 0 && !request ? epoch : null);
   const copies = request ? await boundCopies(db, request, deals) : uploadCopies(order, storedAt, held);
-  const over = copies.filter(({ end }) => end !== undefined && end <= epoch).length;
-  const running = copies.filter(({ end }) => end !== undefined && end > epoch);
-  const awaited = epoch <= order.deadline ? copies.length - over - running.length : 0;
-  const whole = running.filter(({ isWhole }) => isWhole).length;
-  const wanted = running.length + awaited;
-  const outcome = judge(order, { epoch, whole, over, wanted });
+  const ends = copies.flatMap(({ end }) => end ?? []);
+  const running = ends.filter((end) => end > epoch);
+  const tally = {
+    running,
+    whole: copies.filter(({ end = 0, isWhole }) => end > epoch && isWhole).length,
+    over: ends.length - running.length,
+    awaited: epoch <= order.deadline ? copies.length - ends.length : 0,
+  };
+  const open = running.length + tally.awaited;
+  const demand = demandOf(order, tally, epoch, settings.startDelay);
+  const endsAt = ends.length > 0 ? Math.max(...ends) : null;
 
   await db.transaction().execute(async (trx) => {
-    const released = wanted === 0 ? { freeBytes: 0 } : {};
-    await updateOrder(trx, order, { ...outcome, ...released, copies: whole, wanted, storedAt });
-    if (wanted !== order.wanted) await wake(trx, TASK.aggregate, aggregateIds);
-    const unreported = request && whole < wanted ? active.map(({ id }) => id) : [];
-    await wake(trx, TASK.report, unreported);
+    await updateOrder(trx, order, {
+      ...judge(order, tally, epoch, demand.wanted),
+      ...demand,
+      copies: tally.whole,
+      storedAt,
+      endsAt,
+    });
+    if (demand.wanted !== order.wanted || demand.wantedUntil !== order.wantedUntil)
+      await wake(trx, TASK.aggregate, aggregateIds);
+    if (request && tally.whole < open)
+      await wake(
+        trx,
+        TASK.report,
+        active.map(({ id }) => id),
+      );
+    if (request && request.rate !== "0" && endsAt !== order.endsAt) await wake(trx, TASK.collect, order.id);
   });
+  return open === 0 ? { done: true } : { atEpoch: demand.wantedUntil };
+}
 
-  if (wanted === 0) return { done: true };
-  const turningPoints = [...running.flatMap(({ end }) => end ?? []), ...(awaited > 0 ? [order.deadline + 1] : [])];
-  return { atEpoch: Math.min(...turningPoints) };
+/** How many deals the order is worth keeping up, for how long, and the next epoch at which anything about it turns. */
+function demandOf(
+  { deadline, freeUntil }: Order,
+  { running, awaited }: Tally,
+  epoch: number,
+  startDelay: number,
+): Pick<Order, "wanted" | "wantedUntil" | "neededUntil"> {
+  // A top-up at a rate of next to nothing must not lengthen what the free tier gave.
+  const paidEnds = running.map((end) => Math.min(end, freeUntil ?? end));
+  const lastChances = paidEnds.map((end) => end - LEAST_TIME_WORTH_A_DEAL);
+  const lastStart = deadline - startDelay;
+  const starting = epoch < lastStart ? awaited : 0;
+  const turns = [...running, ...lastChances, ...(awaited > 0 ? [lastStart, deadline + 1] : [])].filter(
+    (at) => at > epoch,
+  );
+  return {
+    wanted: lastChances.filter((at) => at > epoch).length + starting,
+    wantedUntil: turns.length > 0 ? Math.min(...turns) : 0,
+    neededUntil: starting > 0 || running.length === 0 ? null : Math.max(...paidEnds),
+  };
 }
 
 function judge(
-  order: Order,
-  { epoch, whole, over, wanted }: { epoch: number; whole: number; over: number; wanted: number },
+  { state, replicas, deadline }: Order,
+  { running, whole, over, awaited }: Tally,
+  epoch: number,
+  wanted: number,
 ): { state: OrderState; reason: string | null } {
-  if (wanted === 0) {
+  if (running.length + awaited === 0) {
     if (over > 0) return { state: "ended", reason: "The term is over." };
-    return { state: "failed", reason: `No copy was proven by the deadline, epoch ${order.deadline}.` };
+    return { state: "failed", reason: `No copy was proven by the deadline, epoch ${deadline}.` };
   }
-  if (whole + over >= order.replicas) return { state: "stored", reason: null };
-  if (order.state === "dealing" && epoch <= order.deadline) return { state: "dealing", reason: null };
-  const late = wanted + over < order.replicas ? ", and the deadline for the empty slots has passed" : "";
-  return { state: "degraded", reason: `${whole} of ${order.replicas} copies are alive${late}.` };
+  if (whole + over >= replicas) return { state: "stored", reason: null };
+  if (state === "dealing" && epoch <= deadline) return { state: "dealing", reason: null };
+  const alive = `${whole} of ${replicas} copies are alive`;
+  if (running.length + awaited + over < replicas) {
+    return { state: "degraded", reason: `${alive}, and the deadline for the empty slots has passed.` };
+  }
+  return {
+    state: "degraded",
+    reason: wanted > whole ? `${alive}.` : `${alive}, and too little time is left for a new deal.`,
+  };
 }
 
 /** Content has as many copies as its least stored shard. */

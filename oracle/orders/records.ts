@@ -52,5 +52,5 @@ export async function updateOrder(db: Database, order: Order, change: Updateable
 }
 
 export function failure(reason: string): Updateable<OrderTable> {
-  return { state: "failed", reason, wanted: 0, freeBytes: 0 };
+  return { state: "failed", reason, wanted: 0 };
 }

@@ -2,8 +2,10 @@ import { type Next, wake } from "../../store/tasks/schedule.ts";
 import { placePieces } from "../aggregate/buckets.ts";
 import { callOutcome } from "../call-outcome.ts";
 import { type OracleContext, TASK } from "../context.ts";
-import { acceptOrRefuse, mismatchOf } from "./accept.ts";
-import { fetchLimit, overLimitRefusal, termsRefusal } from "./policy.ts";
+import { findLocal, markPinned } from "../pin/local.ts";
+import { acceptOrRefuse } from "./accept.ts";
+import { freeRoomFor } from "./free-tier.ts";
+import { fetchLimit, mismatchOf, overLimitRefusal, paidLimit, termsRefusal } from "./policy.ts";
 import { trackProgress } from "./progress.ts";
 import {
   type ChainRequest,
@@ -17,55 +19,66 @@ import {
 } from "./records.ts";
 
 const DONE: Next = { done: true };
+const AGAIN: Next = { inMs: 0 };
 
 /** Takes an order one step: from admission through pinning and acceptance into aggregates, and on to its end. */
 export async function advanceOrder(context: OracleContext, id: number): Promise<Next> {
-  const order = await readOrder(context.db, id);
+  const { db, indexer, settings } = context;
+  // Before the request, whose row is then at least as new. An old row against a new epoch would look overdue.
+  const epoch = indexer.indexedEpoch();
+  const order = await readOrder(db, id);
   if (order.state === "failed" || order.state === "ended" || order.replicas === 0) return DONE;
-  const acceptance = await callOutcome(context, order.callKey);
-  const request = await requestOf(context.db, order);
+  const request = await requestOf(db, order);
   // The indexer has just removed the request, and failed the order with it.
   if (order.source === "chain" && !request) return DONE;
   if (request?.phase === "cancelled") return fail(context, order, "The requester cancelled the request.");
-  if (SERVED_STATES.includes(order.state)) return trackProgress(context, order, request);
+  if (SERVED_STATES.includes(order.state)) return trackProgress(context, order, request, epoch);
 
   if (request?.phase === "open" && order.callKey === null) {
-    const refusal = termsRefusal(request, context.settings, context.indexer.headEpoch());
-    if (refusal) return fail(context, order, refusal);
+    const refusal = termsRefusal(request, settings, indexer.headEpoch());
+    if (refusal) return fail(context, order, [refusal, order.reason].filter(Boolean).join(" "));
   }
-  if (order.state === "queued" && request) return startPinning(context, order, request);
-  if (order.state !== "pinned") return {};
+  if (order.state !== "pinned" && request) return seekContent(context, order, request);
 
-  const pieces = await piecesOf(context.db, id);
-  const mismatch = request && mismatchOf(request, pieces);
-  if (mismatch) return fail(context, order, mismatch);
+  const pieces = await piecesOf(db, id);
   if (request?.phase !== "open") {
+    const mismatch = request && mismatchOf(request, pieces);
+    if (mismatch) return fail(context, order, mismatch);
     await placePieces(context, order, pieces);
-    return { inMs: 0 };
+    return AGAIN;
   }
-
+  if (order.callKey === null) return acceptOrRefuse(context, order, request, pieces);
+  const acceptance = await callOutcome(context, order.callKey);
   if (acceptance.state === "failed") return fail(context, order, `It was not accepted. ${acceptance.reason}`);
-  if (context.indexer.indexedEpoch() > order.deadline)
-    return fail(context, order, "It was not accepted by its deadline.");
-  if (order.callKey === null) await acceptOrRefuse(context, order, request, pieces);
+  if (epoch > order.deadline) return fail(context, order, "It was not accepted by its deadline.");
   // The indexer wakes the order when the acceptance is confirmed; no money is spent on deals before that.
   return { atEpoch: order.deadline + 1 };
 }
 
-async function startPinning(context: OracleContext, order: Order, request: ChainRequest): Promise<Next> {
+/** Content that is here already waits for no worker. The rest goes to the pin stage, which wakes the order again. */
+async function seekContent(context: OracleContext, order: Order, request: ChainRequest): Promise<Next> {
   const { db, settings } = context;
-  if (request.phase === "open" && fetchLimit(request, settings) === 0) {
-    return fail(context, order, overLimitRefusal(request, settings));
+  const local = await findLocal(context, order);
+  if (local) {
+    await markPinned(db, order, local);
+    return AGAIN;
   }
-  await db.transaction().execute(async (trx) => {
-    await updateOrder(trx, order, { state: "pinning", pinBy: new Date(Date.now() + settings.pinTimeoutMs) });
-    await wake(trx, TASK.pin, order.id);
-  });
+  if (order.state === "queued") {
+    const limit = fetchLimit(request, settings, await freeRoomFor(db, context, order));
+    if (request.phase === "open" && limit === 0) return fail(context, order, overLimitRefusal(request, settings, 0));
+    await db.transaction().execute(async (trx) => {
+      await updateOrder(trx, order, { state: "pinning", pinBy: new Date(Date.now() + settings.pinTimeoutMs) });
+      await wake(trx, paidLimit(request, settings) > 0 ? TASK.pin : TASK.freePin, order.id);
+    });
+  }
   return {};
 }
 
+/** For an order that has cost no deal yet, and so gives its part of the free tier back. */
 async function fail({ db, log }: OracleContext, order: Order, reason: string): Promise<Next> {
   // Losing the race means that the pin stage has moved the order on, and woken this task again.
-  if (await updateOrder(db, order, failure(reason))) log.info({ order: order.id, reason }, "An order failed");
+  if (await updateOrder(db, order, { ...failure(reason), freeBytes: 0 })) {
+    log.info({ order: order.id, reason }, "An order failed");
+  }
   return DONE;
 }

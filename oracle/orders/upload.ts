@@ -48,7 +48,7 @@ export async function takeUpload(
       .execute();
     await wake(
       trx,
-      TASK.pin,
+      TASK.order,
       waiting.map((order) => order.id),
     );
     return id;

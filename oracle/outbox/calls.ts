@@ -55,3 +55,15 @@ export async function readCall(db: Database, key: string): Promise<CallStatus | 
     epoch: row.epoch ?? undefined,
   };
 }
+
+/** Whether a call with exactly this data has yet to take effect. */
+export async function isWaitingToBeMined(db: Database, data: Hex): Promise<boolean> {
+  const row = await db
+    .selectFrom("outboxCalls")
+    .select("key")
+    .where("state", "in", ["queued", "sent"])
+    .where("data", "=", hexToBytes(data))
+    .limit(1)
+    .executeTakeFirst();
+  return row !== undefined;
+}

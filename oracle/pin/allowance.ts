@@ -24,7 +24,12 @@ export class Allowance implements Disposable {
   }
 
   earn(blockLength: number): void {
-    this.#endsAt = Math.min(this.#endsAt + MS_PER_BLOCK + blockLength / BYTES_PER_MS, performance.now() + this.#mostMs);
+    this.#endsAt += MS_PER_BLOCK;
+    this.earnBytes(blockLength);
+  }
+
+  earnBytes(count: number): void {
+    this.#endsAt = Math.min(this.#endsAt + count / BYTES_PER_MS, performance.now() + this.#mostMs);
   }
 
   [Symbol.dispose](): void {

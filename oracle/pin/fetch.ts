@@ -3,7 +3,7 @@ import { ShardSplitter } from "../../formats/car/shards.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { ContentStore } from "../../store/content/store.ts";
 import { Attempt } from "./attempt.ts";
-import { finishPin, type Pinned, toPinned } from "./finish.ts";
+import { type FinishOptions, finishPin, type Pinned, toPinned } from "./finish.ts";
 import { checkSize, type SizeLimits } from "./limits.ts";
 import type { PinSources } from "./sources.ts";
 
@@ -11,7 +11,7 @@ export type { Pinned };
 
 const DEFAULT_TIMEOUT_MS = 120_000;
 
-export interface FetchOptions extends SizeLimits {
+export interface FetchOptions extends SizeLimits, Pick<FinishOptions, "approve"> {
   store: ContentStore;
   sources: PinSources;
   root: CID;
@@ -50,7 +50,11 @@ export async function pinFromNetwork(options: FetchOptions): Promise<Pinned> {
     sources: sources.resolve(origins),
   });
   await attempt.run();
-  return await finishPin(writer, root, { ...limits, isLeaf: (cid) => attempt.crawl.isLeaf(cid) });
+  return await finishPin(writer, root, {
+    ...limits,
+    approve: options.approve,
+    isLeaf: (cid) => attempt.crawl.isLeaf(cid),
+  });
 }
 
 const PERMANENT_CODES = [

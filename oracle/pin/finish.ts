@@ -25,6 +25,8 @@ export interface FinishOptions extends SizeLimits {
   isLeaf(cid: CID): boolean;
   /** The shards' commitments, if they were computed on the way in over exactly these blocks. */
   earlyCommitments?(order: Iterable<ManifestEntry>): Promise<PieceCommitment[] | undefined>;
+  /** Sees the pieces before anything is kept, and throws to refuse them. */
+  approve?(pieces: PieceCommitment[]): Promise<void>;
   signal?: AbortSignal;
 }
 
@@ -41,6 +43,7 @@ export async function finishPin(writer: ContentWriter, root: CID, options: Finis
     commitments.reduce((sum, { payloadSize }) => sum + payloadSize, 0),
     options,
   );
+  await options.approve?.(commitments);
   options.signal?.throwIfAborted();
   const manifests = commitments.map((commitment, index) => ({ commitment, blocks: shards[index] ?? [] }));
   return toPinned(root, await writer.commit({ root, shardSize: options.shardSize, shards: manifests }));

@@ -1,97 +1,121 @@
-import type { CID } from "multiformats/cid";
 import { parseCid } from "../../formats/cid.ts";
-import { HoldfastError } from "../../formats/errors.ts";
-import { isPieceCid, parsePieceCid } from "../../formats/piece.ts";
-import type { StoredPiece } from "../../store/content/store.ts";
-import { type Next, wake } from "../../store/tasks/schedule.ts";
-import { type OracleContext, TASK } from "../context.ts";
-import { fetchLimit, overLimitRefusal } from "../orders/policy.ts";
-import {
-  addPieces,
-  type ChainRequest,
-  failure,
-  type Order,
-  readOrder,
-  requestOf,
-  updateOrder,
-} from "../orders/records.ts";
+import { describeError, HoldfastError } from "../../formats/errors.ts";
+import { isPieceCid, type Piece } from "../../formats/piece.ts";
+import type { Next } from "../../store/tasks/schedule.ts";
+import type { OracleContext } from "../context.ts";
+import { freeRoomFor } from "../orders/free-tier.ts";
+import { fetchLimit, judgePieces, overLimitRefusal } from "../orders/policy.ts";
+import { type ChainRequest, failure, type Order, readOrder, requestOf, updateOrder } from "../orders/records.ts";
 import { isPermanent, pinFromNetwork } from "./fetch.ts";
+import { findLocal, type Found, markPinned } from "./local.ts";
 
-interface Pinned {
-  contentRoot: CID | undefined;
-  pieces: StoredPiece[];
-}
+/** Most of them wait on the network, some in vain. */
+export const PINS_AT_ONCE = 32;
 
+const PINS_PER_REQUESTER = 24;
 const SHORTEST_PAUSE_MS = 1000;
 /** Without progress. An attempt that is getting blocks is given more time for each. */
 const LONGEST_ATTEMPT_MS = 120_000;
+const DONE: Next = { done: true };
 
-/** Makes one attempt to get all of a request's content. */
-export async function pinOrder(context: OracleContext, id: number, signal: AbortSignal): Promise<Next> {
-  const { db, settings } = context;
-  const order = await readOrder(db, id);
-  const request = await requestOf(db, order);
-  if (order.state !== "pinning" || !request) return { done: true };
+/** Gives the stage that makes one attempt to get all of a request's content. No requester gets every worker. */
+export function createPinning(context: OracleContext): (id: number, signal: AbortSignal) => Promise<Next> {
+  const running = new Set<ChainRequest>();
+  return async (id, signal) => {
+    const order = await readOrder(context.db, id);
+    const request = await requestOf(context.db, order);
+    if (order.state !== "pinning" || !request) return DONE;
+    const own = [...running].filter(({ requester }) => requester === request.requester);
+    if (own.length >= PINS_PER_REQUESTER) return { inMs: SHORTEST_PAUSE_MS };
+    running.add(request);
+    return attempt(context, order, request, signal).finally(() => running.delete(request));
+  };
+}
 
+async function attempt(
+  context: OracleContext,
+  order: Order,
+  request: ChainRequest,
+  signal: AbortSignal,
+): Promise<Next> {
+  using wanted = whileStillPinning(context, order);
   try {
-    const cid = parseCid(order.cid);
-    const { contentRoot, pieces } = isPieceCid(cid)
-      ? await findUploadedPiece(context, cid)
-      : await fetchContent(context, cid, request, signal);
-    await db.transaction().execute(async (trx) => {
-      const change = { state: "pinned", reason: null, contentRoot: contentRoot?.toString() } as const;
-      if (!(await updateOrder(trx, order, change))) return;
-      await addPieces(trx, id, pieces);
-      await wake(trx, TASK.order, id);
-    });
-  } catch (error) {
-    if (signal.aborted || !(error instanceof HoldfastError)) throw error;
-    if (!isPermanent(error)) return retryOrGiveUp(context, order, error.message);
-    await updateOrder(
-      db,
+    const found = await findLocal(context, order);
+    await markPinned(
+      context.db,
       order,
-      failure(error.code === "too-large" ? overLimitRefusal(request, settings) : error.message),
+      found ?? (await fetchContent(context, order, request, AbortSignal.any([signal, wanted.signal]))),
     );
+    return DONE;
+  } catch (error) {
+    signal.throwIfAborted();
+    if (wanted.signal.aborted) return DONE;
+    if (!(error instanceof HoldfastError)) context.log.warn({ err: error, order: order.id }, "A pin failed");
+    const isFinal = isPermanent(error) || (error instanceof HoldfastError && error.code === "refused");
+    return retryOrGiveUp(context, order, describeError(error), isFinal);
   }
-  return { done: true };
 }
 
 async function fetchContent(
-  { store, sources, settings }: OracleContext,
-  root: CID,
+  context: OracleContext,
+  order: Order,
   request: ChainRequest,
   signal: AbortSignal,
-): Promise<Pinned> {
-  const { origins, shardSize } = request;
+): Promise<Found> {
+  const { db, store, sources, settings } = context;
+  const root = parseCid(order.cid);
+  if (isPieceCid(root))
+    throw new HoldfastError("unreachable", `No upload to this oracle has the piece CID ${order.cid}.`);
   // A request that is accepted already, as after a rebuild, is owed its service whatever the policy says today.
-  const maxBytes = request.phase === "open" ? fetchLimit(request, settings) : settings.maxSize;
-  const timeoutMs = Math.min(settings.pinTimeoutMs, LONGEST_ATTEMPT_MS);
-  const { pieces } = await pinFromNetwork({ store, sources, root, origins, shardSize, maxBytes, timeoutMs, signal });
-  return { contentRoot: root, pieces };
-}
-
-/** Nobody serves a piece by its CID over IPFS, so its bytes must have been uploaded. */
-async function findUploadedPiece({ db, store }: OracleContext, cid: CID): Promise<Pinned> {
-  const piece = await store.findPiece(parsePieceCid(cid));
-  if (!piece || (await store.isDamaged([piece.id]))) {
-    throw new HoldfastError("unreachable", `No upload to this oracle has the piece CID ${cid.toString()}.`);
+  const isOpen = request.phase === "open";
+  const maxBytes = isOpen ? fetchLimit(request, settings, await freeRoomFor(db, context, order)) : settings.maxSize;
+  // What would be refused is not kept, or anyone could fill the disk for nothing.
+  async function approve(pieces: Piece[]): Promise<void> {
+    const verdict = judgePieces(request, pieces, settings, await freeRoomFor(db, context, order));
+    if (isOpen && "refusal" in verdict) throw new HoldfastError("refused", verdict.refusal);
   }
-  const { lastPosition } = await db
-    .selectFrom("shards as own")
-    .innerJoin("shards as sibling", (join) =>
-      join.onRef("sibling.contentRoot", "=", "own.contentRoot").onRef("sibling.shardSize", "=", "own.shardSize"),
-    )
-    .select((eb) => eb.fn.max("sibling.position").as("lastPosition"))
-    .where("own.pieceId", "=", piece.id)
-    .executeTakeFirstOrThrow();
-  return { contentRoot: lastPosition === 0 ? piece.contentRoot : undefined, pieces: [piece] };
+
+  const { origins, shardSize } = request;
+  const timeoutMs = Math.min(settings.pinTimeoutMs, LONGEST_ATTEMPT_MS);
+  try {
+    const { pieces } = await pinFromNetwork({
+      store,
+      sources,
+      root,
+      origins,
+      shardSize,
+      maxBytes,
+      timeoutMs,
+      approve,
+      signal,
+    });
+    return { contentRoot: root, pieces };
+  } catch (error) {
+    if (!(error instanceof HoldfastError) || error.code !== "too-large") throw error;
+    throw new HoldfastError("refused", overLimitRefusal(request, settings, maxBytes));
+  }
 }
 
-async function retryOrGiveUp({ db, settings }: OracleContext, order: Order, reason: string): Promise<Next> {
+/** Aborts once the order is cancelled, or is pinned by an upload. */
+function whileStillPinning({ db }: OracleContext, { id }: Order): Disposable & { signal: AbortSignal } {
+  const moved = new AbortController();
+  async function look(): Promise<void> {
+    if ((await readOrder(db, id)).state !== "pinning") moved.abort();
+  }
+  const timer = setInterval(() => void look().catch(() => undefined), SHORTEST_PAUSE_MS);
+  return { signal: moved.signal, [Symbol.dispose]: () => clearInterval(timer) };
+}
+
+async function retryOrGiveUp(
+  { db, settings }: OracleContext,
+  order: Order,
+  reason: string,
+  isFinal: boolean,
+): Promise<Next> {
   const left = (order.pinBy?.getTime() ?? 0) - Date.now();
-  if (left <= 0) {
+  if (isFinal || left <= 0) {
     await updateOrder(db, order, failure(reason));
-    return { done: true };
+    return DONE;
   }
   await updateOrder(db, order, { reason });
   // The pauses grow with the time already spent.

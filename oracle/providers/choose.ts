@@ -1,3 +1,4 @@
+import { aggregateSizeFor } from "../../formats/aggregate/build.ts";
 import { formatBytes } from "../../formats/units.ts";
 import type { OracleContext } from "../context.ts";
 import { type Deal, isOver } from "../deals/records.ts";
@@ -13,10 +14,11 @@ export interface Choice {
 type Objection = Misfit | "of an owner that has a copy" | "resting after a failed deal";
 
 const MOST_DOUBLINGS = 10;
+const MEMORY_IN_DELAYS = 6;
 
 /**
- * Picks the nearest providers that fit on price and size, each of another owner. Those that have failed this aggregate
- * come last. Each is asked again before it is chosen, so that no gas is spent on one that has gone away.
+ * Picks the nearest providers that fit on price and size, each of another owner. Those that have failed this aggregate,
+ * or any deal of late, come last. Each is asked again before it is chosen, so that no gas is spent on one that has gone away.
  */
 export async function chooseProviders(
   context: OracleContext,
@@ -29,6 +31,8 @@ export async function chooseProviders(
   const owners = new Set(earlier.filter((deal) => !isOver(deal)).map(({ owner }) => owner));
   const losses = Map.groupBy(earlier.filter(isLoss), ({ provider }) => provider);
   const lossCount = ({ id }: Provider): number => losses.get(id)?.length ?? 0;
+  const failures = await recentFailures(context);
+  const demerits = (provider: Provider): number => lossCount(provider) + (failures.get(provider.id) ?? 0);
 
   function judge(provider: Provider): Candidate | Objection {
     const verdict = assess(provider, pieceSize, settings);
@@ -48,7 +52,7 @@ export async function chooseProviders(
     .execute();
   const chosen: Candidate[] = [];
   const objections: Objection[] = [];
-  for (const provider of nearestFirst.toSorted((a, b) => lossCount(a) - lossCount(b))) {
+  for (const provider of nearestFirst.toSorted((a, b) => demerits(a) - demerits(b))) {
     if (chosen.length === count) break;
     let verdict = judge(provider);
     if (typeof verdict !== "string")
@@ -63,7 +67,39 @@ export async function chooseProviders(
   return chosen.length === count ? { chosen } : { chosen, shortage: describeShortage(pieceSize, objections) };
 }
 
-/** A deal that ran its full term counts against nobody. */
+/** Why the providers that are known could not make so many copies of such pieces, if they could not. */
+export async function supplyShortage(
+  { db, settings }: OracleContext,
+  copies: number,
+  pieceSize: number,
+): Promise<string | undefined> {
+  const smallest = aggregateSizeFor([pieceSize], settings.minAggregateSize);
+  const providers = await db.selectFrom("providers").selectAll().where("pingMs", "is not", null).execute();
+  const owners = providers.flatMap((provider) => {
+    // The bucket may yet grow to what a provider wants.
+    const size = Math.min(Math.max(smallest, provider.minPieceSize ?? 0), settings.maxAggregateSize);
+    const verdict = assess(provider, size, settings);
+    return typeof verdict === "string" ? [] : [verdict.owner];
+  });
+  const { size: count } = new Set(owners);
+  if (count >= copies) return undefined;
+  return `It is not accepted yet: it needs ${copies} providers of distinct owners, and ${count} answer with an ask that fits.`;
+}
+
+/** For each provider, the deals that it refused, dropped or did not seal, for any aggregate. */
+async function recentFailures({ db, settings }: OracleContext): Promise<Map<number, number>> {
+  const rows = await db
+    .selectFrom("deals")
+    .select((eb) => ["provider", eb.fn.countAll<number>().as("count")])
+    .where("blamed", "=", true)
+    .where("state", "=", "failed")
+    .where("changedAt", ">", new Date(Date.now() - MEMORY_IN_DELAYS * settings.retryDelayMs))
+    .groupBy("provider")
+    .execute();
+  return new Map(rows.map(({ provider, count }) => [provider, count]));
+}
+
+/** Also our own failures, since the rest keeps those from being repeated at once. A full term is no loss. */
 function isLoss(deal: Deal): boolean {
   return isOver(deal) && deal.reason !== null;
 }

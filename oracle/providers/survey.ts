@@ -11,6 +11,7 @@ import { sampleProvider } from "./sample.ts";
 export const SURVEY = 0;
 
 const AT_ONCE = 16;
+const NO_SUCH_MINER = /not found|miner actor|actor code/i;
 
 /** Makes a round of samples: providers that answered and have aged, then a random draw from the rest of the pool. */
 export function createSurvey(context: OracleContext): (signal: AbortSignal) => Promise<Next> {
@@ -19,15 +20,19 @@ export function createSurvey(context: OracleContext): (signal: AbortSignal) => P
 
   return async (signal) => {
     if (Date.now() - listedAt >= settings.sampleAgeMs) {
-      await addPool(context);
       listedAt = Date.now();
+      // The providers that are known must still be sampled.
+      await addPool(context).catch((error: unknown) => {
+        listedAt = -Infinity;
+        log.warn({ reason: describeFailure(error) }, "Could not list the miners");
+      });
     }
     const due = await dueProviders(context);
     await pLimit(AT_ONCE).map(due, async (id) => {
       signal.throwIfAborted();
       await sampleProvider(context, id, signal).catch(async (error: unknown) => {
-        // The node knows no such miner. A node that cannot be reached fails the whole round instead.
-        if (!rpcErrorOf(error)) throw error;
+        // A node that is busy or away says nothing about the miner, and fails the round.
+        if (!NO_SUCH_MINER.test(rpcErrorOf(error)?.message ?? "")) throw error;
         const unusable = { problem: describeFailure(error), pingMs: null, sampledAt: new Date() };
         await db.updateTable("providers").set(unusable).where("id", "=", id).execute();
       });

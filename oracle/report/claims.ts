@@ -11,9 +11,12 @@ export interface OpenClaim {
   requestId: number;
   position: number;
   proof: JsonProof;
+  /** Of the earlier reports, if there were any. */
+  attempts: number | null;
+  notBefore: number | null;
 }
 
-/** The shards in a deal's aggregate that have a vacant slot on chain and were not reported for this deal. */
+/** The shards in a deal's aggregate that have a vacant slot on chain, and no report of this deal's under way. */
 export async function openClaims(db: Database, deal: Deal, epoch: number): Promise<OpenClaim[]> {
   const shards = await db
     .selectFrom("orderPieces")
@@ -31,7 +34,7 @@ export async function openClaims(db: Database, deal: Deal, epoch: number): Promi
         .onRef("claims.position", "=", "orderPieces.position"),
     )
     .select(["orderPieces.orderId", "chainRequests.id as requestId", "orderPieces.position", "aggregatePieces.proof"])
-    .select(["chainRequests.slots", "chainRequests.deadline"])
+    .select(["chainRequests.slots", "chainRequests.deadline", "claims.attempts", "claims.notBefore"])
     .where("orderPieces.aggregateId", "=", deal.aggregateId)
     .where("orders.state", "in", SERVED_STATES)
     .where("chainRequests.phase", "=", "accepted")
@@ -44,15 +47,15 @@ export async function openClaims(db: Database, deal: Deal, epoch: number): Promi
   const holders = new Set(shards.flatMap(({ slots, position }) => slots.map((slot) => holderOf(slot, position))));
   const alive = await db
     .selectFrom("chainReplicas")
-    .select("id")
+    .select(["id", "provider"])
     .where(sql<boolean>`id = any(${[...holders]}::bigint[])`)
     .where("state", "!=", "ended")
     .execute();
-  const aliveIds = new Set(alive.map(({ id }) => id));
+  const providerOf = new Map(alive.map(({ id, provider }) => [id, provider]));
 
   return shards.filter(({ slots, position, deadline }) => {
-    if (slots.some((slot) => holderOf(slot, position) === deal.replicaId)) return false;
+    if (slots.some((slot) => providerOf.get(holderOf(slot, position)) === deal.provider)) return false;
     const fillable = slots.filter(({ start, end }) => (start === 0 ? epoch < deadline : epoch < end));
-    return fillable.some((slot) => !aliveIds.has(holderOf(slot, position)));
+    return fillable.some((slot) => !providerOf.has(holderOf(slot, position)));
   });
 }

@@ -8,6 +8,7 @@ import { type Piece, pieceCidV1, samePiece, unpaddedSize } from "../../formats/p
 import type { AddressPolicy } from "../network/guard.ts";
 import { createHost } from "../network/host.ts";
 import { createHttpClient, type HttpResponse } from "../network/http.ts";
+import { Allowance, StalledError } from "../pin/allowance.ts";
 import { locateProvider } from "../providers/sample.ts";
 import { queryHttpEndpoints } from "../providers/wire.ts";
 
@@ -23,6 +24,8 @@ export interface Retriever extends AsyncDisposable {
   /** Resolves only if the provider sent exactly the piece. Any failure of the provider's is a HoldfastError. */
   fetchShard(piece: Piece, holder: Holder, options: FetchOptions): Promise<void>;
 }
+
+const PATIENCE_MS = 60_000;
 
 export async function startRetriever(lotus: Lotus, policy: AddressPolicy): Promise<Retriever> {
   const host = await createHost({ policy });
@@ -50,11 +53,21 @@ export async function startRetriever(lotus: Lotus, policy: AddressPolicy): Promi
 
   return {
     async fetchShard(piece, holder, options) {
-      const response = await request(piece, holder, options.signal);
+      // Silence alone is not enough to go by: a byte now and then would keep the next holder from being tried.
+      using allowance = new Allowance(PATIENCE_MS, PATIENCE_MS);
+      const signal = AbortSignal.any([allowance.signal, ...(options.signal ? [options.signal] : [])]);
+      const onBytes = (count: number): void => {
+        allowance.earnBytes(count);
+        options.onBytes?.(count);
+      };
+      let response: HttpResponse | undefined;
       try {
-        await readShard(piece, response.body, options);
+        response = await request(piece, holder, signal);
+        await readShard(piece, response.body, { ...options, onBytes });
+      } catch (error) {
+        throw error instanceof StalledError ? new HoldfastError("too-slow", "The provider was too slow.") : error;
       } finally {
-        response.discard();
+        response?.discard();
       }
     },
     async [Symbol.asyncDispose]() {

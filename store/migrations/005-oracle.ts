@@ -19,15 +19,20 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       deadline bigint not null,
       pin_by timestamptz,
       free_bytes bigint not null default 0,
+      free_until bigint,
       call_key text,
       wanted integer not null default 0,
+      wanted_until bigint not null default 0,
+      needed_until bigint,
+      ends_at bigint,
+      collected_at bigint,
       copies integer not null default 0,
       stored_at bigint,
       created_at timestamptz not null default now()
     );
     create index orders_by_cid on orders (cid);
     create index orders_by_content on orders (content_root);
-    create index orders_on_free_tier on orders (requester) where free_bytes > 0;
+    create index orders_on_free_tier on orders (free_until) where free_bytes > 0;
 
     create table aggregates (
       id bigint generated always as identity primary key,
@@ -87,6 +92,7 @@ export async function up(db: Kysely<unknown>): Promise<void> {
         'approving', 'offering', 'proposed', 'withdrawing', 'published', 'entering', 'active', 'faulty', 'ended', 'failed'
       )),
       reason text,
+      blamed boolean not null default false,
       uuid uuid not null default gen_random_uuid(),
       url text not null,
       start_epoch bigint not null,
@@ -96,11 +102,13 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       request_key text not null,
       call_key text,
       publish_by timestamptz,
+      escrow_step integer not null default 0,
       deal_id bigint,
       replica_id bigint,
       changed_at timestamptz not null default now()
     );
     create index deals_by_aggregate on deals (aggregate_id);
+    create index deals_blamed on deals (changed_at) where blamed;
     create index deals_by_request on deals (request_key);
     create index deals_by_market_id on deals (deal_id);
 
@@ -108,8 +116,9 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       deal_row bigint not null references deals,
       order_id bigint not null references orders,
       position integer not null,
-      call_key text not null,
-      settled boolean not null default false,
+      call_key text,
+      attempts integer not null,
+      not_before bigint not null default 0,
       primary key (deal_row, order_id, position)
     );
   `.execute(db);

@@ -27,12 +27,20 @@ export interface OrderTable {
   /** The last epoch at which a copy may start. */
   deadline: number;
   pinBy: Date | null;
-  /** What the order takes of the free tier. */
+  /** What the order takes of the free tier, and the epoch until which it does. */
   freeBytes: Generated<number>;
-  /** The outbox call that accepts the request. */
+  freeUntil: number | null;
+  /** The latest outbox call made for it: its acceptance, and later the collection of its pay. */
   callKey: string | null;
-  /** The copies that can still count. Its aggregates keep at least this many deals. */
+  /** The copies that are worth a new deal, which holds before the epoch `wantedUntil`. */
   wanted: Generated<number>;
+  wantedUntil: Generated<number>;
+  /** How long such a deal must last. Null while some copy has its whole term ahead. */
+  neededUntil: number | null;
+  /** The end of the latest copy's term. */
+  endsAt: number | null;
+  /** The epoch at which its request was last settled. */
+  collectedAt: number | null;
   copies: Generated<number>;
   /** The epoch of an upload's first whole copy, from which its term runs. */
   storedAt: number | null;
@@ -54,7 +62,7 @@ export interface AggregateTable {
   reason: string | null;
   /** With `term`, the kind of order that this bucket collects. */
   replicas: number;
-  /** The length of its deals. */
+  /** The length of the deals that they need. */
   term: number;
   /** The sum of its pieces' padded sizes. */
   usedSize: Generated<number>;
@@ -64,7 +72,7 @@ export interface AggregateTable {
   size: number | null;
   /** The root CID of the CAR that its bytes begin with. */
   label: string | null;
-  /** No deal made for it ends before this epoch. */
+  /** Its first deals last at least until this epoch. */
   coveredUntil: number | null;
   createdAt: Generated<Date>;
 }
@@ -118,6 +126,8 @@ export interface DealTable {
   pingMs: number;
   state: DealState;
   reason: string | null;
+  /** Whether it failed or ended early through the provider. */
+  blamed: Generated<boolean>;
   uuid: Generated<string>;
   url: string;
   startEpoch: number;
@@ -129,20 +139,24 @@ export interface DealTable {
   /** The latest outbox call made for it. */
   callKey: string | null;
   publishBy: Date | null;
+  /** How many of the steps that bring its escrow back are behind it. */
+  escrowStep: Generated<number>;
   /** Its ID in the market. */
   dealId: number | null;
   replicaId: number | null;
   changedAt: Generated<Date>;
 }
 
-/** That one shard of an order was reported as held by a deal. */
+/** The reports that a deal holds one shard of an order. The contract passes over a claim that finds no vacancy. */
 export interface ClaimTable {
   dealRow: number;
   orderId: number;
   position: number;
-  callKey: string;
-  /** The report is confirmed. */
-  settled: Generated<boolean>;
+  /** The report under way. */
+  callKey: string | null;
+  attempts: number;
+  /** The first epoch for another. */
+  notBefore: Generated<number>;
 }
 
 export interface OracleTables {

@@ -114,6 +114,8 @@ describe("the commands on content", () => {
     expect(await store("bafynope")).to.include("neither a file or folder that exists nor a valid CID");
     expect(await store(fileWith("x"), "--replicas", 6)).to.include("only 5 independent providers");
     expect(await store(fileWith("x"), "--rate", "1000000")).to.include("the request needs");
+    expect(await store(fileWith("x"), "--max-budget", "1 nanoFIL")).to.include("raise it with --max-budget");
+    expect(await refusal(["status", dag.root, "--api", "http://me:secret@127.0.0.1:1"])).to.not.include("secret");
     const key = "f".repeat(63);
     expect(await refusal(["store", fileWith("x"), ...at], { env: { HOLDFAST_PRIVATE_KEY: key } })).to.not.include(key);
     expect(await refusal(["status", dag.root, "--api", node.api, "--token", "wrong"])).to.equal("The token is wrong.");

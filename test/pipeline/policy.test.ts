@@ -45,8 +45,8 @@ describe("an oracle's policy", () => {
   let world;
   const settings = {
     maxSize: MiB,
-    freeSize: 40_000,
-    freeTotal: 60_000,
+    freeSize: 2.5 * MiB,
+    freeTotal: 3.5 * MiB,
     freeDuration: 200 * DAY,
     requesters: userAccounts()
       .slice(0, 3)
@@ -70,15 +70,13 @@ describe("an oracle's policy", () => {
     return reason;
   }
 
-  it("serves the free tier until a requester's share, and then the whole, is used up", async () => {
+  it("serves the free tier until a requester's share, and then the whole, is used up, however small and short the requests", async () => {
     const [first, second, third] = world.wallets;
-    await world.reach(await world.pin(await uploaded("free 1"), { replicas: 2, wallet: first }), "stored");
+    await world.reach(await world.pin(await uploaded("free 1"), { replicas: 2, duration: 1n, wallet: first }), "ended");
     const overShare = await world.pin(await uploaded("free 2"), { wallet: first });
-    expect(await refusalOf(overShare)).to.match(/at least \d+ attoFIL, not 0, and the free tier has room for 7.06 KiB/);
+    expect(await refusalOf(overShare)).to.match(/at least \d+ attoFIL, not 0, and the free tier has no room/);
     await world.reach(await world.pin(await uploaded("free 3"), { wallet: second }), "stored");
-    expect(await refusalOf(await world.pin(await uploaded("free 4"), { wallet: third }))).to.include(
-      "room for 10.59 KiB",
-    );
+    expect(await refusalOf(await world.pin(await uploaded("free 4"), { wallet: third }))).to.include("no room");
   });
 
   it("serves its minimum rate, and not one attoFIL less", async () => {
@@ -98,9 +96,9 @@ describe("an oracle's policy", () => {
     expect(reason).to.include("allow list").and.include(wallet.address.toLowerCase());
   });
 
-  it("refuses a deadline that leaves no time for deals, and shards that could not hold a block", async () => {
+  it("refuses a deadline by which a provider need not have sealed, and shards that could not hold a block", async () => {
     const cid = await uploaded("hasty");
-    const deadline = (await world.lotus.getBlockNumber()) + 40n;
+    const deadline = (await world.lotus.getBlockNumber()) + BigInt(3 * DAY);
     expect(await refusalOf(await world.pin(cid, { deadline }))).to.include("too near");
     expect(await refusalOf(await world.pin(cid, { shardSize: BigInt(MiB) }))).to.include("at least 8 MiB");
   });

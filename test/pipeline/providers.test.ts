@@ -40,17 +40,23 @@ describe("choosing providers", () => {
     });
     expect(providersIn(await world.reach(await store("two", 2), "stored"))).to.deep.equal([1005, 1006]);
 
+    expect(providersIn(await world.reach(await store("three", 3), "stored"))).to.deep.equal([1003, 1005, 1006]);
+    expect(world.provider(1000).deals()).to.have.length(0);
+
+    // Curio's minimum may yet be met by a fuller bucket, so this request is accepted.
     const short = await world.reach(await store("four", 4), ({ copies }) => copies === 3);
     expect(short.state).to.equal("dealing");
-    expect(providersIn(short)).to.deep.equal([1003, 1005, 1006]);
     for (const why of ["1 too dear", "1 not taking this size", "of an owner that has a copy"]) {
       expect(short.reason).to.include(why);
     }
-    expect(world.provider(1000).deals()).to.have.length(0);
+    const unaccepted = await world.reach(await store("five", 5), ({ reason }) => reason?.includes("needs 5 providers"));
+    expect(unaccepted.state).to.equal("pinned");
 
     await world.chain.advance(22 * DAY);
-    const late = await world.reach(short.requestId, "degraded");
-    expect(late.reason).to.include("3 of 4 copies").and.include("deadline");
+    expect((await world.reach(short.requestId, "degraded")).reason)
+      .to.include("3 of 4 copies")
+      .and.include("deadline");
+    expect((await world.reach(unaccepted.requestId, "failed")).reason).to.include("needs 5 providers");
   });
 
   it("keeps to an allow list, and samples a pool larger than one round", async () => {
@@ -75,7 +81,7 @@ describe("choosing providers", () => {
     expect(providersIn(await world.reach(await store("back", 1), "stored"))).to.deep.equal([1000]);
   });
 
-  it("falls to the next on a refusal and on silence, and takes the money for both back", async () => {
+  it("falls to the next on a refusal and on silence, takes the money for both back, and tries those two last from then on", async () => {
     world = await startWorld({
       settings: { publishTimeoutMs: 5000, retryDelayMs: 600_000 },
       profiles: [
@@ -93,6 +99,9 @@ describe("choosing providers", () => {
     expect(order.failedDeals[0].reason).to.match(/^The provider refused: .*online/);
     expect(order.failedDeals[1].reason).to.include("did not publish");
     await untilEscrowIsBack();
+
+    const next = await world.reach(await store("remembered", 1), "stored");
+    expect([providersIn(next), next.failedDeals]).to.deep.equal([[1002], []]);
   });
 
   it("makes one deal with a provider that hears of it both from the event and from us", async () => {
@@ -133,12 +142,12 @@ describe("choosing providers", () => {
   });
 
   it("fails a request that no provider takes by its deadline, after which its budget is refundable", async () => {
-    world = await startWorld({ profiles: [{ ...LOCAL_BOOST, id: 1000, owner: 0, ask: { price: 10n ** 12n } }] });
+    world = await startWorld({ profiles: [{ ...LOCAL_BOOST, id: 1000, owner: 0, onlineDeals: false }] });
     const dag = sampleDag(1, 3000, "unwanted");
     await world.upload(dag);
     const rate = 10n ** 10n;
     const id = await world.pin(dag.root, { rate });
-    await world.reach(id, ({ reason }) => reason?.includes("1 too dear"));
+    await world.reach(id, ({ reason }) => reason?.includes("1 resting after a failed deal"));
 
     await world.chain.advance(22 * DAY);
     expect((await world.reach(id, "failed")).reason).to.include("No copy was proven by the deadline");

@@ -11,7 +11,7 @@ describe("a stored request", () => {
     world = await startWorld();
     dag = sampleDag(1, 3000, "watched");
     await world.upload(dag);
-    id = await world.pin(dag.root, { replicas: 2, rate: RATE, duration: BigInt(10 * DAY) });
+    id = await world.pin(dag.root, { replicas: 2, rate: RATE, duration: BigInt(40 * DAY) });
     holders = providersIn(await world.reach(id, "stored"));
   });
   after(() => world.stop());
@@ -21,15 +21,15 @@ describe("a stored request", () => {
     await world.send("settle", [BigInt(id)]);
     return (await world.contracts.pinningRequests.read.getSlots([BigInt(id)])).map((slot) => Number(slot.paidEpochs));
   };
-  async function passDay() {
-    const epoch = await world.chain.advance(0.95 * DAY);
+  async function passDays(days) {
+    const epoch = await world.chain.advance(days * DAY);
     await until("the node has seen the jump", async () => (await world.api.health()).indexedEpoch >= epoch);
     await world.idle();
   }
 
   it("earns for the time that the oracle's checks prove", async () => {
     expect(await paidEpochs()).to.deep.equal([0, 0]);
-    await passDay();
+    await passDays(0.95);
     const epochs = await paidEpochs();
     for (const each of epochs) expect(each).to.be.within(0.95 * DAY, DAY);
     const earned = await world.contracts.pinningRequests.read.earningsOf([world.oracle]);
@@ -42,7 +42,7 @@ describe("a stored request", () => {
     const order = await world.reach(id, "degraded");
     expect(providersIn(order, "faulty")).to.deep.equal([holders[0]]);
     await until("the chain's record says so", async () => (await copies()) === 1n);
-    await passDay();
+    await passDays(0.95);
     const grew = (await paidEpochs()).map((epochs, slot) => epochs > before[slot]);
     expect(grew.sort()).to.deep.equal([false, true]);
   });
@@ -61,15 +61,55 @@ describe("a stored request", () => {
     expect(await copies()).to.equal(2n);
   });
 
-  it("ends with its term, and no more deals are made for it", async () => {
-    await world.chain.advance(10 * DAY);
-    await world.reach(id, "ended");
-    expect(await world.api.content(dag.root)).to.include({ state: "pinned", reason: "The term is over." });
+  it("has its pay collected after a month", async () => {
+    const { read } = world.contracts.pinningRequests;
+    expect((await read.earningsOf([world.oracle])) > 0n).to.equal(true);
+    await world.chain.advance(30 * DAY);
+    await until("it is withdrawn", async () => (await read.earningsOf([world.oracle])) === 0n);
+  });
+
+  it("gets no new deal in its last days", async () => {
     const before = await world.dealRequests();
     await world.provider(holders[0]).misbehave("terminate");
-    await world.reach(id, (order) => providersIn(order, "ended").length === 2);
+    const order = await world.reach(id, (now) => providersIn(now, "ended").length === 2);
     await world.idle();
+    expect(order.state).to.equal("degraded");
+    expect(order.reason).to.include("too little time is left");
     expect(await world.dealRequests()).to.equal(before);
+  });
+
+  it("ends with its term, when its budget is all paid or refunded and its sectors are checked no more", async () => {
+    await passDays(10);
+    await world.reach(id, "ended");
+    expect(await world.api.content(dag.root)).to.include({ state: "pinned", reason: "The term is over." });
+    await passDays(2);
+    const sent = await world.lotus.getTransactionCount({ address: world.oracle });
+    await passDays(2);
+    expect(await world.lotus.getTransactionCount({ address: world.oracle })).to.equal(sent);
+    await world.send("refund", [BigInt(id), world.wallets[0].address]);
+    expect(await world.lotus.getBalance({ address: world.contracts.pinningRequests.address })).to.equal(0n);
+  });
+
+  it("turns to a spare deal of its aggregate when the one that it is bound to dies", async () => {
+    const shared = sampleDag(1, 3000, "spare");
+    await world.upload(shared, { replicas: 2 });
+    const request = await world.pin(shared.root);
+    const { replicas } = await world.reach(
+      request,
+      (order) => order.state === "stored" && providersIn(order).length === 2,
+    );
+    await world.idle();
+    const boundTo = async () =>
+      Number((await world.contracts.pinningRequests.read.getSlots([BigInt(request)]))[0].holdings[0].replicaId);
+    const first = await boundTo();
+    await world
+      .provider(Number(replicas.find(({ replicaId }) => replicaId === first).provider.slice(2)))
+      .misbehave("terminate");
+    await until(
+      "the spare is bound",
+      async () => (await boundTo()) === replicas.find(({ replicaId }) => replicaId !== first).replicaId,
+    );
+    await world.reach(request, "stored");
   });
 });
 

@@ -1,3 +1,5 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
 import { expect } from "chai";
 import { Contract, JsonRpcProvider, Wallet } from "ethers";
 import { bytesToHex } from "viem";
@@ -105,6 +107,18 @@ describe("a request on chain", () => {
     expect(second.replicas.map(({ dealId }) => dealId)).to.include(first.replicas[0].dealId);
   });
 
+  it("that is short gets short deals for the copies that it adds to long ones", async () => {
+    const dag = sampleDag(1, 1000, "long and short");
+    await world.upload(dag);
+    const duration = 1000 * DAY;
+    const rate = minimumRate(LOCAL_SETTINGS, [MiB], duration);
+    const long = await world.reach(await world.pin(dag.root, { duration: BigInt(duration), rate }), "stored");
+    const short = await world.reach(await world.pin(dag.root, { replicas: 2 }), "stored");
+    const now = Number(await world.lotus.getBlockNumber());
+    expect(long.replicas[0].endEpoch - now).to.be.above(duration);
+    for (const { endEpoch } of short.replicas) expect(endEpoch - now).to.be.within(180 * DAY, 185 * DAY);
+  });
+
   it("with a wrong piece fails, naming both, before any deal, and is refunded in full", async () => {
     const dag = sampleDag(1, 5000, "wrong piece");
     const [shard] = (await world.upload(dag)).shards;
@@ -120,6 +134,44 @@ describe("a request on chain", () => {
     expect(await world.api.content(dag.root)).to.include({ state: "failed", local: true });
     const refund = await refundRequest(world.session, world.wallets[0], id);
     expect(refund).to.deep.equal({ cancelled: true, amount: rate * BigInt(180 * DAY) });
+  });
+
+  it("that would be refused leaves none of its content on the node", async () => {
+    const dag = sampleDag(1, 5000, "not kept");
+    const origin = await gatewayWith({ [dag.root]: carOf(dag) });
+    const id = await world.pin(dag.root, { pieces: [samplePiece(1)], origins: [origin.url] });
+    expect((await world.reach(id, "failed")).reason).to.include("names the piece");
+    expect(await world.node.context.store.hasBlock(dag.root)).to.equal(false);
+  });
+
+  it("is not held up by free requests whose origins never answer, and those stop when they are cancelled", async () => {
+    const open = new Set();
+    const silent = createServer(
+      (request) => void request.socket.once("close", () => open.delete(request)) || open.add(request),
+    );
+    await once(silent.listen(0, "127.0.0.1").unref(), "listening");
+    const origins = [`http://127.0.0.1:${silent.address().port}`];
+    const slow = await startWorld({ settings: { pinTimeoutMs: 600_000 } });
+    try {
+      const ids = await Promise.all(
+        Array.from({ length: 40 }, (_, n) =>
+          slow.pin(sampleDag(1, 9, `stuck ${n}`).root, { origins, wallet: slow.wallets[n % 4] }),
+        ),
+      );
+      await until("the free workers are all taken", () => open.size >= 32);
+      const dag = sampleDag(1, 100, "paying");
+      const origin = await gatewayWith({ [dag.root]: carOf(dag) });
+      await slow.reach(await slow.pin(dag.root, { origins: [origin.url], rate: paidRate([MiB]) }), "stored");
+      for (const id of ids) expect(await slow.api.request(id)).to.include({ state: "pinning" });
+
+      await Promise.all(
+        ids.map((id, n) => slow.send("cancel", [BigInt(id), slow.oracle], { wallet: slow.wallets[n % 4] })),
+      );
+      await slow.idle();
+      await until("no connection is left", () => open.size === 0);
+    } finally {
+      await slow.stop();
+    }
   });
 
   it("for an incomplete DAG fails, naming a missing block, and is never called pinned", async () => {

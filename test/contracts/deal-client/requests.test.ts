@@ -41,6 +41,18 @@ describe("DealClient: requests", () => {
     expect(await starter.pieceStatus(CID)).to.equal(Status.Activated);
   });
 
+  it("has the getters of the starter kit's public variables", async () => {
+    const starter = new Contract(client.target, STARTER_DEAL_CLIENT, other);
+    await propose();
+    const { id, proposal } = await propose({ from: other });
+    await publish(miner, { proposal });
+    expect(await starter.dealRequestIdx(id)).to.deep.equal([1, true]);
+    expect(await starter.dealRequestIdx(ZeroHash)).to.deep.equal([0, false]);
+    expect(await starter.dealRequests(1)).to.deep.equal(await starter.getDealByIndex(1));
+    expect(await starter.pieceRequests(CID)).to.deep.equal([id, true]);
+    expect(await starter.pieceProviders(CID)).to.deep.equal(["0x00e807", true]);
+  });
+
   it("gives Boost the proposal with a text label and no provider, as often as it asks", async () => {
     const { id, deal, proposal } = await propose();
     const { pieceCid: cid, ...fields } = decodeProposal(getBytes(proposal));
