@@ -2,7 +2,7 @@ import type { Selectable, Updateable } from "kysely";
 import type { Call } from "../../chain/wallet.ts";
 import type { Database } from "../../store/database.ts";
 import type { ChainDealRequestTable, ChainReplicaTable } from "../../store/tables/chain.ts";
-import type { DealTable } from "../../store/tables/oracle.ts";
+import type { DealTable } from "../../store/tables/deals.ts";
 import { wake } from "../../store/tasks/schedule.ts";
 import { ordersIn } from "../aggregate/records.ts";
 import { startCall } from "../call-outcome.ts";

@@ -1,6 +1,7 @@
 import { EPOCHS_PER_DAY } from "../../formats/units.ts";
 import type { Database } from "../../store/database.ts";
-import type { DealState, OrderState } from "../../store/tables/oracle.ts";
+import type { DealState } from "../../store/tables/deals.ts";
+import type { OrderState } from "../../store/tables/oracle.ts";
 import { type Next, wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { type ChainRequest, type Order, type OrderPiece, piecesOf, updateOrder } from "./records.ts";

@@ -105,6 +105,8 @@ export async function up(db: Kysely<unknown>): Promise<void> {
       escrow_step integer not null default 0,
       deal_id bigint,
       replica_id bigint,
+      faulty_since bigint,
+      settled_at bigint,
       changed_at timestamptz not null default now()
     );
     create index deals_by_aggregate on deals (aggregate_id);

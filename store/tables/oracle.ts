@@ -1,6 +1,7 @@
 import type { Generated, JSONColumnType } from "kysely";
-import type { Address, Hex } from "viem";
+import type { Address } from "viem";
 import type { JsonProof } from "../../chain/contracts.ts";
+import type { DealTable } from "./deals.ts";
 
 /** The content states, and `ended` for an order whose term is over. */
 export type OrderState = "queued" | "pinning" | "pinned" | "dealing" | "stored" | "degraded" | "ended" | "failed";
@@ -96,55 +97,6 @@ export interface ProviderTable {
   /** Why it gave no ping or ask. */
   problem: string | null;
   sampledAt: Date | null;
-}
-
-/**
- * - `approving`: the proposal is on its way to `DealClient`; `offering`: and then to the provider.
- * - `withdrawing`: it is being cancelled, and may still turn out to be published.
- * - `entering`: it is sealed, and on its way to `Replicas`.
- * - `failed`: it never became a replica; `ended`: it was one.
- */
-export type DealState =
-  | "approving"
-  | "offering"
-  | "proposed"
-  | "withdrawing"
-  | "published"
-  | "entering"
-  | "active"
-  | "faulty"
-  | "ended"
-  | "failed";
-
-/** One attempt to place an aggregate with one provider. */
-export interface DealTable {
-  id: Generated<number>;
-  aggregateId: number;
-  provider: number;
-  owner: number;
-  /** When it was chosen. */
-  pingMs: number;
-  state: DealState;
-  reason: string | null;
-  /** Whether it failed or ended early through the provider. */
-  blamed: Generated<boolean>;
-  uuid: Generated<string>;
-  url: string;
-  startEpoch: number;
-  endEpoch: number;
-  pricePerEpoch: string;
-  providerCollateral: string;
-  /** Its ID in `DealClient`. */
-  requestKey: Hex;
-  /** The latest outbox call made for it. */
-  callKey: string | null;
-  publishBy: Date | null;
-  /** How many of the steps that bring its escrow back are behind it. */
-  escrowStep: Generated<number>;
-  /** Its ID in the market. */
-  dealId: number | null;
-  replicaId: number | null;
-  changedAt: Generated<Date>;
 }
 
 /** The reports that a deal holds one shard of an order. The contract passes over a claim that finds no vacancy. */

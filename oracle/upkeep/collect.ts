@@ -4,7 +4,7 @@ import type { Next } from "../../store/tasks/schedule.ts";
 import { callOutcome, startCall } from "../call-outcome.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { isWaitingToBeMined } from "../outbox/calls.ts";
-import { type Order, readOrder, requestOf } from "./records.ts";
+import { type Order, readOrder, requestOf } from "../orders/records.ts";
 
 const COLLECT_EVERY = 30 * EPOCHS_PER_DAY;
 

@@ -5,7 +5,7 @@ import { type Next, wake } from "../../store/tasks/schedule.ts";
 import { callOutcome } from "../call-outcome.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { SERVED_STATES } from "../orders/records.ts";
-import { callForDeal, type Deal, readDeal, replicaOf, updateDeal } from "./records.ts";
+import { callForDeal, type Deal, readDeal, replicaOf, updateDeal } from "../deals/records.ts";
 
 /** A check credits one proof period at most, so the next is sent while there is still time for it to be mined. */
 const CHECK_AT = 0.9;
