@@ -146,9 +146,10 @@ describe("a request on chain", () => {
 
   it("is not held up by free requests whose origins never answer, and those stop when they are cancelled", async () => {
     const open = new Set();
-    const silent = createServer(
-      (request) => void request.socket.once("close", () => open.delete(request)) || open.add(request),
-    );
+    const silent = createServer((request) => {
+      open.add(request);
+      request.socket.once("close", () => open.delete(request));
+    });
     await once(silent.listen(0, "127.0.0.1").unref(), "listening");
     const origins = [`http://127.0.0.1:${silent.address().port}`];
     const slow = await startWorld({ settings: { pinTimeoutMs: 600_000 } });
