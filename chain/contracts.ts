@@ -1,7 +1,7 @@
 import { bytesToHex, getContract, hexToBytes, type Address, type GetContractReturnType, type Hex } from "viem";
 import type { InclusionProof } from "../formats/aggregate/build.ts";
 import type { Piece } from "../formats/piece.ts";
-import { dealClientAbi, pinningRequestsAbi, replicasAbi } from "./generated/abis.ts";
+import { dealClientAbi, pinningRequestsAbi, replicaBountiesAbi, replicasAbi } from "./generated/abis.ts";
 import type { Lotus } from "./lotus.ts";
 
 /** Where Holdfast's contracts are on one network. */
@@ -9,7 +9,7 @@ export interface Deployment {
   chainId: number;
   /** No contract has a log before this epoch. */
   fromEpoch: number;
-  contracts: { Replicas: Address; DealClient: Address; PinningRequests: Address };
+  contracts: { Replicas: Address; DealClient: Address; PinningRequests: Address; ReplicaBounties: Address };
 }
 
 /** The contracts, for reading. */
@@ -17,6 +17,7 @@ export interface Contracts {
   replicas: GetContractReturnType<typeof replicasAbi, { public: Lotus }, Address>;
   dealClient: GetContractReturnType<typeof dealClientAbi, { public: Lotus }, Address>;
   pinningRequests: GetContractReturnType<typeof pinningRequestsAbi, { public: Lotus }, Address>;
+  bounties: GetContractReturnType<typeof replicaBountiesAbi, { public: Lotus }, Address>;
 }
 
 export interface AbiPiece {
@@ -38,6 +39,8 @@ export interface AbiProof {
 /** The contracts' enums, by value. */
 export const REPLICA_STATES = ["none", "active", "faulty", "ended"] as const;
 export const REQUEST_PHASES = ["none", "open", "accepted", "cancelled"] as const;
+export const BOUNTY_PHASES = ["none", "open", "suspended", "cancelled", "commissioned"] as const;
+export const CLAIM_STATES = ["none", "reserved", "bound", "completed", "lapsed", "quit", "lost"] as const;
 export const DEAL_STATUSES = ["none", "requested", "published", "activated", "terminated"] as const;
 
 export function enumName<Name extends string>(names: readonly Name[], value: number): Name {
@@ -52,6 +55,7 @@ export function connectContracts(lotus: Lotus, { contracts }: Pick<Deployment, "
     replicas: getContract({ address: contracts.Replicas, abi: replicasAbi, client }),
     dealClient: getContract({ address: contracts.DealClient, abi: dealClientAbi, client }),
     pinningRequests: getContract({ address: contracts.PinningRequests, abi: pinningRequestsAbi, client }),
+    bounties: getContract({ address: contracts.ReplicaBounties, abi: replicaBountiesAbi, client }),
   };
 }
 

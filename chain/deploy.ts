@@ -2,8 +2,15 @@ import { encodeDeployData, getAddress, type Account, type Address, type Hex } fr
 import { HoldfastError } from "../formats/errors.ts";
 import { EPOCHS_PER_DAY } from "../formats/units.ts";
 import type { Deployment } from "./contracts.ts";
-import { dealClientAbi, pinningRequestsAbi, replicasAbi } from "./generated/abis.ts";
-import { dealClientBytecode, pinningRequestsBytecode, replicasBytecode } from "./generated/bytecode.ts";
+import { dealClientAbi, pinningRequestsAbi, replicaBountiesAbi, replicasAbi } from "./generated/abis.ts";
+import {
+  bountyOffersBytecode,
+  dealClientBytecode,
+  pinningRequestsBytecode,
+  providerAgentsBytecode,
+  replicaBountiesBytecode,
+  replicasBytecode,
+} from "./generated/bytecode.ts";
 import { latestEpoch, type Lotus } from "./lotus.ts";
 import { sendAndWait } from "./wallet.ts";
 
@@ -32,5 +39,11 @@ export async function deployContracts(lotus: Lotus, options: DeployOptions): Pro
   const PinningRequests = await create(
     encodeDeployData({ abi: pinningRequestsAbi, bytecode: pinningRequestsBytecode, args: [Replicas, defaultOracle] }),
   );
-  return { chainId, fromEpoch, contracts: { Replicas, DealClient, PinningRequests } };
+  const linked = replicaBountiesBytecode
+    .replaceAll("<BountyOffers>", (await create(bountyOffersBytecode)).slice(2))
+    .replaceAll("<ProviderAgents>", (await create(providerAgentsBytecode)).slice(2));
+  const ReplicaBounties = await create(
+    encodeDeployData({ abi: replicaBountiesAbi, bytecode: linked as Hex, args: [Replicas] }),
+  );
+  return { chainId, fromEpoch, contracts: { Replicas, DealClient, PinningRequests, ReplicaBounties } };
 }

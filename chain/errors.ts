@@ -1,6 +1,6 @@
 import { BaseError, decodeErrorResult, HttpRequestError, isHex, RpcRequestError, TimeoutError } from "viem";
 import { describeError } from "../formats/errors.ts";
-import { dealClientAbi, pinningRequestsAbi, replicasAbi } from "./generated/abis.ts";
+import { dealClientAbi, pinningRequestsAbi, replicaBountiesAbi, replicasAbi } from "./generated/abis.ts";
 
 /** What a node answered, when it answered with an error. */
 export interface RpcFailure {
@@ -18,7 +18,7 @@ export interface Revert {
 }
 
 const EXECUTION_REVERTED = 3;
-const CONTRACT_ERRORS = [...replicasAbi, ...dealClientAbi, ...pinningRequestsAbi].filter(
+const CONTRACT_ERRORS = [...replicasAbi, ...dealClientAbi, ...pinningRequestsAbi, ...replicaBountiesAbi].filter(
   ({ type }) => type === "error",
 );
 

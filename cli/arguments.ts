@@ -37,6 +37,14 @@ export function yesOrNo(text: string): boolean {
   throw invalid(text, "true or false");
 }
 
+export function oneOf<const Name extends string>(names: Name[]): Reader<Name> {
+  return (text) => {
+    const name = names.find((each) => each === text.trim().toLowerCase());
+    if (name !== undefined) return name;
+    throw invalid(text, `one of ${names.join(", ")}`);
+  };
+}
+
 export function listOf<Value>(read: Reader<Value>): Reader<Value[]> {
   return (text) => text.split(/[\s,]+/).flatMap((item) => (item === "" ? [] : [read(item)]));
 }

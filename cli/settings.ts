@@ -5,7 +5,7 @@ import { HoldfastError } from "../formats/errors.ts";
 import { quote } from "../formats/quote.ts";
 import { EPOCHS_PER_DAY, parseBytes, parseEpochs, parseFil, parseMillis } from "../formats/units.ts";
 import type { OracleSettings } from "../oracle/settings.ts";
-import { httpUrl, listOf, named, paddedSize, positive, type Reader, wholeNumber, yesOrNo } from "./arguments.ts";
+import { httpUrl, listOf, named, oneOf, paddedSize, positive, type Reader, wholeNumber, yesOrNo } from "./arguments.ts";
 
 export interface Settings extends OracleSettings {
   /** Without these, the node runs a Postgres of its own, and keeps its queues there too. */
@@ -16,7 +16,6 @@ export interface Settings extends OracleSettings {
 
 const MIB = 1024 ** 2;
 const GIB = 1024 ** 3;
-const LOG_LEVELS = ["error", "warn", "info", "debug"];
 
 /** For the local network: everything on loopback, and waits of seconds where a public network needs hours. */
 export const LOCAL_SETTINGS: Settings = {
@@ -49,6 +48,7 @@ export const LOCAL_SETTINGS: Settings = {
   sampleSize: 200,
   sampleAgeMs: 20_000,
 
+  dealProtocols: ["mk12", "mk20"],
   startDelay: 3 * EPOCHS_PER_DAY,
   publishTimeoutMs: 45_000,
   retryDelayMs: 10_000,
@@ -64,7 +64,7 @@ export const LOCAL_SETTINGS: Settings = {
 const VARIABLES: { [Key in keyof Settings]?: [name: string, read: Reader<Settings[Key]>] } = {
   databaseUrl: ["HOLDFAST_DATABASE_URL", String],
   redisUrl: ["HOLDFAST_REDIS_URL", String],
-  logLevel: ["HOLDFAST_LOG_LEVEL", logLevel],
+  logLevel: ["HOLDFAST_LOG_LEVEL", oneOf(["error", "warn", "info", "debug"])],
   publicHosts: ["HOLDFAST_PUBLIC_HOSTS", yesOrNo],
   minRate: ["HOLDFAST_MIN_RATE", parseFil],
   pieceFee: ["HOLDFAST_PIECE_FEE", parseFil],
@@ -82,6 +82,7 @@ const VARIABLES: { [Key in keyof Settings]?: [name: string, read: Reader<Setting
   allowProviders: ["HOLDFAST_ALLOW_PROVIDERS", listOf(parseActorId)],
   denyProviders: ["HOLDFAST_DENY_PROVIDERS", listOf(parseActorId)],
   maxPrice: ["HOLDFAST_MAX_PRICE", parseFil],
+  dealProtocols: ["HOLDFAST_DEAL_PROTOCOLS", listOf(oneOf(["mk12", "mk20"]))],
   publishTimeoutMs: ["HOLDFAST_PUBLISH_TIMEOUT", positive(parseMillis)],
   confirmations: ["HOLDFAST_CONFIRMATIONS", wholeNumber(0, 900)],
   maxFeePerGas: ["HOLDFAST_MAX_FEE_PER_GAS", parseFil],
@@ -100,11 +101,6 @@ export function readSettings(preset: Settings, environment: NodeJS.ProcessEnv): 
     );
   }
   return settings;
-}
-
-function logLevel(text: string): string {
-  if (LOG_LEVELS.includes(text.toLowerCase())) return text.toLowerCase();
-  throw new HoldfastError("invalid-argument", `${quote(text)} is not one of ${LOG_LEVELS.join(", ")}.`);
 }
 
 function walletAddress(text: string): Address {

@@ -68,7 +68,7 @@ export const providerStatus = z.object({
 export const networkInfo = z.object({
   chainId: z.number(),
   rpc: z.string(),
-  contracts: z.object({ Replicas: hex, DealClient: hex, PinningRequests: hex }),
+  contracts: z.object({ Replicas: hex, DealClient: hex, PinningRequests: hex, ReplicaBounties: hex }),
   oracle: hex,
   prices: z.object({ minRate: attoFil, pieceFee: attoFil }),
   shardSize: z.number().describe("The largest that this oracle takes."),

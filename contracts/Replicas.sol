@@ -1,12 +1,17 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
+import {Actors} from "./fevm/Actors.sol";
+import {Cbor} from "./fevm/Cbor.sol";
+import {CborReader, Cursor} from "./fevm/CborReader.sol";
+import {FilAddress} from "./fevm/FilAddress.sol";
 import {Market} from "./fevm/Market.sol";
 import {Miner} from "./fevm/Miner.sol";
+import {Power} from "./fevm/Power.sol";
 import {IReplicas} from "./interfaces/IReplicas.sol";
 import {Cids} from "./proofs/Cids.sol";
 import {Inclusion, InclusionProof} from "./proofs/Inclusion.sol";
-import {Piece} from "./proofs/Piece.sol";
+import {Piece, Pieces} from "./proofs/Piece.sol";
 import {ProvenTime} from "./replicas/ProvenTime.sol";
 
 /// @title Replicas
@@ -24,6 +29,9 @@ contract Replicas is IReplicas {
 
     mapping(uint64 id => Replica) private _replicas;
     mapping(uint64 id => ProvenTime) private _proven;
+    /// @dev For each provider and piece, the record in each sector, and the newest of them.
+    mapping(bytes32 key => mapping(uint64 sector => uint64 id)) private _direct;
+    mapping(bytes32 key => uint64 id) private _latestDirect;
 
     constructor(uint64 proofPeriod_) {
         if (proofPeriod_ == 0) revert ZeroProofPeriod();
@@ -35,13 +43,28 @@ contract Replicas is IReplicas {
         id = replicaOfDeal[dealId];
         if (id == 0) {
             // The market forgets a deal when it ends, so its terms are copied while they can be read.
-            Replica memory replica = _readDeal(dealId);
-            id = ++replicaCount;
-            replicaOfDeal[dealId] = id;
-            _replicas[id] = replica;
-            emit ReplicaEntered(id, replica.provider, dealId, replica.piece.root, replica.piece.size);
+            replicaOfDeal[dealId] = id = _enter(_readDeal(dealId));
         }
         check(id, location);
+    }
+
+    /// @inheritdoc IReplicas
+    // solhint-disable-next-line func-name-mixedcase
+    function handle_filecoin_method(
+        uint64 method,
+        uint64,
+        bytes calldata params
+    ) external returns (uint32, uint64, bytes memory reply) {
+        if (method != Miner.SECTOR_CONTENT_CHANGED) revert MethodNotHandled(method);
+        // Accounts and multisigs are masked too, and can send any method.
+        (bool masked, uint64 provider) = FilAddress.unmask(msg.sender);
+        if (!masked || !Power.isMiner(provider)) revert SenderNotMiner(msg.sender);
+
+        Cursor memory cursor = CborReader.open(params);
+        uint64 sectors = cursor.enterList();
+        reply = Cbor.array(sectors);
+        for (uint256 i = 0; i < sectors; ++i) reply = bytes.concat(reply, _enterSector(provider, cursor));
+        return (0, Actors.CBOR_CODEC, reply);
     }
 
     /// @inheritdoc IReplicas
@@ -59,6 +82,11 @@ contract Replicas is IReplicas {
     /// @inheritdoc IReplicas
     function getReplica(uint64 id) external view returns (Replica memory) {
         return _existing(id);
+    }
+
+    /// @inheritdoc IReplicas
+    function latestDirectReplica(uint64 provider, Piece calldata piece) external view returns (uint64) {
+        return _latestDirect[keccak256(abi.encode(provider, piece))];
     }
 
     /// @inheritdoc IReplicas
@@ -96,6 +124,40 @@ contract Replicas is IReplicas {
             contains(id, piece, proof);
     }
 
+    function _enter(Replica memory replica) private returns (uint64 id) {
+        id = ++replicaCount;
+        _replicas[id] = replica;
+        emit ReplicaEntered(id, replica.provider, replica.dealId, replica.piece.root, replica.piece.size);
+    }
+
+    /// @dev Reads one sector of a notification. The miner has just activated it, and has bound its pieces to its data.
+    /// @return answers Whether each piece is recorded, in CBOR.
+    function _enterSector(uint64 provider, Cursor memory cursor) private returns (bytes memory answers) {
+        Replica memory replica;
+        replica.provider = provider;
+        replica.checkedAt = uint64(block.number);
+        replica.state = State.Active;
+        cursor.enterTuple(3);
+        replica.sector = cursor.readUint();
+        replica.endEpoch = cursor.readUint();
+
+        uint64 pieces = cursor.enterList();
+        answers = Cbor.array(pieces);
+        for (uint256 i = 0; i < pieces; ++i) {
+            cursor.enterTuple(3);
+            bytes memory pieceCid = cursor.readCid();
+            uint64 size = cursor.readUint();
+            cursor.readBytes();
+            bool valid = Cids.isPieceV1(pieceCid) && Pieces.isValidSize(size) && replica.endEpoch > block.number;
+            answers = bytes.concat(answers, Cbor.boolean(valid));
+            if (!valid) continue;
+            replica.piece = Piece(Cids.rootOf(pieceCid), size);
+            bytes32 key = keccak256(abi.encode(provider, replica.piece));
+            // A miner may list one piece any number of times.
+            if (_direct[key][replica.sector] == 0) _latestDirect[key] = _direct[key][replica.sector] = _enter(replica);
+        }
+    }
+
     /// @return `None` if the location is wrong; nothing changes then.
     function _check(uint64 id, bytes calldata location) private returns (State) {
         Replica storage replica = _existing(id);
@@ -128,7 +190,7 @@ contract Replicas is IReplicas {
 
     /// @dev Before its end, a sealed deal leaves the market only when its sector is terminated.
     function _wasTerminated(Replica memory replica) private view returns (bool) {
-        if (block.number >= replica.endEpoch) return false;
+        if (replica.dealId == 0 || block.number >= replica.endEpoch) return false;
         (Market.Standing standing, ) = Market.standingOf(replica.dealId);
         return standing == Market.Standing.Gone;
     }

@@ -1,5 +1,5 @@
 import { decodeEventLog, toEventSelector, type Abi, type AbiEvent, type Hex } from "viem";
-import { dealClientAbi, pinningRequestsAbi, replicasAbi } from "../chain/generated/abis.ts";
+import { dealClientAbi, pinningRequestsAbi, replicaBountiesAbi, replicasAbi } from "../chain/generated/abis.ts";
 import type { ContractName } from "../store/tables/chain.ts";
 
 /** What a contract emitted. */
@@ -21,6 +21,7 @@ const EVENTS: Record<ContractName, Map<Hex, AbiEvent>> = {
   Replicas: bySelector(replicasAbi),
   DealClient: bySelector(dealClientAbi),
   PinningRequests: bySelector(pinningRequestsAbi),
+  ReplicaBounties: bySelector(replicaBountiesAbi),
 };
 
 function bySelector(abi: Abi): Map<Hex, AbiEvent> {

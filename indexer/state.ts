@@ -10,7 +10,7 @@ import {
   type Hex,
 } from "viem";
 import { DEAL_STATUSES, enumName, REPLICA_STATES, REQUEST_PHASES, type Deployment } from "../chain/contracts.ts";
-import { dealClientAbi, pinningRequestsAbi, replicasAbi } from "../chain/generated/abis.ts";
+import { dealClientAbi, pinningRequestsAbi, replicaBountiesAbi, replicasAbi } from "../chain/generated/abis.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type {
   ChainDealRequestTable,
@@ -30,7 +30,12 @@ export interface Entities {
   requests: Omit<Selectable<ChainRequestTable>, "readAt">;
 }
 
-const ABIS = { Replicas: replicasAbi, DealClient: dealClientAbi, PinningRequests: pinningRequestsAbi };
+const ABIS = {
+  Replicas: replicasAbi,
+  DealClient: dealClientAbi,
+  PinningRequests: pinningRequestsAbi,
+  ReplicaBounties: replicaBountiesAbi,
+};
 type Abis = typeof ABIS;
 
 /** The contracts' state at one block. It is named by hash, so a reorg cannot mix two chains into one reading. */

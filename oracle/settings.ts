@@ -45,6 +45,8 @@ export interface ProviderSettings {
 }
 
 export interface DealSettings {
+  /** In order of preference. */
+  dealProtocols: ("mk12" | "mk20")[];
   /** The epochs from a proposal to its deal's start, in which the provider must seal. */
   startDelay: number;
   /** How long a provider that accepted may take to publish, beside the time that its download needs. */

@@ -8,6 +8,7 @@ interface Artifact {
   abi: unknown[];
   bytecode: string;
   deployedBytecode: string;
+  linkReferences: Record<string, Record<string, { start: number }[]>>;
 }
 
 interface Group {
@@ -40,6 +41,16 @@ function exportName(artifact: Artifact, suffix: string): string {
   return artifact.contractName.replace(/^./, (first) => first.toLowerCase()) + suffix;
 }
 
+/** Puts `<Name>` wherever the address of a linked library belongs. */
+function withLibraryNames(artifact: Artifact, code: Group["code"]): string {
+  let text = artifact[code];
+  for (const [name, [place]] of Object.values(artifact.linkReferences).flatMap((file) => Object.entries(file))) {
+    const start = 2 + 2 * (place?.start ?? 0);
+    text = text.replaceAll(artifact.bytecode.slice(start, start + 40), `<${name}>`);
+  }
+  return text;
+}
+
 const wanted = process.argv.slice(2);
 const groups = Object.entries(GROUPS)
   .filter(([name]) => wanted.length === 0 || wanted.includes(name))
@@ -57,6 +68,8 @@ for (const { sources, output, code } of groups) {
   );
   writeModule(
     join(output, "bytecode.ts"),
-    artifacts.map((each) => `export const ${exportName(each, "Bytecode")}: \`0x\${string}\` = "${each[code]}";`),
+    artifacts.map(
+      (each) => `export const ${exportName(each, "Bytecode")}: \`0x\${string}\` = "${withLibraryNames(each, code)}";`,
+    ),
   );
 }

@@ -5,6 +5,8 @@ pragma solidity ^0.8.24;
 library Actors {
     uint64 internal constant CBOR_CODEC = 0x51;
 
+    uint64 internal constant BURNT_FUNDS = 99;
+
     int256 internal constant OK = 0;
     int256 internal constant ILLEGAL_ARGUMENT = 16;
     int256 internal constant NOT_FOUND = 17;
@@ -22,6 +24,11 @@ library Actors {
         (int256 exitCode, bytes memory result) = _call(actor, method, value, 0, params);
         requireOk(actor, method, exitCode);
         return result;
+    }
+
+    /// @notice Pays any kind of actor. None of its code runs, so it can neither refuse nor re-enter.
+    function transfer(uint64 actor, uint256 value) internal {
+        if (value > 0) send(actor, 0, value, "");
     }
 
     /// @notice Calls a method that only reads, and reverts unless it succeeds.

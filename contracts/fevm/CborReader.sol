@@ -25,12 +25,22 @@ library CborReader {
     /// @notice Starts reading `data`, which must be an array of exactly `length` items.
     function openArray(bytes memory data, uint256 length) internal pure returns (Cursor memory cursor) {
         cursor = open(data);
-        _require(cursor, _expect(cursor, ARRAY) == length);
+        enterTuple(cursor, length);
     }
 
     /// @notice Starts reading `data`.
     function open(bytes memory data) internal pure returns (Cursor memory) {
         return Cursor(data, 0);
+    }
+
+    /// @notice Steps into an array of exactly `length` items.
+    function enterTuple(Cursor memory cursor, uint256 length) internal pure {
+        _require(cursor, enterList(cursor) == length);
+    }
+
+    /// @notice Steps into an array, and gives the number of its items.
+    function enterList(Cursor memory cursor) internal pure returns (uint64) {
+        return _expect(cursor, ARRAY);
     }
 
     function readUint(Cursor memory cursor) internal pure returns (uint64) {

@@ -15,6 +15,16 @@ library FilAddress {
         return abi.encodePacked(hex"040a", account);
     }
 
+    /// @notice The address of any caller: f0 for a native actor, which appears with its ID masked, and otherwise f410.
+    function fromAccount(address account) internal pure returns (bytes memory) {
+        (bool masked, uint64 id) = unmask(account);
+        return masked ? fromId(id) : delegated(account);
+    }
+
+    function unmask(address account) internal pure returns (bool masked, uint64 id) {
+        return (uint160(account) >> 64 == 0xff << 88, uint64(uint160(account)));
+    }
+
     /// @notice The f0 address of an actor.
     function fromId(uint64 id) internal pure returns (bytes memory) {
         return bytes.concat(hex"00", Cbor.varint(id));

@@ -4,8 +4,10 @@ pragma solidity ^0.8.24;
 import {Actors} from "./Actors.sol";
 import {Cbor} from "./Cbor.sol";
 import {CborReader, Cursor} from "./CborReader.sol";
+import {FilAddress} from "./FilAddress.sol";
 
-/// @notice A miner actor's word on its sectors (FIP-0112). It covers the present epoch only.
+/// @notice A miner actor's word on its keys and its sectors (FIP-0112). It covers the present epoch only.
+/// @dev Ask `Power` first whether an actor is a miner.
 library Miner {
     enum SectorStatus {
         Dead,
@@ -13,8 +15,21 @@ library Miner {
         Faulty
     }
 
+    uint64 internal constant SECTOR_CONTENT_CHANGED = 2034386435;
+
+    uint64 private constant GET_OWNER = 3275365574;
+    uint64 private constant IS_CONTROLLING_ADDRESS = 348244887;
     uint64 private constant GENERATE_SECTOR_LOCATION = 1321604665;
     uint64 private constant VALIDATE_SECTOR_STATUS = 3092458564;
+
+    function ownerOf(uint64 miner) internal view returns (uint64) {
+        return FilAddress.resolve(CborReader.openArray(Actors.read(miner, GET_OWNER, ""), 2).readBytes());
+    }
+
+    /// @notice Whether the address is the miner's owner, its worker or one of its control addresses.
+    function isControlledBy(uint64 miner, bytes memory filecoinAddress) internal view returns (bool) {
+        return CborReader.open(Actors.read(miner, IS_CONTROLLING_ADDRESS, Cbor.byteString(filecoinAddress))).readBool();
+    }
 
     /// @notice Finds a sector's status and location. The miner searches all its partitions, which is costly.
     function locate(uint64 miner, uint64 sector) internal view returns (SectorStatus status, bytes memory location) {

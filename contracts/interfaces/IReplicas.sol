@@ -49,11 +49,23 @@ interface IReplicas {
     error WrongSectorLocation(uint64 id);
     error TooManyChecks(uint256 limit, uint256 count);
     error ZeroProofPeriod();
+    error SenderNotMiner(address sender);
+    error MethodNotHandled(uint64 method);
 
     /// @notice Records a sealed market deal and checks its sector. For a deal already recorded it only checks.
     /// @param location From `locateDeal`, or empty.
     /// @return id The record's ID. IDs start at 1.
     function enterDeal(uint64 dealId, bytes calldata location) external returns (uint64 id);
+
+    /// @notice Takes a miner actor's `SectorContentChanged`, and records each piece until its sector's expiry. This is
+    /// how direct onboarding enters: name this contract as the piece's notification address. The payload is ignored.
+    /// @dev A piece that cannot be recorded is answered with false, and the rest go on.
+    // solhint-disable-next-line func-name-mixedcase
+    function handle_filecoin_method(
+        uint64 method,
+        uint64 codec,
+        bytes calldata params
+    ) external returns (uint32 exitCode, uint64 replyCodec, bytes memory reply);
 
     /// @notice Reads the sector's status now. If it is active, credits the epochs since the last check: at most one
     /// proof period back, and never past the record's end.
@@ -71,6 +83,9 @@ interface IReplicas {
 
     /// @notice The record of a market deal, or zero.
     function replicaOfDeal(uint64 dealId) external view returns (uint64);
+
+    /// @notice The provider's newest record of this piece that came by direct onboarding, or zero.
+    function latestDirectReplica(uint64 provider, Piece calldata piece) external view returns (uint64);
 
     /// @notice What a check would find now, and the location to pass to it. Meant for `eth_call`.
     function probe(uint64 id) external view returns (State state, bytes memory location);

@@ -41,8 +41,9 @@ library Budgets {
     uint256 private constant MAX_SHARES = 1 << 160;
     uint256 private constant ERA_SHIFT = 64;
 
-    /// @dev Once there are shares, the balance must not be zero.
     function contribute(Budget storage budget, address contributor, uint256 amount) internal {
+        // The shares of a spent budget are worth nothing, and cannot price new ones.
+        if (budget.balance == 0) _coarsen(budget, 0);
         Era storage era = budget.eras[budget.era];
         Stake storage stake = _accrue(budget, contributor);
         (uint256 shares, uint256 past) = (amount, 0);
@@ -56,13 +57,7 @@ library Budgets {
         era.shares += shares;
         stake.shares += shares;
         stake.counted += past;
-
-        // At most twice.
-        uint256 total = era.shares;
-        while (total > MAX_SHARES) {
-            total >>= ERA_SHIFT;
-            budget.eras[++budget.era].shares = total;
-        }
+        _coarsen(budget, MAX_SHARES);
     }
 
     function spend(Budget storage budget, uint256 amount) internal {
@@ -84,6 +79,20 @@ library Budgets {
         amount = Math.min(stake.owed, budget.unclaimed);
         stake.owed -= amount;
         budget.unclaimed -= amount;
+    }
+
+    /// @notice Whether any of the present balance is the contributor's.
+    function hasStake(Budget storage budget, address contributor) internal returns (bool) {
+        return _accrue(budget, contributor).shares > 0;
+    }
+
+    /// @dev Starts new eras, three at most, until there are no more shares than `limit`.
+    function _coarsen(Budget storage budget, uint256 limit) private {
+        uint256 total = budget.eras[budget.era].shares;
+        while (total > limit) {
+            total >>= ERA_SHIFT;
+            budget.eras[++budget.era].shares = total;
+        }
     }
 
     /// @dev Gives a stake its part of every release so far. Any stake is shifted to nothing within four eras.

@@ -29,13 +29,13 @@ library Cids {
 
     /// @notice The root in a version 1 piece CID.
     function rootOf(bytes memory cid) internal pure returns (bytes32) {
-        if (!_isPieceV1(cid)) revert NotPieceCid();
+        if (!isPieceV1(cid)) revert NotPieceCid();
         return _lastWord(cid);
     }
 
     /// @notice The piece that a well-formed CID names, if it is a piece CID. Version 1 carries no size: zero.
     function asPiece(bytes memory cid) internal pure returns (bool isPiece, Piece memory piece) {
-        if (_isPieceV1(cid)) return (true, Piece(_lastWord(cid), 0));
+        if (isPieceV1(cid)) return (true, Piece(_lastWord(cid), 0));
         if (bytes4(cid) != PIECE_V2_PREFIX) return (false, piece);
         // The digest is the padding as a varint, the tree's height, and the root.
         (, uint256 digestStart) = _varint(cid, PIECE_V2_PREFIX.length);
@@ -44,7 +44,7 @@ library Cids {
         return (true, Piece(_lastWord(cid), uint64(32) << uint8(cid[heightAt])));
     }
 
-    function _isPieceV1(bytes memory cid) private pure returns (bool) {
+    function isPieceV1(bytes memory cid) internal pure returns (bool) {
         return cid.length == PIECE_V1_LENGTH && bytes7(cid) == PIECE_V1_PREFIX;
     }
 

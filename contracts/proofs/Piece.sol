@@ -21,7 +21,11 @@ library Pieces {
     error InvalidPieceSize(uint64 size);
 
     function requireValidSize(uint64 size) internal pure {
-        if (size < MIN_SIZE || size > MAX_SIZE || size & (size - 1) != 0) revert InvalidPieceSize(size);
+        if (!isValidSize(size)) revert InvalidPieceSize(size);
+    }
+
+    function isValidSize(uint64 size) internal pure returns (bool) {
+        return size >= MIN_SIZE && size <= MAX_SIZE && size & (size - 1) == 0;
     }
 
     function equals(Piece memory piece, Piece memory other) internal pure returns (bool) {

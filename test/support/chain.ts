@@ -4,7 +4,7 @@ import { bytesToHex, encodeFunctionData, hexToBytes, zeroAddress } from "viem";
 import { privateKeyToAccount } from "viem/accounts";
 import { connectContracts } from "../../chain/contracts.ts";
 import { deployContracts } from "../../chain/deploy.ts";
-import { dealClientAbi, pinningRequestsAbi, replicasAbi } from "../../chain/generated/abis.ts";
+import { dealClientAbi, pinningRequestsAbi, replicaBountiesAbi, replicasAbi } from "../../chain/generated/abis.ts";
 import { createLotus, latestEpoch } from "../../chain/lotus.ts";
 import { estimateGasLimit } from "../../chain/wallet.ts";
 import { startChain } from "../../devnet/chain/start.ts";
@@ -13,7 +13,12 @@ import { decodeProposal } from "../../formats/deals/proposal.ts";
 import { pieceCidV1 } from "../../formats/piece.ts";
 import { scratchFolder, seededBytes, testLog } from "./helpers.ts";
 
-const ABIS = { Replicas: replicasAbi, DealClient: dealClientAbi, PinningRequests: pinningRequestsAbi };
+const ABIS = {
+  Replicas: replicasAbi,
+  DealClient: dealClientAbi,
+  PinningRequests: pinningRequestsAbi,
+  ReplicaBounties: replicaBountiesAbi,
+};
 const DAY = 2880;
 
 /**
