@@ -22,6 +22,7 @@ import { type ClientDealProposal, encodeClientDealProposal } from "../../formats
 import { addressRegistryAbi, marketActorAbi, minerActorAbi, powerActorAbi } from "../generated/abis.ts";
 import { MARKET, maskedAddress, POWER, REGISTRY } from "./actors.ts";
 import type { LogRecord } from "./records.ts";
+import type { DirectSector } from "./types.ts";
 
 export interface Call {
   to: Address;
@@ -120,6 +121,21 @@ export function proveSectorCall(miner: number, dealIds: number[], expiration: nu
   return {
     to: maskedAddress(miner),
     data: encodeFunctionData({ abi: minerActorAbi, functionName: "proveSector", args }),
+  };
+}
+
+export function proveDirectCall(miner: number, sector: DirectSector): Call {
+  const { precommit, expiration, requireSuccess = true } = sector;
+  const pieces = sector.pieces.map(({ root, size, notify, payload }) => ({
+    root: bytesToHex(root),
+    size: BigInt(size),
+    notify: bytesToHex(notify ?? new Uint8Array()),
+    payload: bytesToHex(payload ?? new Uint8Array()),
+  }));
+  const args = [precommit, pieces, BigInt(expiration), requireSuccess] as const;
+  return {
+    to: maskedAddress(miner),
+    data: encodeFunctionData({ abi: minerActorAbi, functionName: "proveDirect", args }),
   };
 }
 

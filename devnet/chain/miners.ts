@@ -83,6 +83,13 @@ function minerHandle(node: ChainNode, id: number): MinerHandle {
       return calls.provenSector(logs);
     },
 
+    async proveDirect(sector) {
+      await worker.drain();
+      const proven = await actorState(node).miner(id)("sectorOf", [sector.precommit]);
+      if (proven > 0n) return Number(proven);
+      return calls.provenSector((await worker.send("Proving a sector", calls.proveDirectCall(id, sector))).logs);
+    },
+
     async setSectorHealth(health) {
       const args = [calls.SECTOR_STATUS[health]] as const;
       const data = encodeFunctionData({ abi: minerActorAbi, functionName: "setAllSectors", args });

@@ -1,5 +1,6 @@
 import type { Address, Hash, Hex } from "viem";
 import type { ClientDealProposal } from "../../formats/deals/proposal.ts";
+import type { Piece } from "../../formats/piece.ts";
 
 export interface FundedAccount {
   address: Address;
@@ -17,6 +18,17 @@ export interface MinerRegistration {
 
 export type SectorHealth = "active" | "faulty" | "terminated";
 
+/** A sector of pieces that have no market deal. */
+export interface DirectSector {
+  /** 32 bytes that name the sector until it has a number. */
+  precommit: Hex;
+  /** `notify` is the Filecoin address that is told of the piece, with `payload`. */
+  pieces: (Piece & { notify?: Uint8Array; payload?: Uint8Array })[];
+  expiration: number;
+  /** Whether a notification that fails or is refused aborts the proof. It does by default. */
+  requireSuccess?: boolean;
+}
+
 /** What a storage provider does on chain with its worker key. Each call that writes resolves once it is mined. */
 export interface MinerHandle {
   readonly id: number;
@@ -26,6 +38,8 @@ export interface MinerHandle {
   publishDeals(deals: ClientDealProposal[]): Promise<(number | undefined)[]>;
   /** Proves a new sector that holds these deals, which activates them, and returns its number. */
   proveSector(dealIds: number[], expiration: number): Promise<number>;
+  /** Proves the sector unless it is proven already, and returns its number. */
+  proveDirect(sector: DirectSector): Promise<number>;
   /** Changes every sector of the miner that is not dead. */
   setSectorHealth(health: SectorHealth): Promise<void>;
 }

@@ -25,6 +25,15 @@ contract MinerActor is BuiltinActor, MinerSectors {
         _info.multiaddrs = multiaddrs;
     }
 
+    /// @notice Stands in for both steps of `ChangeOwnerAddress`.
+    function setOwner(uint64 owner) external onlyOperator {
+        _info.owner = owner;
+    }
+
+    function setControls(uint64[] memory controls) external onlyOperator {
+        _info.controls = controls;
+    }
+
     function info() external view returns (MinerInfo memory) {
         return _info;
     }

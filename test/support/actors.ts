@@ -1,4 +1,5 @@
 /** The simulated Filecoin actors on Hardhat's in-process network. Messages sent from here cost their sender no gas. */
+import { randomBytes } from "node:crypto";
 import { decode, encode } from "cborg";
 import { bytesToHex, decodeFunctionResult, encodeFunctionData, hexToBytes, numberToHex, parseEther } from "viem";
 import * as calls from "../../devnet/chain/actor-calls.ts";
@@ -17,6 +18,8 @@ export const SectorStatus = { Dead: 0, Active: 1, Faulty: 2 };
 
 const GAS = numberToHex(16_000_000);
 const CONTRACT_SIGNATURE = { type: 2, data: Uint8Array.of(0xde, 0xad) };
+
+const toBytes = (value) => (typeof value === "string" ? hexToBytes(value) : value);
 
 /** The 0x address of an actor ID, a signer, a contract, a miner or a 0x address. */
 export function evmAddress(party) {
@@ -141,6 +144,11 @@ export async function installActors({ provider, ethers }) {
       mustSend(worker, { to: address, data: encodeFunctionData({ abi: minerActorAbi, functionName, args }) });
     const setStatus = (status) => (sector) =>
       sector === undefined ? control("setAllSectors", status) : control("setSectorStatus", sector, status);
+    const enlist = async (account) => {
+      const signer = await fundedSigner(account);
+      await mustSend(admin, calls.rememberCall(signer.address));
+      return signer;
+    };
 
     return {
       id,
@@ -164,6 +172,29 @@ export async function installActors({ provider, ethers }) {
           expiration = Math.max((await epoch()) + 1 + MIN_DEAL_DURATION, ...ends);
         }
         return calls.provenSector((await mustSend(worker, calls.proveSectorCall(id, dealIds, expiration))).logs);
+      },
+      /**
+       * Proves a sector of `{ root, size, notify, payload }` pieces and notifies each receiver. Roots and payloads are
+       * bytes or hex. Gives the sector's number, or throws an error with `exit`.
+       */
+      async proveDirect(pieces, expiration, { requireSuccess = true, precommit = bytesToHex(randomBytes(32)) } = {}) {
+        const listed = pieces.map(({ root, size, notify, payload }) => ({
+          root: toBytes(root),
+          size: Number(size),
+          notify: notify === undefined ? undefined : filecoinAddress(notify),
+          payload: toBytes(payload),
+        }));
+        const sector = { precommit, pieces: listed, expiration: Number(expiration), requireSuccess };
+        return calls.provenSector((await mustSend(worker, calls.proveDirectCall(id, sector))).logs);
+      },
+      async setOwner(account) {
+        this.owner = await enlist(account);
+        await control("setOwner", actorId(account));
+      },
+      async setControls(accounts) {
+        this.controls = [];
+        for (const account of accounts) this.controls.push(await enlist(account));
+        await control("setControls", accounts.map(actorId));
       },
       // Each takes one sector, or none for all. As on Filecoin, a sector dies when its daily deadline next closes:
       // up to a day after its expiration, and 42 to 43 days after a fault.

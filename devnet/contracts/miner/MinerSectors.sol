@@ -5,6 +5,7 @@ import {Addresses} from "../encoding/Addresses.sol";
 import {Exit, abortUnless} from "../runtime/Exit.sol";
 import {ADMIN, EPOCHS_PER_DAY, MARKET, NO_EPOCH, alignUp, currentEpoch} from "../runtime/Network.sol";
 import {IMiner, ISectorDeals, MinerInfo} from "./Interfaces.sol";
+import {DirectPiece, Notifications} from "./Notifications.sol";
 
 /// @notice The life of a miner's sectors. These controls stand in for sealing, WindowPoSt and their absence.
 /// @dev No cron runs, so expiry and death by fault are worked out from the epoch whenever a sector is read.
@@ -31,6 +32,9 @@ abstract contract MinerSectors is IMiner {
     int64 private constant MIN_LIFETIME = 180 * EPOCHS_PER_DAY;
     int64 private constant MAX_LIFETIME = 1278 * EPOCHS_PER_DAY;
 
+    /// @notice The sector that a precommitment of direct pieces became, or zero.
+    mapping(bytes32 precommit => uint64 number) public sectorOf;
+
     MinerInfo internal _info;
     mapping(uint64 number => Sector) internal _sectors;
     uint64 private _lastSector;
@@ -44,12 +48,30 @@ abstract contract MinerSectors is IMiner {
 
     /// @notice Proves a new sector, which activates the market deals in it.
     function proveSector(uint64[] calldata deals, int64 expiration) external onlyOperator returns (uint64 number) {
-        int64 lifetime = expiration - currentEpoch();
-        abortUnless(lifetime >= MIN_LIFETIME && lifetime <= MAX_LIFETIME, Exit.ILLEGAL_ARGUMENT);
-        number = ++_lastSector;
-        _sectors[number] = Sector(true, false, 0, expiration, _deadlineEnd(number, expiration), deals);
+        number = _activate(deals, expiration);
         ISectorDeals(MARKET).activate(deals, number, expiration, _info.sectorSize);
-        emit SectorActivated(number);
+    }
+
+    /// @notice Proves a new sector of pieces without deals and tells their receivers, as `ProveCommitSectors3` does.
+    /// @param precommit Stands in for the sector's precommitment, which can be proven only once.
+    /// @param requireSuccess Aborts unless every receiver accepts every piece.
+    function proveDirect(
+        bytes32 precommit,
+        DirectPiece[] memory pieces,
+        int64 expiration,
+        bool requireSuccess
+    ) external onlyOperator returns (uint64 number) {
+        abortUnless(sectorOf[precommit] == 0, Exit.NOT_FOUND);
+        uint256 end;
+        for (uint256 i = 0; i < pieces.length; i++) {
+            uint256 size = pieces[i].size;
+            abortUnless(size >= 128 && size & (size - 1) == 0, Exit.ILLEGAL_ARGUMENT);
+            // Each piece starts at a multiple of its size.
+            end = ((end + size - 1) / size + 1) * size;
+        }
+        abortUnless(end <= _info.sectorSize, Exit.ILLEGAL_ARGUMENT);
+        sectorOf[precommit] = number = _activate(new uint64[](0), expiration);
+        Notifications.send(pieces, number, expiration, requireSuccess);
     }
 
     /// @notice Faults, recovers or terminates a sector that is not dead.
@@ -86,6 +108,14 @@ abstract contract MinerSectors is IMiner {
         Sector storage sector = _sectors[number];
         if (!sector.inState || currentEpoch() > sector.lastEpoch) return Status.Dead;
         return sector.faulty ? Status.Faulty : Status.Active;
+    }
+
+    function _activate(uint64[] memory deals, int64 expiration) private returns (uint64 number) {
+        int64 lifetime = expiration - currentEpoch();
+        abortUnless(lifetime >= MIN_LIFETIME && lifetime <= MAX_LIFETIME, Exit.ILLEGAL_ARGUMENT);
+        number = ++_lastSector;
+        _sectors[number] = Sector(true, false, 0, expiration, _deadlineEnd(number, expiration), deals);
+        emit SectorActivated(number);
     }
 
     function _setStatus(uint64 number, Status status) private {

@@ -22,6 +22,10 @@ library Exit {
     uint32 internal constant DEAL_EXPIRED = 32;
     uint32 internal constant DEAL_NOT_ACTIVATED = 33;
     uint32 internal constant CONTRACT_REVERTED = 33;
+    uint32 internal constant NOTIFICATION_SEND_FAILED = 1001;
+    uint32 internal constant NOTIFICATION_RECEIVER_ABORTED = 1002;
+    uint32 internal constant NOTIFICATION_RESPONSE_INVALID = 1003;
+    uint32 internal constant NOTIFICATION_REJECTED = 1004;
 
     // A message that never reaches its receiver gives a negated system error.
     int256 internal constant SYS_INSUFFICIENT_FUNDS = -5;

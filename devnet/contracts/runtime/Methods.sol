@@ -9,6 +9,7 @@ library Methods {
     uint64 internal constant INVOKE_EVM = 3844450837;
     uint64 internal constant AUTHENTICATE_MESSAGE = 2643134072;
     uint64 internal constant MARKET_NOTIFY_DEAL = 4186741094;
+    uint64 internal constant SECTOR_CONTENT_CHANGED = 2034386435;
 
     uint64 internal constant ADD_BALANCE = 822473126;
     uint64 internal constant WITHDRAW_BALANCE = 2280458852;
