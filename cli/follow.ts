@@ -11,6 +11,8 @@ export interface FollowOptions {
   /** Until every copy is proven, and not just until the oracle has seen the request. */
   wait?: boolean;
   timeout?: number;
+  /** The order as it was before it lost a copy. Only what happens since is shown, until it is whole again. */
+  repairOf?: OrderStatus;
 }
 
 /** How long a node may be away, as for a restart, before the wait fails. */
@@ -26,9 +28,12 @@ export async function followRequest(
   { terminal, signal }: Invocation,
   { node, lotus }: Session,
   { id, cid }: { id: number; cid: CID },
-  { wait, timeout = Infinity }: FollowOptions,
+  { wait, timeout = Infinity, repairOf }: FollowOptions,
 ): Promise<OrderStatus> {
-  const said = new Set<string>();
+  const said = new Set(repairOf && storyOf(repairOf));
+  if (repairOf)
+    for (let copies = 1; copies < repairOf.copies; copies++)
+      said.add(stageLine("proven", provenLine({ ...repairOf, copies })));
   const startedAt = performance.now();
   let answeredAt = startedAt;
   let order: OrderStatus | undefined;
@@ -50,14 +55,15 @@ export async function followRequest(
       for (const line of storyOf(order).filter((each) => !said.has(each))) terminal.say(line);
       for (const line of storyOf(order)) said.add(line);
       // A new request is degraded only once the deadline for its missing copies has passed.
-      if (order.state === "failed" || order.state === "ended" || order.state === "degraded") {
+      if (order.state === "failed" || order.state === "ended" || (order.state === "degraded" && !repairOf)) {
         const remedy = `\`holdfast refund ${id}\` returns what is left of its budget`;
         throw new HoldfastError(
           "request-failed",
           `Request ${id} ${order.state === "degraded" ? "fell short" : order.state} (${remedy}): ${order.reason}`,
         );
       }
-      if (order.state === "stored" || (!wait && order.state !== "queued")) return order;
+      const hasLoss = order.replicas.some(({ state }) => state === "ended");
+      if ((order.state === "stored" && (hasLoss || !repairOf)) || (!wait && order.state !== "queued")) return order;
     }
     if (performance.now() - startedAt > timeout) {
       const why = order?.reason ? `: ${order.reason}` : ".";
@@ -65,6 +71,10 @@ export async function followRequest(
     }
     await delay(2 * lotus.pollingInterval, undefined, { signal });
   }
+}
+
+function provenLine({ copies, target }: Pick<OrderStatus, "copies" | "target">): string {
+  return `${copies} of ${counted(target, "copy", "copies")}: inclusion proofs accepted on chain`;
 }
 
 /** Everything that has happened to an order so far, a line each. */
@@ -79,6 +89,10 @@ function storyOf({ state, reason, shards, replicas, failedDeals, copies, target 
       shards.length > 0 ? [`${formatBytes(payload)} in ${counted(shards.length, "piece")}, every block checked`] : [],
     ],
     ["aggregated", aggregates.map(({ pieceCid, pieceSize }) => `into ${pieceCid} (${formatBytes(pieceSize)})`)],
+    [
+      "lost",
+      replicas.flatMap((each) => (each.state === "ended" ? `the copy with ${each.provider}, as the chain shows` : [])),
+    ],
     ["provider", replicas.map(({ provider, pingMs }) => `${provider} chosen, ping ${pingMs.toFixed(1)} ms`)],
     ["no deal", failedDeals.map(({ provider, reason: why }) => `with ${provider}: ${why}`)],
     ["published", published.map(deal)],
@@ -86,10 +100,7 @@ function storyOf({ state, reason, shards, replicas, failedDeals, copies, target 
       "active",
       published.filter((each) => each.state === "active").map((each) => `${deal(each)}, until epoch ${each.endEpoch}`),
     ],
-    [
-      "proven",
-      copies > 0 ? [`${copies} of ${counted(target, "copy", "copies")}: inclusion proofs accepted on chain`] : [],
-    ],
+    ["proven", copies > 0 ? [provenLine({ copies, target })] : []],
     ["waiting", reason !== null && state !== "failed" ? [reason] : []],
   ];
   return stages.flatMap(([stage, details]) => details.map((detail) => stageLine(stage, detail)));

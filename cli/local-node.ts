@@ -24,6 +24,8 @@ export interface LocalNodeOptions extends Pick<DevnetOptions, "profiles" | "chai
   dir: string;
   port: number;
   settings: Settings;
+  /** For a new network's contracts, in epochs. */
+  proofPeriod?: number;
 }
 
 export interface LocalNode extends Node {
@@ -86,7 +88,7 @@ async function untilProvidersSampled(db: Database): Promise<void> {
 
 async function startNetwork(
   parts: AsyncDisposableStack,
-  options: DevnetOptions & { log: Logger },
+  options: DevnetOptions & { log: Logger; proofPeriod?: number },
   { pollMs, publicHosts }: Settings,
 ): Promise<{ devnet: Devnet; deployment: Deployment; oracle: FundedAccount; accounts: FundedAccount[] }> {
   const devnet = await startDevnet({ ...options, allowPublic: publicHosts });
@@ -100,9 +102,10 @@ async function startNetwork(
   if (!deployment) {
     const lotus = createLotus(devnet.chain.rpcUrl, { pollMs });
     const roles = { deployer: privateKeyToAccount(deployer.privateKey), defaultOracle: oracle.address };
-    deployment = await deployContracts(lotus, roles);
+    deployment = await deployContracts(lotus, { ...roles, proofPeriod: options.proofPeriod });
     await writeDurably(file, JSON.stringify(deployment));
   }
+  for (const provider of devnet.providers) await provider.allowMarket(deployment.contracts.ReplicaBounties);
   return { devnet, deployment, oracle, accounts };
 }
 

@@ -78,6 +78,12 @@ function addContentCommands(program: Command, run: Run): void {
         "180d",
       ),
     )
+    .addOption(
+      flag("--repair-threshold <TIME>", "replace a copy that is faulty for longer (default: the oracle's)", readEpochs),
+    )
+    .addOption(
+      flag("--renew-threshold <TIME>", "renew a deal this long before its end (default: the oracle's)", readEpochs),
+    )
     .option("--wait", "return once every replica is proven on chain")
     .addOption(
       flag(
@@ -128,6 +134,12 @@ function addContentCommands(program: Command, run: Run): void {
     .addArgument(cid())
     .action(run(async () => (await import("./commands/verify.ts")).verify));
   program
+    .command("extend")
+    .description("top up a request's budget, so that its copies are kept for longer")
+    .argument("<REQUEST>", "its ID", wholeNumber(1))
+    .argument("<TIME>", "how much longer, such as 180d or 5y", readEpochs)
+    .action(run(async () => (await import("./commands/extend.ts")).extend));
+  program
     .command("refund")
     .description("take back what a request has neither earned nor committed; cancels one that is not accepted")
     .argument("<REQUEST>", "its ID", wholeNumber(1))
@@ -163,7 +175,7 @@ function addDevnetCommands(program: Command, run: Run): void {
     .command("provider")
     .description("make a provider misbehave")
     .argument("<ID>")
-    .argument("<ACTION>", "fault, recover, terminate, offline, online or corrupt")
+    .argument("<ACTION>", "fault, recover, terminate, offline, online, corrupt, refuse or accept")
     .action(run(async () => (await import("./commands/devnet.ts")).provider));
 }
 

@@ -54,6 +54,9 @@ export const LOCAL_SETTINGS: Settings = {
   retryDelayMs: 10_000,
   watchEpochs: 3,
 
+  repairThreshold: 7 * EPOCHS_PER_DAY,
+  renewThreshold: 30 * EPOCHS_PER_DAY,
+
   confirmations: 2,
   pollMs: 100,
   maxFeePerGas: parseFil("100 nanoFIL"),
@@ -84,6 +87,8 @@ const VARIABLES: { [Key in keyof Settings]?: [name: string, read: Reader<Setting
   maxPrice: ["HOLDFAST_MAX_PRICE", parseFil],
   dealProtocols: ["HOLDFAST_DEAL_PROTOCOLS", listOf(oneOf(["mk12", "mk20"]))],
   publishTimeoutMs: ["HOLDFAST_PUBLISH_TIMEOUT", positive(parseMillis)],
+  repairThreshold: ["HOLDFAST_REPAIR_THRESHOLD", parseEpochs],
+  renewThreshold: ["HOLDFAST_RENEW_THRESHOLD", parseEpochs],
   confirmations: ["HOLDFAST_CONFIRMATIONS", wholeNumber(0, 900)],
   maxFeePerGas: ["HOLDFAST_MAX_FEE_PER_GAS", parseFil],
 };

@@ -2,7 +2,7 @@ import type { CID } from "multiformats/cid";
 import { type Account, type Address, bytesToHex, encodeFunctionData, isAddressEqual, parseEventLogs } from "viem";
 import { type Contracts, enumName, REQUEST_PHASES, toAbiPiece } from "../chain/contracts.ts";
 import { revertOf } from "../chain/errors.ts";
-import type { Lotus } from "../chain/lotus.ts";
+import { latestEpoch, type Lotus } from "../chain/lotus.ts";
 import { sendAndWait } from "../chain/wallet.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type { Piece } from "../formats/piece.ts";
@@ -23,6 +23,9 @@ export interface PinRequest {
   duration: number;
   /** AttoFIL per copy and epoch. */
   rate: bigint;
+  /** In epochs. Without them the oracle uses its own. */
+  repairThreshold?: number;
+  renewThreshold?: number;
   origins: string[];
   oracle: Address;
 }
@@ -43,14 +46,7 @@ export async function placeRequest(
   const { replicas, rate, origins, oracle } = request;
   const duration = BigInt(request.duration);
   const budget = rate * duration * BigInt(replicas);
-  const balance = await lotus.getBalance({ address: account.address });
-  if (balance <= budget) {
-    const needs = `the request needs ${formatFil(budget)} and gas`;
-    throw new HoldfastError(
-      "insufficient-funds",
-      `The wallet ${account.address} has ${formatFil(balance)}, but ${needs}.`,
-    );
-  }
+  await requireFunds(lotus, account, budget);
 
   const terms = {
     cid: bytesToHex(request.cid.bytes),
@@ -60,8 +56,8 @@ export async function placeRequest(
     duration,
     rate,
     deadline: 0n,
-    repairThreshold: 0n,
-    renewThreshold: 0n,
+    repairThreshold: BigInt(request.repairThreshold ?? 0),
+    renewThreshold: BigInt(request.renewThreshold ?? 0),
     origins,
     oracle,
   };
@@ -73,6 +69,30 @@ export async function placeRequest(
   return { id: Number(event.args.id), budget, epoch: Number(blockNumber) };
 }
 
+/** Tops a request up so that each of its copies lasts this many epochs longer. Gives its whole duration. */
+export async function extendRequest(
+  { lotus, contracts }: Chain,
+  account: Account,
+  id: number,
+  epochs: number,
+): Promise<{ amount: bigint; duration: number }> {
+  const { abi, address: to, read } = contracts.pinningRequests;
+  const { phase, terms } = await read.getRequest([BigInt(id)]).catch(explainUnknown(id));
+  const [slots, epoch] = await Promise.all([read.getSlots([BigInt(id)]), latestEpoch(lotus)]);
+  const live = slots.filter(({ start, end }) => epoch < (start === 0n ? terms.deadline : end));
+  const refuse = (why: string): HoldfastError => new HoldfastError("not-extendable", `Request ${id} ${why}.`);
+  if (enumName(REQUEST_PHASES, phase) !== "accepted") throw refuse("is not accepted by its oracle");
+  if (terms.rate === 0n) throw refuse("is free and has no budget; store the content again with a rate");
+  if (live.length === 0) throw refuse("is over; store the content again");
+
+  const amount = terms.rate * BigInt(live.length * epochs);
+  await requireFunds(lotus, account, amount);
+  const data = encodeFunctionData({ abi, functionName: "topUp", args: [BigInt(id)] });
+  const { logs } = await sendAndWait(lotus, account, { to, data, value: amount });
+  const [event] = parseEventLogs({ abi, eventName: "ToppedUp", logs });
+  return { amount, duration: Number(event?.args.duration ?? terms.duration + BigInt(epochs)) };
+}
+
 /** Takes back what a request has neither earned nor committed, and cancels the request if it is not accepted yet. */
 export async function refundRequest(
   { lotus, contracts }: Chain,
@@ -80,11 +100,7 @@ export async function refundRequest(
   id: number,
 ): Promise<{ cancelled: boolean; amount: bigint }> {
   const { abi, address: to, read } = contracts.pinningRequests;
-  const { phase, requester } = await read.getRequest([BigInt(id)]).catch((error: unknown) => {
-    throw revertOf(error)?.name === "RequestUnknown"
-      ? new HoldfastError("not-found", `There is no request ${id}.`)
-      : error;
-  });
+  const { phase, requester } = await read.getRequest([BigInt(id)]).catch(explainUnknown(id));
   const cancelled = enumName(REQUEST_PHASES, phase) === "open";
   if (cancelled && !isAddressEqual(requester, account.address)) {
     throw new HoldfastError(
@@ -100,4 +116,18 @@ export async function refundRequest(
   const { logs } = await sendAndWait(lotus, account, { to, data });
   const [event] = parseEventLogs({ abi, eventName: "Refunded", logs });
   return { cancelled, amount: event?.args.amount ?? 0n };
+}
+
+export async function requireFunds(lotus: Lotus, { address }: Account, amount: bigint): Promise<void> {
+  const balance = await lotus.getBalance({ address });
+  if (balance > amount) return;
+  const needs = `this needs ${formatFil(amount)} and gas`;
+  throw new HoldfastError("insufficient-funds", `The wallet ${address} has ${formatFil(balance)}, but ${needs}.`);
+}
+
+function explainUnknown(id: number): (error: unknown) => never {
+  return (error) => {
+    const isUnknown = revertOf(error)?.name === "RequestUnknown";
+    throw isUnknown ? new HoldfastError("not-found", `There is no request ${id}.`) : error;
+  };
 }

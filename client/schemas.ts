@@ -41,6 +41,8 @@ export const orderStatus = z.object({
   cid: z.string(),
   state: z.enum([...contentState.options, "ended"]),
   reason,
+  warning: z.string().nullable().describe("From 30 days before its budget or its term runs out."),
+  endsAt: z.number().nullable().describe("The epoch at which its last copy's term ends."),
   target: z.number().describe("The copies asked for."),
   copies: z.number().describe("The whole copies that are proven on chain and alive."),
   shards: z.array(shardStatus),

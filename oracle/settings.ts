@@ -57,6 +57,14 @@ export interface DealSettings {
   watchEpochs: number;
 }
 
+/** In epochs, for orders that name none. */
+export interface UpkeepSettings {
+  /** How long a sector may be faulty before its copy is replaced. */
+  repairThreshold: number;
+  /** How long before a deal's end the next one is made. */
+  renewThreshold: number;
+}
+
 export interface ChainSettings {
   confirmations: number;
   pollMs: number;
@@ -65,7 +73,14 @@ export interface ChainSettings {
 }
 
 export interface OracleSettings
-  extends PolicySettings, PinSettings, AggregateSettings, ProviderSettings, DealSettings, ChainSettings {
+  extends
+    PolicySettings,
+    PinSettings,
+    AggregateSettings,
+    ProviderSettings,
+    DealSettings,
+    UpkeepSettings,
+    ChainSettings {
   /** Whether the node may connect to the internet at all. */
   publicHosts: boolean;
 }

@@ -97,7 +97,7 @@ async function describeOrder({ db, chainId }: StatusContext, order: Order): Prom
     else replicas.push({ provider, state: REPLICA_STATES[state], dealId, endEpoch, replicaId, aggregate, pingMs });
   }
 
-  const { id, requestId, cid, state, copies } = order;
+  const { id, requestId, cid, state, copies, warning, endsAt } = order;
   const holdUps = [
     await acceptanceHoldUp(db, order),
     ...[...aggregates.values()].map(({ reason }) => reason),
@@ -105,7 +105,20 @@ async function describeOrder({ db, chainId }: StatusContext, order: Order): Prom
   ];
   const holdUp = copies < order.replicas && state !== "failed" && state !== "ended" ? holdUps.find(Boolean) : null;
   const reason = [order.reason, holdUp].filter(Boolean).join(" ") || null;
-  return { id, requestId, cid, state, reason, target: order.replicas, copies, shards, replicas, failedDeals };
+  return {
+    id,
+    requestId,
+    cid,
+    state,
+    reason,
+    warning,
+    endsAt,
+    target: order.replicas,
+    copies,
+    shards,
+    replicas,
+    failedDeals,
+  };
 }
 
 async function acceptanceHoldUp(db: Database, { state, callKey }: Order): Promise<string | undefined> {

@@ -2,20 +2,22 @@ import { mkdtemp, realpath, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { DEFAULT_DURATION } from "../../client/limits.ts";
+import { parseActorId } from "../../formats/address.ts";
 import { parseCid } from "../../formats/cid.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { explained } from "../../formats/node/file-errors.ts";
 import { measurePath } from "../../formats/node/pack.ts";
 import { formatBytes } from "../../formats/units.ts";
 import { firstDifference } from "../compare.ts";
-import { stageLine } from "../follow.ts";
+import { followRequest, stageLine } from "../follow.ts";
 import type { Invocation } from "../invocation.ts";
-import { startLocalNode } from "../local-node.ts";
+import { type LocalNode, startLocalNode } from "../local-node.ts";
 import { writeSample } from "../sample.ts";
-import { openSession } from "../session.ts";
+import { openSession, type Session } from "../session.ts";
 import { LOCAL_SETTINGS, readSettings } from "../settings.ts";
 import { counted, table } from "../terminal.ts";
 import { fetchContent } from "./get.ts";
+import { knownContent } from "./status.ts";
 import { type Stored, storeContent } from "./store.ts";
 
 interface DemoFlags {
@@ -25,6 +27,8 @@ interface DemoFlags {
 
 interface Outcome extends Stored {
   bytes: number;
+  /** The provider that was made to fail, and those that took its place. */
+  repair: { lost: string; replacedBy: string[] };
   retrievedFrom: string[];
 }
 
@@ -47,6 +51,7 @@ export async function demo(invocation: Invocation, path: string | undefined, fla
         "Proven",
         `${counted(flags.replicas, "copy", "copies")}, with ${[...new Set(active.map(({ provider }) => provider))].join(", ")}`,
       ],
+      ["Repaired", `${outcome.repair.lost} lost its copy, and ${outcome.repair.replacedBy.join(", ")} made a new one`],
       ["Retrieved", `from ${outcome.retrievedFrom.join(", ")}, identical to the original`],
       ["Took", `${seconds} s, on a local network with simulated Filecoin actors and providers`],
     ]),
@@ -71,6 +76,7 @@ async function runDemo(
   say("pinged", pings.join(", "));
 
   const stored = await storeContent(invocation, session, path, { ...flags, duration: DEFAULT_DURATION, wait: true });
+  const repair = await loseAndRepair(invocation, node, session, stored);
   const output = join(scratch, "retrieved");
   const { bytes, from } = await fetchContent(invocation, session, parseCid(stored.cid), {
     output,
@@ -80,5 +86,26 @@ async function runDemo(
   const difference = await firstDifference(await realpath(path), output, flags.hidden === true);
   if (difference !== undefined) throw new HoldfastError("differs", `What came back differs from ${difference}.`);
   say("compared", "every byte matches");
-  return { ...stored, bytes, retrievedFrom: from };
+  return { ...stored, ...(await knownContent(session.node, parseCid(stored.cid))), bytes, repair, retrievedFrom: from };
+}
+
+/** Has the nearest provider terminate its sectors, and waits for the oracle to notice and mend that by itself. */
+async function loseAndRepair(
+  invocation: Invocation,
+  { devnet }: LocalNode,
+  session: Session,
+  { requestId: id, cid, orders }: Stored,
+): Promise<Outcome["repair"]> {
+  const before = orders.find(({ requestId }) => requestId === id);
+  const lost = before?.replicas[0]?.provider;
+  if (!before || lost === undefined) throw new Error(`Request ${id} is stored, yet has no replica.`);
+  invocation.terminal.say(stageLine("breaking", `${lost} terminates its sectors, and nobody tells the oracle`));
+  await devnet.providers.find((provider) => provider.id === parseActorId(lost))?.misbehave("terminate");
+
+  const after = await followRequest(invocation, session, { id, cid: parseCid(cid) }, { wait: true, repairOf: before });
+  const fresh = after.replicas.filter(({ replicaId }) => !before.replicas.some((old) => old.replicaId === replicaId));
+  invocation.terminal.say(
+    stageLine("repaired", `${after.copies} of ${counted(after.target, "copy", "copies")} proven again`),
+  );
+  return { lost, replacedBy: [...new Set(fresh.map(({ provider }) => provider))] };
 }

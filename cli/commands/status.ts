@@ -26,8 +26,9 @@ export function statusLines({ cid, state, reason, local, replicas, orders }: Con
       .filter(({ target }) => target > 0)
       .map((order) => [
         order.requestId === null ? "Upload" : `Request ${order.requestId}`,
-        `${order.state}, ${order.copies} of ${order.target} copies proven`,
+        `${order.state}, ${order.copies} of ${order.target} copies proven${order.endsAt === null ? "" : `, until epoch ${order.endsAt}`}`,
       ]),
+    ...orders.flatMap(({ warning }) => (warning === null ? [] : [["Warning", warning]])),
   ];
   if (replicas.length === 0) return table(summary);
   const rows = replicas.map((replica) => [

@@ -28,6 +28,8 @@ export interface StoreFlags extends FollowOptions {
   origin?: string[];
   piece?: string[];
   shardSize?: number;
+  repairThreshold?: number;
+  renewThreshold?: number;
 }
 
 export interface Stored extends ContentStatus {
@@ -59,7 +61,14 @@ export async function storeContent(
   flags: StoreFlags,
 ): Promise<Stored> {
   const { network, node } = session;
-  const { replicas, duration, shardSize = network.shardSize, origin: origins = [] } = flags;
+  const {
+    replicas,
+    duration,
+    shardSize = network.shardSize,
+    origin: origins = [],
+    repairThreshold,
+    renewThreshold,
+  } = flags;
   const wallet = walletFor(network);
   checkOrigins(origins);
   await checkEnoughProviders(session, replicas);
@@ -75,7 +84,7 @@ export async function storeContent(
   checkHoldings(pieceSizes.length, replicas);
   invocation.signal.throwIfAborted();
   const request = { cid, pieces, shardSize, replicas, duration, rate, origins, oracle: network.oracle };
-  const { id, budget } = await placeRequest(session, wallet, request);
+  const { id, budget } = await placeRequest(session, wallet, { ...request, repairThreshold, renewThreshold });
   const terms = `${counted(replicas, "copy", "copies")} for ${formatEpochs(duration)}, ${formatFil(budget)} in escrow`;
   invocation.terminal.say(stageLine("requested", `request ${id} from ${wallet.address}: ${terms}`));
 

@@ -4,6 +4,7 @@ import type { Database } from "../../store/database.ts";
 import type { Tables } from "../../store/tables/index.ts";
 import type { AggregateTable } from "../../store/tables/oracle.ts";
 import { type Order, SERVED_STATES } from "../orders/records.ts";
+import type { Thresholds } from "../upkeep/wear.ts";
 
 export type Aggregate = Selectable<AggregateTable>;
 
@@ -22,14 +23,14 @@ export async function readClosedAggregate(db: Database, id: number): Promise<Clo
   return { id, root, size, label };
 }
 
-export type Need = Pick<Order, "id" | "wanted" | "wantedUntil" | "neededUntil" | "duration">;
+export type Need = Pick<Order, "id" | "wanted" | "wantedUntil" | "neededUntil" | "duration"> & Thresholds;
 
 /** The orders that rely on an aggregate now. */
 export function ordersIn(db: Database, aggregateId: number): Promise<Need[]> {
   return db
     .selectFrom("orderPieces")
     .innerJoin("orders", "orders.id", "orderPieces.orderId")
-    .select(["orders.id", "wanted", "wantedUntil", "neededUntil", "duration"])
+    .select(["orders.id", "wanted", "wantedUntil", "neededUntil", "duration", "repairThreshold", "renewThreshold"])
     .distinct()
     .where("aggregateId", "=", aggregateId)
     .where("orders.state", "in", SERVED_STATES)
@@ -53,5 +54,5 @@ export async function damagedContentIn(db: Database, aggregateId: number): Promi
 }
 
 export function damageReason(contentRoot: string): string {
-  return `The node's copy of ${contentRoot} is damaged, and is offered to nobody until it is uploaded again.`;
+  return `The node's copy of ${contentRoot} is damaged, and is offered to nobody until it is refilled or uploaded again.`;
 }

@@ -1,11 +1,13 @@
-import type { Next } from "../../store/tasks/schedule.ts";
-import type { OracleContext } from "../context.ts";
+import { type Next, wake } from "../../store/tasks/schedule.ts";
+import { type OracleContext, TASK } from "../context.ts";
 import { openDeal } from "../deals/open.ts";
-import { type Deal, isOver } from "../deals/records.ts";
+import type { Deal } from "../deals/records.ts";
 import { chooseProviders } from "../providers/choose.ts";
+import { type Plan, planDeals } from "../upkeep/plan.ts";
+import { refillAggregate } from "../upkeep/refill.ts";
 import { dealTerm } from "./buckets.ts";
 import { closeBucket } from "./close.ts";
-import { damagedContentIn, damageReason, type Need, ordersIn, readAggregate, readClosedAggregate } from "./records.ts";
+import { damagedContentIn, ordersIn, readAggregate, readClosedAggregate } from "./records.ts";
 
 /** Closes a bucket when it is full or old, and from then on keeps it at as many deals as its orders want. */
 export async function advanceAggregate(context: OracleContext, id: number, signal: AbortSignal): Promise<Next> {
@@ -19,42 +21,39 @@ export async function advanceAggregate(context: OracleContext, id: number, signa
   const epoch = indexer.headEpoch();
   // An order whose figures are out of date is about to work them out again, and will wake this task.
   const needs = (await ordersIn(db, id)).filter(({ wantedUntil }) => epoch < wantedUntil);
-  const missing = timesNeeded(needs, epoch).slice(deals.filter((deal) => !isOver(deal)).length);
-  const terms = missing.map((epochs) => dealTerm(epochs, settings));
-  const reason = terms.length > 0 ? await makeDeals(context, id, deals, terms, signal) : undefined;
+  const plan = planDeals(needs, deals, epoch, settings);
+  // A spare deal may be able to take over from one that is near its end.
+  const active = deals.flatMap((deal) => (deal.state === "active" ? deal.id : []));
+  if (plan.expiring.size > 0) await wake(db, TASK.report, active);
+  const reason = plan.missing.length > 0 ? await makeDeals(context, id, deals, plan, signal) : undefined;
   await db
     .updateTable("aggregates")
     .set({ reason: reason ?? null })
     .where("id", "=", id)
     .execute();
-  return reason === undefined ? { done: true } : { inMs: Math.min(settings.retryDelayMs, settings.sampleAgeMs) };
+  if (reason !== undefined) return { inMs: Math.min(settings.retryDelayMs, settings.sampleAgeMs) };
+  if (plan.missing.length > 0) return { inMs: 0 };
+  return plan.turnsAt === Infinity ? { done: true } : { atEpoch: plan.turnsAt };
 }
 
-/** For the first copy, the second and so on, the longest that any order which wants so many needs it. */
-function timesNeeded(needs: Need[], epoch: number): number[] {
-  const longest: number[] = [];
-  for (const { wanted, neededUntil, duration } of needs) {
-    const epochs = neededUntil === null ? duration : neededUntil - epoch;
-    for (let copy = 0; copy < wanted; copy++) longest[copy] = Math.max(longest[copy] ?? 0, epochs);
-  }
-  return longest;
-}
-
-/** Makes a deal for each of the terms, and gives the reason if it could not make them all. */
+/** Makes the deals that are missing, and gives the reason if it could not make them all. */
 async function makeDeals(
   context: OracleContext,
   id: number,
   earlier: Deal[],
-  terms: number[],
+  { missing, expiring }: Plan,
   signal: AbortSignal,
 ): Promise<string | undefined> {
-  const damaged = await damagedContentIn(context.db, id);
-  if (damaged !== undefined) return damageReason(damaged);
   const aggregate = await readClosedAggregate(context.db, id);
-  const { chosen, shortage } = await chooseProviders(context, aggregate.size, earlier, terms.length, signal);
-  for (const [index, term] of terms.entries()) {
-    const provider = chosen[index];
-    if (provider) await openDeal(context, aggregate, provider, term);
+  const standing = earlier.filter((deal) => !expiring.has(deal));
+  const { chosen, shortage } = await chooseProviders(context, aggregate.size, standing, missing.length, signal);
+  if (chosen.length === 0) return shortage;
+  // The first deals follow the pin, which has just checked every block.
+  const isSuspect = earlier.some(({ replicaId }) => replicaId !== null) || (await damagedContentIn(context.db, id));
+  const damage = isSuspect ? await refillAggregate(context, id, signal) : undefined;
+  if (damage !== undefined) return damage;
+  for (const [index, provider] of chosen.entries()) {
+    await openDeal(context, aggregate, provider, dealTerm(missing[index] ?? 0, context.settings));
   }
   return shortage;
 }

@@ -47,9 +47,10 @@ export async function takeRequests(trx: Database, oracle: Address, requestIds: n
 async function createOrder(trx: Database, request: ChainRequest): Promise<number> {
   const { id: requestId, requester, replicas, duration, shardSize, deadline } = request;
   const terms = { requestId, requestDigest: digestOf(request), requester, replicas, duration, shardSize, deadline };
+  const { repairThreshold, renewThreshold } = request;
   const { id } = await trx
     .insertInto("orders")
-    .values({ source: "chain", ...terms, ...startOf(request) })
+    .values({ source: "chain", ...terms, repairThreshold, renewThreshold, ...startOf(request) })
     .returning("id")
     .executeTakeFirstOrThrow();
   return id;

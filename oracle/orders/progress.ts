@@ -16,6 +16,7 @@ interface Copy {
 interface KnownDeal {
   id: number;
   aggregateId: number;
+  provider: number;
   state: DealState;
   replicaId: number | null;
 }
@@ -30,12 +31,11 @@ interface Tally {
   awaited: number;
 }
 
-/** A new deal lasts 180 days at least, so none is made for a copy with less than this to go. */
-const LEAST_TIME_WORTH_A_DEAL = 30 * EPOCHS_PER_DAY;
+const WARNING_AHEAD = 30 * EPOCHS_PER_DAY;
 
 /** Sets the state of an order whose pieces are in aggregates, from its deals and from what the chain has bound. */
 export async function trackProgress(
-  { db, settings }: OracleContext,
+  { db, settings, log }: OracleContext,
   order: Order,
   request: ChainRequest | undefined,
   epoch: number,
@@ -44,7 +44,7 @@ export async function trackProgress(
   const aggregateIds = [...new Set(pieces.flatMap(({ aggregateId }) => aggregateId ?? []))];
   const deals = await db
     .selectFrom("deals")
-    .select(["id", "aggregateId", "state", "replicaId"])
+    .select(["id", "aggregateId", "provider", "state", "replicaId"])
     .where("aggregateId", "in", aggregateIds)
     .execute();
   const active = deals.filter(({ state }) => state === "active");
@@ -63,26 +63,38 @@ export async function trackProgress(
   const open = running.length + tally.awaited;
   const demand = demandOf(order, tally, epoch, settings.startDelay);
   const endsAt = ends.length > 0 ? Math.max(...ends) : null;
+  const isPaid = request !== undefined && request.rate !== "0";
+  const runsOutAt = Math.min(...running);
+  const warning = epoch >= runsOutAt - WARNING_AHEAD ? warningOf(order, runsOutAt, isPaid) : null;
 
   await db.transaction().execute(async (trx) => {
     await updateOrder(trx, order, {
-      ...judge(order, tally, epoch, demand.wanted),
+      ...judge(order, tally, epoch, demand.wanted, isPaid),
       ...demand,
       copies: tally.whole,
       storedAt,
       endsAt,
+      warning,
     });
-    if (demand.wanted !== order.wanted || demand.wantedUntil !== order.wantedUntil)
-      await wake(trx, TASK.aggregate, aggregateIds);
-    if (request && tally.whole < open)
+    const hasNewDemand = demand.wanted !== order.wanted || demand.wantedUntil !== order.wantedUntil;
+    if (hasNewDemand || deals.some(({ state }) => state === "faulty")) await wake(trx, TASK.aggregate, aggregateIds);
+    // A deal beyond those that are bound may be meant to renew one of them.
+    const mayBind = tally.whole < open || active.length > tally.whole * aggregateIds.length;
+    if (request && mayBind)
       await wake(
         trx,
         TASK.report,
         active.map(({ id }) => id),
       );
-    if (request && request.rate !== "0" && endsAt !== order.endsAt) await wake(trx, TASK.collect, order.id);
+    if (isPaid && endsAt !== order.endsAt) await wake(trx, TASK.collect, order.id);
   });
+  if (warning !== null && order.warning === null) log.warn({ order: order.id, warning }, "An order is near its end");
   return open === 0 ? { done: true } : { atEpoch: demand.wantedUntil };
+}
+
+function warningOf({ requestId }: Order, end: number, isPaid: boolean): string {
+  if (!isPaid) return `The term ends at epoch ${end}; store the content again to keep it.`;
+  return `The budget runs out at epoch ${end}; \`holdfast extend ${requestId} 1y\` adds a year.`;
 }
 
 /** How many deals the order is worth keeping up, for how long, and the next epoch at which anything about it turns. */
@@ -94,10 +106,12 @@ function demandOf(
 ): Pick<Order, "wanted" | "wantedUntil" | "neededUntil"> {
   // A top-up at a rate of next to nothing must not lengthen what the free tier gave.
   const paidEnds = running.map((end) => Math.min(end, freeUntil ?? end));
-  const lastChances = paidEnds.map((end) => end - LEAST_TIME_WORTH_A_DEAL);
+  // A deal that is made later might not be sealed before the end.
+  const lastChances = paidEnds.map((end) => end - startDelay);
+  const warnings = running.map((end) => end - WARNING_AHEAD);
   const lastStart = deadline - startDelay;
   const starting = epoch < lastStart ? awaited : 0;
-  const turns = [...running, ...lastChances, ...(awaited > 0 ? [lastStart, deadline + 1] : [])].filter(
+  const turns = [...running, ...lastChances, ...warnings, ...(awaited > 0 ? [lastStart, deadline + 1] : [])].filter(
     (at) => at > epoch,
   );
   return {
@@ -112,9 +126,11 @@ function judge(
   { running, whole, over, awaited }: Tally,
   epoch: number,
   wanted: number,
+  isPaid: boolean,
 ): { state: OrderState; reason: string | null } {
   if (running.length + awaited === 0) {
-    if (over > 0) return { state: "ended", reason: "The term is over." };
+    const cause = isPaid ? "The budget has run out" : "The term is over";
+    if (over > 0) return { state: "ended", reason: `${cause}, so copies are no longer renewed or repaired.` };
     return { state: "failed", reason: `No copy was proven by the deadline, epoch ${deadline}.` };
   }
   if (whole + over >= replicas) return { state: "stored", reason: null };
@@ -129,9 +145,11 @@ function judge(
   };
 }
 
-/** Content has as many copies as its least stored shard. */
+/** Content has as many copies as its least stored shard. A provider that is renewing has two deals, and one copy. */
 function wholeCopies(pieces: OrderPiece[], active: KnownDeal[]): number {
-  return Math.min(...pieces.map((piece) => active.filter((deal) => deal.aggregateId === piece.aggregateId).length));
+  const holders = (piece: OrderPiece): number[] =>
+    active.flatMap((deal) => (deal.aggregateId === piece.aggregateId ? deal.provider : []));
+  return Math.min(...pieces.map((piece) => new Set(holders(piece)).size));
 }
 
 function uploadCopies({ replicas, duration }: Order, storedAt: number | null, held: number): Copy[] {

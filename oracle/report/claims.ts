@@ -2,8 +2,10 @@ import { sql } from "kysely";
 import type { JsonProof } from "../../chain/contracts.ts";
 import type { Database } from "../../store/database.ts";
 import type { RequestSlot } from "../../store/tables/chain.ts";
+import type { OracleContext } from "../context.ts";
 import type { Deal } from "../deals/records.ts";
 import { SERVED_STATES } from "../orders/records.ts";
+import { renewsAt } from "../upkeep/wear.ts";
 
 /** A shard of a request that a deal holds, and could be bound for. */
 export interface OpenClaim {
@@ -11,13 +13,26 @@ export interface OpenClaim {
   requestId: number;
   position: number;
   proof: JsonProof;
+  /** The replica to take over from, or zero for a vacant slot. */
+  replaces: number;
   /** Of the earlier reports, if there were any. */
   attempts: number | null;
   notBefore: number | null;
 }
 
-/** The shards in a deal's aggregate that have a vacant slot on chain, and no report of this deal's under way. */
-export async function openClaims(db: Database, deal: Deal, epoch: number): Promise<OpenClaim[]> {
+type Term = Pick<Deal, "startEpoch" | "endEpoch">;
+
+interface Holder extends Term {
+  id: number;
+  provider: number;
+  state: string;
+}
+
+/**
+ * The shards in a deal's aggregate that have a slot on chain whose replica is gone, faulty or near its end, and no
+ * report of this deal's under way.
+ */
+export async function openClaims({ db, settings }: OracleContext, deal: Deal, epoch: number): Promise<OpenClaim[]> {
   const shards = await db
     .selectFrom("orderPieces")
     .innerJoin("orders", "orders.id", "orderPieces.orderId")
@@ -35,6 +50,7 @@ export async function openClaims(db: Database, deal: Deal, epoch: number): Promi
     )
     .select(["orderPieces.orderId", "chainRequests.id as requestId", "orderPieces.position", "aggregatePieces.proof"])
     .select(["chainRequests.slots", "chainRequests.deadline", "claims.attempts", "claims.notBefore"])
+    .select(["orders.repairThreshold", "orders.renewThreshold"])
     .where("orderPieces.aggregateId", "=", deal.aggregateId)
     .where("orders.state", "in", SERVED_STATES)
     .where("chainRequests.phase", "=", "accepted")
@@ -44,18 +60,40 @@ export async function openClaims(db: Database, deal: Deal, epoch: number): Promi
     .execute();
 
   const holderOf = (slot: RequestSlot, position: number): number => slot.holdings[position]?.replicaId ?? 0;
-  const holders = new Set(shards.flatMap(({ slots, position }) => slots.map((slot) => holderOf(slot, position))));
-  const alive = await db
-    .selectFrom("chainReplicas")
-    .select(["id", "provider"])
-    .where(sql<boolean>`id = any(${[...holders]}::bigint[])`)
-    .where("state", "!=", "ended")
-    .execute();
-  const providerOf = new Map(alive.map(({ id, provider }) => [id, provider]));
+  const holders = await liveHolders(
+    db,
+    shards.flatMap(({ slots, position }) => slots.map((slot) => holderOf(slot, position))),
+  );
 
-  return shards.filter(({ slots, position, deadline }) => {
-    if (slots.some((slot) => providerOf.get(holderOf(slot, position)) === deal.provider)) return false;
-    const fillable = slots.filter(({ start, end }) => (start === 0 ? epoch < deadline : epoch < end));
-    return fillable.some((slot) => !providerOf.has(holderOf(slot, position)));
+  return shards.flatMap(({ slots, deadline, ...claim }) => {
+    const places = slots.map((slot) => ({ ...slot, holder: holders.get(holderOf(slot, claim.position)) }));
+    // The contract lets a provider take over from itself only.
+    const own = places.filter(({ holder }) => holder?.provider === deal.provider);
+    const fillable = (own.length > 0 ? own : places).filter(({ start, end }) => epoch < (start === 0 ? deadline : end));
+    if (fillable.some(({ holder }) => !holder)) return { ...claim, replaces: 0 };
+
+    const isDue = (held: Term, end: number): boolean => epoch >= renewsAt(held, claim, end, settings);
+    const worn =
+      fillable.find(({ holder }) => holder?.state !== "active" && holder?.id !== deal.replicaId) ??
+      fillable.find(({ holder, end }) => holder && isDue(holder, end) && !isDue(deal, end));
+    return worn?.holder ? { ...claim, replaces: worn.holder.id } : [];
   });
+}
+
+/** By ID, those of the records that the contract still counts as holding their slots. */
+async function liveHolders(db: Database, replicaIds: number[]): Promise<Map<number, Holder>> {
+  const holders = await db
+    .selectFrom("chainReplicas")
+    .leftJoin("deals", "deals.replicaId", "chainReplicas.id")
+    .select(["chainReplicas.id", "chainReplicas.provider"])
+    // What the oracle has seen of a sector is newer than the last check on chain.
+    .select((eb) => [
+      sql<string>`coalesce(deals.state, chain_replicas.state)`.as("state"),
+      eb.fn.coalesce("deals.startEpoch", eb.lit(0)).as("startEpoch"),
+      eb.fn.coalesce("deals.endEpoch", "chainReplicas.endEpoch").as("endEpoch"),
+    ])
+    .where(sql<boolean>`chain_replicas.id = any(${[...new Set(replicaIds)]}::bigint[])`)
+    .where("chainReplicas.state", "!=", "ended")
+    .execute();
+  return new Map(holders.map((holder) => [holder.id, holder]));
 }

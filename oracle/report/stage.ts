@@ -5,6 +5,7 @@ import type { Next } from "../../store/tasks/schedule.ts";
 import { callOutcome, startCall } from "../call-outcome.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { readDeal } from "../deals/records.ts";
+import { checkCall } from "../upkeep/checks.ts";
 import { type OpenClaim, openClaims } from "./claims.ts";
 
 /** The contract's limit, which keeps a report within Filecoin's message size. */
@@ -17,7 +18,7 @@ export async function reportDeal(context: OracleContext, id: number): Promise<Ne
   const epoch = indexer.indexedEpoch();
   const next = await settleReports(context, id, epoch);
   const deal = await readDeal(db, id);
-  const open = deal.state === "active" ? await openClaims(db, deal, indexer.headEpoch()) : [];
+  const open = deal.state === "active" ? await openClaims(context, deal, indexer.headEpoch()) : [];
   if (open.length === 0 || deal.replicaId === null) return next;
 
   const later = { ...next, atEpoch: epoch + settings.watchEpochs };
@@ -44,14 +45,18 @@ async function sendReport(
   claims: OpenClaim[],
 ): Promise<void> {
   const { abi, address: to } = context.contracts.pinningRequests;
-  const encoded = claims.map(({ requestId, position, proof }) => ({
+  const encoded = claims.map(({ requestId, position, replaces, proof }) => ({
     requestId: BigInt(requestId),
     shard: position,
-    replaces: 0n,
+    replaces: BigInt(replaces),
     proof: toAbiProof(proof),
   }));
   const data = encodeFunctionData({ abi, functionName: "report", args: [replicaId, location, encoded] });
+  // What a replica has earned since its last check counts only if it is checked before it is replaced.
+  const replaced = [...new Set(claims.flatMap(({ replaces }) => replaces || []))];
+  const lastChecks = replaced.length > 0 ? await checkCall(context, replaced) : undefined;
   await context.db.transaction().execute(async (trx) => {
+    if (lastChecks) await startCall(trx, context, { kind: TASK.report, subject: id }, lastChecks);
     const callKey = await startCall(trx, context, { kind: TASK.report, subject: id }, { to, data });
     await trx
       .insertInto("claims")

@@ -1,7 +1,7 @@
 import type { Holder, Layout } from "../../client/locate.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Piece } from "../../formats/piece.ts";
-import type { FetchOptions, Retriever } from "./shard.ts";
+import type { FetchOptions, Retriever, Source } from "./shard.ts";
 
 export interface Miss {
   holder: Holder;
@@ -12,7 +12,7 @@ export interface Miss {
 export async function tryHolder(
   retriever: Retriever,
   piece: Piece,
-  holder: Holder,
+  holder: Source,
   options: FetchOptions,
 ): Promise<string | undefined> {
   try {

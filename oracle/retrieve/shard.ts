@@ -12,6 +12,9 @@ import { Allowance, StalledError } from "../pin/allowance.ts";
 import { locateProvider } from "../providers/sample.ts";
 import { queryHttpEndpoints } from "../providers/wire.ts";
 
+/** Where a provider has a shard. */
+export type Source = Pick<Holder, "provider" | "aggregate" | "offset">;
+
 export interface FetchOptions {
   /** Gets each block once its own hash is checked, which is before the piece's is. */
   onBlock(block: Block): Promise<void> | void;
@@ -22,7 +25,7 @@ export interface FetchOptions {
 /** Gets shards back from providers, with nothing but the chain to say where they are. */
 export interface Retriever extends AsyncDisposable {
   /** Resolves only if the provider sent exactly the piece. Any failure of the provider's is a HoldfastError. */
-  fetchShard(piece: Piece, holder: Holder, options: FetchOptions): Promise<void>;
+  fetchShard(piece: Piece, holder: Source, options: FetchOptions): Promise<void>;
 }
 
 const PATIENCE_MS = 60_000;
@@ -32,7 +35,7 @@ export async function startRetriever(lotus: Lotus, policy: AddressPolicy): Promi
   const http = createHttpClient(policy);
 
   /** A ranged read of the deal's piece is the one way that works on Boost and Curio alike. */
-  async function request(piece: Piece, holder: Holder, signal?: AbortSignal): Promise<HttpResponse> {
+  async function request(piece: Piece, holder: Source, signal?: AbortSignal): Promise<HttpResponse> {
     const endpoints = await queryHttpEndpoints(host, await locateProvider(lotus, holder.provider), { signal });
     const start = unpaddedSize(holder.offset);
     const headers = { range: `bytes=${start}-${start + unpaddedSize(piece.size) - 1}` };

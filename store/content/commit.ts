@@ -32,20 +32,28 @@ export function commitContent(db: Database, content: ContentManifest, file?: New
         contentRoot: content.root,
       });
     }
-    await transaction
-      .insertInto("shards")
-      .values(pieces.map(({ id }, position) => ({ contentRoot, shardSize: content.shardSize, position, pieceId: id })))
-      .onConflict((conflict) => conflict.doNothing())
-      .execute();
-    // The pieces of every shard size are made of the same blocks.
-    await transaction
-      .updateTable("pieces")
-      .set({ damaged: false })
-      .where("damaged", "=", true)
-      .where("id", "in", transaction.selectFrom("shards").select("pieceId").where("contentRoot", "=", contentRoot))
-      .execute();
+    const { shardSize } = content;
+    if (shardSize !== undefined) {
+      await transaction
+        .insertInto("shards")
+        .values(pieces.map(({ id }, position) => ({ contentRoot, shardSize, position, pieceId: id })))
+        .onConflict((conflict) => conflict.doNothing())
+        .execute();
+    }
+    await clearDamage(transaction, contentRoot);
     return pieces;
   });
+}
+
+/** The pieces of every shard size are made of the same blocks, so any of them may be whole again. */
+async function clearDamage(transaction: Database, contentRoot: string): Promise<void> {
+  await sql`
+    update pieces set damaged = false
+    where damaged and id in (select piece_id from shards where content_root = ${contentRoot}) and not exists (
+      select from piece_blocks
+      where piece_id = pieces.id and not exists (select from blocks where multihash = piece_blocks.multihash)
+    )
+  `.execute(transaction);
 }
 
 async function indexFile(transaction: Database, { id, blocks }: NewFile): Promise<void> {

@@ -30,6 +30,8 @@ export interface ContentStore {
   findPiece(piece: { root: Uint8Array; size?: number }): Promise<StoredPiece | undefined>;
   /** Whether any of the pieces has lost a block since its content was last pinned. */
   isDamaged(pieceIds: number[]): Promise<boolean>;
+  /** Reads a whole piece, and says whether it is intact. */
+  scrub(piece: StoredPiece, signal?: AbortSignal): Promise<boolean>;
   /** Any range of a piece's payload, which is a CAR. */
   readPiece(pieceId: number, range: ByteRange, signal?: AbortSignal): AsyncIterable<Uint8Array>;
   /** The one canonical CAR of pinned content. */
@@ -76,6 +78,17 @@ export async function openContentStore({ db, dir, log }: ContentStoreOptions): P
     getPiece: (pieceId) => getPiece(db, pieceId),
     findPiece: ({ root, size }) => findPiece(db, root, size),
     isDamaged: (pieceIds) => isDamaged(db, pieceIds),
+    async scrub({ id, payloadSize }, signal) {
+      if (await isDamaged(db, [id])) return false;
+      try {
+        const chunks = readPiece(context, id, { start: 0, end: payloadSize }, signal);
+        while (!(await chunks.next()).done);
+        return true;
+      } catch (error) {
+        if (error instanceof HoldfastError && error.code === "damaged-copy") return false;
+        throw error;
+      }
+    },
     readPiece: (pieceId, range, signal) => readPiece(context, pieceId, range, signal),
     readCar: (root, signal) => readWholeCar(context, root, signal),
     async close() {

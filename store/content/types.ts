@@ -30,7 +30,8 @@ export interface StoredPiece extends PieceCommitment {
 /** A whole DAG, split into pieces. */
 export interface ContentManifest {
   root: CID;
-  shardSize: number;
+  /** Absent if the shards only restore pieces that are known. */
+  shardSize?: number;
   shards: ShardManifest[];
 }
 

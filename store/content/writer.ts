@@ -107,6 +107,13 @@ export class ContentWriter implements AsyncDisposable {
     });
   }
 
+  /** As `commit`, for the blocks of one known piece, whose bytes the caller has checked against its commitment. */
+  async restore(piece: StoredPiece, cidKeys: string[]): Promise<void> {
+    // The piece's manifest is kept from before, so the places of its blocks are not asked for.
+    const blocks = cidKeys.map((cidKey) => ({ cidKey, offset: 0, length: 0 }));
+    await this.commit({ root: piece.contentRoot, shards: [{ commitment: piece, blocks }] });
+  }
+
   [Symbol.asyncDispose](): Promise<void> {
     return (this.#disposal ??= this.#dispose());
   }

@@ -27,6 +27,11 @@ export interface OrderTable {
   shardSize: number;
   /** The last epoch at which a copy may start. */
   deadline: number;
+  /** In epochs. Zero leaves it to the oracle's settings. */
+  repairThreshold: Generated<number>;
+  renewThreshold: Generated<number>;
+  /** That its term is near its end. */
+  warning: string | null;
   pinBy: Date | null;
   /** What the order takes of the free tier, and the epoch until which it does. */
   freeBytes: Generated<number>;

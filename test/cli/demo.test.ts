@@ -22,10 +22,11 @@ describe("holdfast demo", () => {
           .map((line) => line.split(" ")[0]),
       ),
     ];
-    expect(stages.join(" ")).to.equal(
-      "starting pinged uploaded requested pinned aggregated provider published active proven fetched compared",
+    expect(stages.filter((stage) => stage !== "waiting").join(" ")).to.equal(
+      "starting pinged uploaded requested pinned aggregated provider published active proven breaking lost repaired fetched compared",
     );
-    expect(stdout.match(/chosen, ping [\d.]+ ms/g)).to.have.length(3);
+    expect(stdout.match(/chosen, ping [\d.]+ ms/g)).to.have.length(4);
+    expect(stdout).to.match(/Repaired +(t0\d+) lost its copy, and (?!\1)t0\d+ made a new one/);
     expect(stdout).to.match(/Retrieved +from t0\d+, identical to the original/);
   });
 

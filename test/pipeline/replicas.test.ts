@@ -21,11 +21,7 @@ describe("a stored request", () => {
     await world.send("settle", [BigInt(id)]);
     return (await world.contracts.pinningRequests.read.getSlots([BigInt(id)])).map((slot) => Number(slot.paidEpochs));
   };
-  async function passDays(days) {
-    const epoch = await world.chain.advance(days * DAY);
-    await until("the node has seen the jump", async () => (await world.api.health()).indexedEpoch >= epoch);
-    await world.idle();
-  }
+  const passDays = (days) => world.passDays(days);
 
   it("earns for the time that the oracle's checks prove", async () => {
     expect(await paidEpochs()).to.deep.equal([0, 0]);
@@ -70,6 +66,7 @@ describe("a stored request", () => {
 
   it("gets no new deal in its last days", async () => {
     const before = await world.dealRequests();
+    await passDays(6);
     await world.provider(holders[0]).misbehave("terminate");
     const order = await world.reach(id, (now) => providersIn(now, "ended").length === 2);
     await world.idle();
@@ -81,7 +78,8 @@ describe("a stored request", () => {
   it("ends with its term, when its budget is all paid or refunded and its sectors are checked no more", async () => {
     await passDays(10);
     await world.reach(id, "ended");
-    expect(await world.api.content(dag.root)).to.include({ state: "pinned", reason: "The term is over." });
+    const reason = "The budget has run out, so copies are no longer renewed or repaired.";
+    expect(await world.api.content(dag.root)).to.include({ state: "pinned", reason });
     await passDays(2);
     const sent = await world.lotus.getTransactionCount({ address: world.oracle });
     await passDays(2);

@@ -59,8 +59,15 @@ export async function startWorld({ settings = {}, dir = scratchFolder(), ...netw
     });
   }
 
+  /** Jumps ahead, and waits until the node has done what that calls for. */
+  async function passDays(days) {
+    const epoch = await node.devnet.chain.advance(Math.round(days * DAY));
+    await until("the node has seen the jump", async () => (await session.node.health()).indexedEpoch >= epoch);
+    await idle();
+  }
+
   return {
-    ...{ dir, node, session, lotus, contracts, wallets, send, pin, reach, upload, idle },
+    ...{ dir, node, session, lotus, contracts, wallets, send, pin, reach, upload, idle, passDays },
     api: session.node,
     chain: node.devnet.chain,
     db: node.context.db,

@@ -1,0 +1,38 @@
+import type { Need } from "../aggregate/records.ts";
+import { type Deal, isOver } from "../deals/records.ts";
+import type { OracleSettings } from "../settings.ts";
+import { renewsAt, repairsAt } from "./wear.ts";
+
+/** What an aggregate needs in order to hold all its orders at their targets. */
+export interface Plan {
+  /** For each new deal, the epochs for which it is needed. */
+  missing: number[];
+  /** The deals that are near their end. Their providers may renew them. */
+  expiring: Set<Deal>;
+  /** The next epoch at which some deal stops counting, or Infinity. */
+  turnsAt: number;
+}
+
+export function planDeals(needs: Need[], deals: Deal[], epoch: number, settings: OracleSettings): Plan {
+  const plan: Plan = { missing: [], expiring: new Set(), turnsAt: Infinity };
+  const live = deals.filter((deal) => !isOver(deal));
+  for (const need of needs) {
+    const neededUntil = need.neededUntil ?? epoch + need.duration;
+    // An owner that is renewing has two deals, and one copy.
+    const owners = new Set<number>();
+    for (const deal of live) {
+      const renewal = renewsAt(deal, need, neededUntil, settings);
+      const countsUntil = Math.min(renewal, repairsAt(deal, need, settings));
+      if (epoch < countsUntil) {
+        owners.add(deal.owner);
+        plan.turnsAt = Math.min(plan.turnsAt, countsUntil);
+      } else if (epoch >= renewal && deal.state === "active") {
+        plan.expiring.add(deal);
+      }
+    }
+    for (let copy = 0; copy < need.wanted - owners.size; copy++) {
+      plan.missing[copy] = Math.max(plan.missing[copy] ?? 0, neededUntil - epoch);
+    }
+  }
+  return plan;
+}
