@@ -3,7 +3,7 @@ pragma solidity ^0.8.24;
 
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {BountyRules} from "./bounties/BountyRules.sol";
-import {Bounty, Penalty, Slot} from "./bounties/BountySlots.sol";
+import {Bounty, BountySlots, Penalty, Slot} from "./bounties/BountySlots.sol";
 import {FilAddress} from "./fevm/FilAddress.sol";
 import {Market} from "./fevm/Market.sol";
 import {ICurioDealView} from "./interfaces/ICurioDealView.sol";
@@ -30,6 +30,38 @@ library BountyOffers {
         BountyRules.set(bounty.terms, terms);
         if (terms.replicas > bounty.slotsUsed) bounty.slotsUsed = terms.replicas;
         bounty.offerAnew();
+    }
+
+    /// @notice Checks a top-up that is about to be added, and restarts the clocks that ran while the budget was short.
+    function admitTopUp(Bounty storage bounty, uint256 amount) external {
+        BountyTerms storage terms = bounty.terms;
+        if (BountyRules.hasEnded(terms.endEpoch)) revert IReplicaBounties.BountyEnded(terms.endEpoch);
+        uint256 least = uint256(terms.maxRate) * terms.replicas * BountyRules.DAY + 1;
+        if (amount < least) revert IReplicaBounties.TopUpTooSmall(least);
+
+        // A rate that the budget could not pay was not on offer, so the climb starts afresh.
+        if (!_makesAffordable(bounty, amount, terms.baseRate) && !_makesAffordable(bounty, amount, terms.maxRate)) {
+            return;
+        }
+        if (bounty.offeredFrom < block.number) bounty.offeredFrom = uint64(block.number);
+        // Only if most of the money is new, or small top-ups could put off the contributors' exit for years.
+        if (amount >= bounty.uncommitted()) bounty.waitingSince = uint64(block.number);
+    }
+
+    /// @notice A funder could promise its own miner a fortune, lower the terms, and have a contributor share the bill.
+    function requireClaimsWithinTerms(
+        Bounty storage bounty,
+        mapping(uint64 => IReplicaBounties.Claim) storage claims
+    ) external view {
+        BountyTerms storage terms = bounty.terms;
+        for (uint256 place = 0; place < bounty.places(); ++place) {
+            uint64 claimId = bounty.claimAt(place);
+            IReplicaBounties.Claim storage claim = claims[claimId];
+            bool outlasts = terms.endEpoch != 0 && claim.termEnd > terms.endEpoch;
+            if (outlasts || claim.rate > terms.maxRate || claim.slot >= terms.replicas) {
+                revert IReplicaBounties.ClaimsExceedTerms(claimId);
+            }
+        }
     }
 
     /// @notice The most urgent slot that the provider may take, or a revert that says why there is none.
@@ -142,16 +174,14 @@ library BountyOffers {
         shown.coveredUntil = claims[slot.latest].termEnd;
         shown.climbsFrom = uint64(Math.max(slot.climbsFrom, bounty.offeredFrom));
         if (slot.latest != 0) {
-            uint256 reopensAt = Math.saturatingSub(shown.coveredUntil, bounty.terms.renewLead);
-            // There is room for a third claim once the first can be closed without a check.
-            if (slot.previous != 0) reopensAt = Math.max(reopensAt, claims[slot.previous].termEnd + proofPeriod + 1);
+            uint256 reopensAt = bounty.reopening(slot, claims, proofPeriod);
             opensAt = Math.max(opensAt, reopensAt);
             shown.climbsFrom = uint64(Math.max(shown.climbsFrom, reopensAt));
         }
 
         uint256 epoch = Math.max(opensAt, block.number);
         shown.rate = BountyRules.rateAfter(bounty.terms, Math.saturatingSub(epoch, shown.climbsFrom));
-        shown.stake = uint256(BountyRules.bond(bounty.terms)) << slot.lapses;
+        shown.stake = uint256(BountyRules.bond(bounty.terms)) << BountySlots.doublings(slot, epoch);
         uint64 endEpoch = bounty.terms.endEpoch;
         bool isOffered = bounty.phase == IReplicaBounties.Phase.Open && index < bounty.terms.replicas;
         if (isOffered && (endEpoch == 0 || Math.max(epoch, shown.coveredUntil) < endEpoch)) {
@@ -175,7 +205,7 @@ library BountyOffers {
                 if (!_isOpen(slot)) revert IReplicaBounties.ProviderHoldsSlot(slot.opensAt);
                 payFrom = Math.max(payFrom, slot.coveredUntil);
                 renews = true;
-            } else if (renews || !_isOpen(slot) || (_isOpen(chosen) && chosen.coveredUntil <= slot.coveredUntil)) {
+            } else if (renews || !_isOpen(slot) || (_isOpen(chosen) && !_comesBefore(slot, chosen))) {
                 continue;
             }
             (chosen, offer.slot) = (slot, i);
@@ -186,6 +216,20 @@ library BountyOffers {
         }
         offer.payFrom = uint64(Math.max(payFrom, chosen.coveredUntil));
         (offer.climbsFrom, offer.rate, offer.stake) = (chosen.climbsFrom, chosen.rate, chosen.stake);
+    }
+
+    /// @dev Among equally urgent slots the better offer, so that lapses in one do not spoil the rest.
+    function _comesBefore(
+        IReplicaBounties.SlotView memory slot,
+        IReplicaBounties.SlotView memory other
+    ) private pure returns (bool) {
+        if (slot.coveredUntil != other.coveredUntil) return slot.coveredUntil < other.coveredUntil;
+        return slot.stake != other.stake ? slot.stake < other.stake : slot.rate > other.rate;
+    }
+
+    function _makesAffordable(Bounty storage bounty, uint256 amount, uint256 rate) private view returns (bool) {
+        uint256 cost = rate * bounty.terms.replicas * BountyRules.SHORTEST_TERM;
+        return bounty.uncommitted() < cost && bounty.uncommitted() + amount >= cost;
     }
 
     function _termEnd(

@@ -4,7 +4,7 @@ pragma solidity ^0.8.24;
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {BountyClaims} from "./bounties/BountyClaims.sol";
 import {BountyRules} from "./bounties/BountyRules.sol";
-import {Bounty} from "./bounties/BountySlots.sol";
+import {Bounty, Slot} from "./bounties/BountySlots.sol";
 import {BountyViews} from "./bounties/BountyViews.sol";
 import {BountyOffers, Offer} from "./BountyOffers.sol";
 import {Bid, IReplicaBounties} from "./interfaces/IReplicaBounties.sol";
@@ -66,7 +66,9 @@ contract ReplicaBounties is BountyViews {
             bounty.committed -= uint256(claim.rate) * (claim.boundAt - claim.payFrom);
             claim.payFrom = claim.boundAt;
         }
-        bounty.slots[claim.slot].lapses = 0;
+        Slot storage slot = bounty.slots[claim.slot];
+        // A term shorter than the renewal lead reopens the slot at once, and that is a new climb.
+        (slot.climbsFrom, slot.lapses) = (claim.boundAt, 0);
         bondsOf[claim.claimant] += claim.deposit;
         emit ClaimBound(claim.bountyId, claimId, replicaId);
     }

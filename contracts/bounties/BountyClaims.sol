@@ -38,7 +38,10 @@ abstract contract BountyClaims is IReplicaBounties, ProviderAccounts {
         _requireActingFor(claim.provider);
         if (!_isLive(claim)) revert ClaimInState(claim.state);
         _review(claimId);
-        if (_isLive(claim)) _close(claimId, ClaimState.Quit);
+        if (!_isLive(claim)) return;
+        // It would burn a bond that `clearSlot` returns.
+        if (block.number >= claim.termEnd) revert TermOver(claim.termEnd);
+        _close(claimId, ClaimState.Quit);
     }
 
     /// @inheritdoc IReplicaBounties
@@ -146,13 +149,13 @@ abstract contract BountyClaims is IReplicaBounties, ProviderAccounts {
             bounty.slots[claim.slot] = bounty.afterLapse(slot, claim, epoch);
             return;
         }
-        bounty.waitingSince = epoch;
-        if (slot.latest == claimId) {
-            // The rate climbs from now, unless the slot was open for renewal already.
-            uint256 reopenedAt = Math.saturatingSub(claim.termEnd, bounty.terms.renewLead);
-            slot.climbsFrom = uint64(Math.max(slot.climbsFrom, Math.min(reopenedAt, epoch)));
-            slot.latest = slot.previous;
+        bounty.waitingSince = uint64(Math.max(bounty.waitingSince, Math.min(epoch, claim.termEnd)));
+        if (_claims[slot.latest].state == ClaimState.Bound) {
+            // The rate climbs from now at the earliest, unless the slot was open for renewal already.
+            uint256 reopensAt = bounty.reopening(slot, _claims, PROOF_PERIOD);
+            slot.climbsFrom = uint64(Math.max(slot.climbsFrom, Math.min(reopensAt, epoch)));
         }
+        if (slot.latest == claimId) slot.latest = slot.previous;
         slot.previous = 0;
     }
 

@@ -56,23 +56,13 @@ abstract contract BountyFunding is BountyClaims {
     function topUp(uint64 id, uint32 revision, bool despiteClaims) external payable {
         // First, so that the new shares have no part in what was earned before them.
         Bounty storage bounty = _settled(id);
-        BountyTerms storage terms = bounty.terms;
         _requireNotFinal(bounty);
-        if (BountyRules.hasEnded(terms.endEpoch)) revert BountyEnded(terms.endEpoch);
         if (revision != bounty.revision) revert TermsChanged(bounty.revision);
-        uint256 least = uint256(terms.maxRate) * terms.replicas * BountyRules.DAY + 1;
-        if (msg.value < least) revert TopUpTooSmall(least);
         if (msg.sender != bounty.funder) {
             bounty.shared = true;
-            if (!despiteClaims) _requireClaimsWithinTerms(bounty);
+            if (!despiteClaims) BountyOffers.requireClaimsWithinTerms(bounty, _claims);
         }
-
-        // A slot that the budget could not pay for was not on offer, so its rate starts afresh.
-        uint256 claimable = uint256(terms.baseRate) * terms.replicas * BountyRules.SHORTEST_TERM;
-        if (bounty.uncommitted() < claimable && bounty.uncommitted() + msg.value >= claimable) {
-            bounty.waitingSince = uint64(block.number);
-            if (bounty.offeredFrom < block.number) bounty.offeredFrom = uint64(block.number);
-        }
+        BountyOffers.admitTopUp(bounty, msg.value);
         bounty.budget.contribute(msg.sender, msg.value);
         emit BountyFunded(id, msg.sender, msg.value);
     }
@@ -128,17 +118,6 @@ abstract contract BountyFunding is BountyClaims {
 
     function _requireNotFinal(Bounty storage bounty) private view {
         if (bounty.phase >= Phase.Cancelled) revert BountyInPhase(bounty.phase);
-    }
-
-    /// @dev A funder could promise its own miner a fortune, lower the terms, and have a contributor share the bill.
-    function _requireClaimsWithinTerms(Bounty storage bounty) private view {
-        for (uint256 place = 0; place < bounty.places(); ++place) {
-            uint64 claimId = bounty.claimAt(place);
-            Claim storage claim = _claims[claimId];
-            if (claim.rate > bounty.terms.maxRate || claim.slot >= bounty.terms.replicas) {
-                revert ClaimsExceedTerms(claimId);
-            }
-        }
     }
 
     function _isStalled(Bounty storage bounty) private view returns (bool) {

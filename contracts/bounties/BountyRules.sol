@@ -58,6 +58,9 @@ library BountyRules {
         if (changed.providers.length > 0) {
             uint64[] memory listed = terms.providers;
             steers = steers || keccak256(abi.encode(changed.providers)) != keccak256(abi.encode(listed));
+            // Nobody else could compete for more slots or more time.
+            bool endsLater = terms.endEpoch != 0 && (changed.endEpoch == 0 || changed.endEpoch > terms.endEpoch);
+            steers = steers || endsLater || changed.replicas > terms.replicas;
         }
         if (steers) revert IReplicaBounties.TermsLockedByContributors();
     }

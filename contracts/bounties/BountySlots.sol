@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.24;
 
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {BountyTerms, IReplicaBounties} from "../interfaces/IReplicaBounties.sol";
 import {Budget} from "../money/Budget.sol";
 import {Piece} from "../proofs/Piece.sol";
@@ -8,12 +9,13 @@ import {BountyRules} from "./BountyRules.sol";
 
 /// @notice One copy's place. It has two live claims while one takes over from the other, and their terms never overlap.
 /// @param climbsFrom When it opened, moved on by the time for which it stood reserved.
-/// @param lapses The reservations that came to nothing since its last binding.
+/// @param lapses The reservations that came to nothing since its last binding, as counted at `lapsedAt`.
 struct Slot {
     uint64 previous;
     uint64 latest;
     uint64 climbsFrom;
     uint8 lapses;
+    uint64 lapsedAt;
 }
 
 /// @notice What holds for a provider whose claim ended badly.
@@ -59,8 +61,27 @@ library BountySlots {
         uint64 epoch
     ) internal view returns (Slot memory) {
         uint64 climbsFrom = slot.climbsFrom + epoch - reservation.claimedAt;
-        if (bounty.offeredFrom > reservation.claimedAt) climbsFrom = epoch;
-        return Slot(0, slot.previous, climbsFrom, slot.lapses < MOST_DOUBLINGS ? slot.lapses + 1 : slot.lapses);
+        if (bounty.offeredFrom >= reservation.claimedAt) climbsFrom = epoch;
+        uint256 lapses = Math.min(doublings(slot, reservation.claimedAt) + 1, MOST_DOUBLINGS);
+        return Slot(0, slot.previous, climbsFrom, uint8(lapses), epoch);
+    }
+
+    /// @notice How often the slot's stake is doubled. A lapse is forgotten with each claim window that the slot stands
+    /// unclaimed, or a vandal could price everyone out of it for good.
+    function doublings(Slot memory slot, uint256 epoch) internal pure returns (uint256) {
+        return Math.saturatingSub(slot.lapses, (epoch - slot.lapsedAt) / BountyRules.CLAIM_WINDOW);
+    }
+
+    /// @notice When a slot whose latest claim is bound opens for the next one.
+    function reopening(
+        Bounty storage bounty,
+        Slot memory slot,
+        mapping(uint64 => IReplicaBounties.Claim) storage claims,
+        uint64 proofPeriod
+    ) internal view returns (uint256 epoch) {
+        epoch = Math.saturatingSub(claims[slot.latest].termEnd, bounty.terms.renewLead);
+        // There is room for a third claim once the first can be closed without a check.
+        if (slot.previous != 0) epoch = Math.max(epoch, claims[slot.previous].termEnd + proofPeriod + 1);
     }
 
     /// @notice Restarts the climb of rates. With others' money, after a notice, so that the funder has no head start.

@@ -136,11 +136,12 @@ interface IReplicaBounties {
     error BountyEnded(uint64 endEpoch);
     /// @notice The terms have changed since the contributor read them.
     error TermsChanged(uint32 revision);
-    /// @notice A live claim has a higher rate, or lies in a higher slot, than the present terms allow.
+    /// @notice A live claim has a higher rate, a later end or a higher slot than the present terms allow.
     error ClaimsExceedTerms(uint64 claimId);
     /// @notice A top-up must pay for a day of every slot at the maximum rate.
     error TopUpTooSmall(uint256 needed);
-    /// @notice Others have contributed, so rates cannot rise, and the provider list can only be dropped.
+    /// @notice Others have contributed, so rates cannot rise, and the provider list can only be dropped. While there
+    /// is a list, there can be no more slots and no later end.
     error TermsLockedByContributors();
     error SlotCountOutOfRange(uint256 most);
     /// @notice The base rate is above the maximum, or the maximum above 1 FIL.
@@ -162,6 +163,8 @@ interface IReplicaBounties {
     error TermBelowBid(uint64 term);
     error StakeTooSmall(uint256 needed);
     error SealedTooLate(uint64 sealBy);
+    /// @notice There is nothing left to give up. `clearSlot` closes the claim.
+    error TermOver(uint64 termEnd);
     error ReplicaOfAnother(uint64 provider);
     error ReplicaNotLive(IReplicas.State state);
     error ReplicaEndsEarly(uint64 endEpoch, uint64 termEnd);
@@ -179,7 +182,8 @@ interface IReplicaBounties {
         uint64 sealBy
     ) external payable returns (uint64 id, uint64 claimId);
 
-    /// @notice Adds to the budget, for a pro rata share of any refund.
+    /// @notice Adds to the budget, for a pro rata share of any refund. If that makes the shortest term affordable at the
+    /// base rate or at the maximum, the climb of rates restarts.
     /// @param revision From `getBounty`, so that the terms cannot change under the contributor.
     /// @param despiteClaims Shares the cost of live claims even if they were made on more generous terms.
     function topUp(uint64 id, uint32 revision, bool despiteClaims) external payable;
