@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { peerIdFromPrivateKey } from "@libp2p/peer-id";
 import pLimit from "p-limit";
 import type { Logger } from "pino";
+import { type Address, getAddress } from "viem";
 import { createLotus } from "../../chain/lotus.ts";
 import { formatActorId } from "../../formats/address.ts";
 import { HoldfastError } from "../../formats/errors.ts";
@@ -23,7 +24,16 @@ import { type ProviderKind, type ProviderProfile, withDefaults } from "./profile
 import { Copies } from "./retrieval/copies.ts";
 import { ProviderState } from "./state.ts";
 
-export const MISBEHAVIOURS = ["fault", "recover", "terminate", "offline", "online", "corrupt"] as const;
+export const MISBEHAVIOURS = [
+  "fault",
+  "recover",
+  "terminate",
+  "offline",
+  "online",
+  "corrupt",
+  "refuse",
+  "accept",
+] as const;
 export type Misbehaviour = (typeof MISBEHAVIOURS)[number];
 
 export interface ProviderOptions {
@@ -63,6 +73,7 @@ export class Provider {
     this.#state = state;
     this.#context = {
       settings: withDefaults(profile),
+      state,
       lotus: createLotus(chain.rpcUrl),
       miner: this.#miner.promise,
       deals,
@@ -97,6 +108,13 @@ export class Provider {
     return this.#context.deals.all();
   }
 
+  /** Lets MK2.0 deals name this contract as their market, from now on and after a restart. */
+  allowMarket(address: Address): Promise<void> {
+    return this.#inTurn(() =>
+      this.#state.save({ markets: [...new Set([...this.#state.markets, getAddress(address)])] }),
+    );
+  }
+
   /** Resolves once the change is in effect and would outlast a crash. */
   misbehave(action: Misbehaviour): Promise<void> {
     return this.#inTurn(async () => {
@@ -111,6 +129,9 @@ export class Provider {
           return this.#state.save({ corrupt: false });
         case "corrupt":
           return this.#state.save({ corrupt: true });
+        case "refuse":
+        case "accept":
+          return this.#state.save({ refusing: action === "refuse" });
         case "offline":
           await this.#state.save({ offline: true });
           return this.#goOffline();

@@ -4,7 +4,7 @@ import type { PrivateKey } from "@libp2p/interface";
 import { readTextIfPresent, writeDurably } from "../../store/files.ts";
 import type { Ports } from "./network/listeners.ts";
 
-type Conditions = Pick<ProviderState, "ports" | "offline" | "corrupt">;
+type Conditions = Pick<ProviderState, "ports" | "offline" | "corrupt" | "refusing" | "markets">;
 
 /** What a provider keeps across restarts, beside its deals. */
 export class ProviderState {
@@ -13,6 +13,9 @@ export class ProviderState {
   readonly ports: Ports = { libp2p: 0, http: 0 };
   readonly offline: boolean = false;
   readonly corrupt: boolean = false;
+  readonly refusing: boolean = false;
+  /** The contracts that an MK2.0 deal may name, as its operator wrote them. */
+  readonly markets: string[] = [];
   readonly #path: string;
 
   private constructor(path: string, privateKey: PrivateKey) {
@@ -29,9 +32,9 @@ export class ProviderState {
   }
 
   async save(change: Partial<Conditions>): Promise<void> {
-    const { ports, offline, corrupt } = { ...this, ...change };
+    const { ports, offline, corrupt, refusing, markets } = { ...this, ...change };
     const key = Buffer.from(privateKeyToProtobuf(this.privateKey)).toString("base64");
-    await writeDurably(this.#path, JSON.stringify({ ports, offline, corrupt, key }, undefined, 2));
+    await writeDurably(this.#path, JSON.stringify({ ports, offline, corrupt, refusing, markets, key }, undefined, 2));
     Object.assign(this, change);
   }
 }

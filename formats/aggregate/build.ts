@@ -56,7 +56,8 @@ function checkFit(pieces: Piece[], size: number): void {
   }
 }
 
-function endOf(pieceSizes: number[]): number {
+/** Where the last of these pieces ends, when they are placed in this order. */
+export function endOf(pieceSizes: number[]): number {
   return pieceSizes.reduce((end, size) => alignUp(end, checkedPieceSize(size)) + size, 0);
 }
 

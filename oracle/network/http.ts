@@ -34,6 +34,8 @@ export interface HttpResponse {
 export interface HttpClient {
   /** Resolves for any status. Failures are HoldfastErrors, except that an abort throws the signal's reason. */
   get(url: string | URL, options?: HttpRequestOptions): Promise<HttpResponse>;
+  /** The same, but it follows no redirect. */
+  post(url: string | URL, body: string, options?: Omit<HttpRequestOptions, "method">): Promise<HttpResponse>;
   close(): Promise<void>;
 }
 
@@ -46,11 +48,12 @@ export function createHttpClient(policy: AddressPolicy, options: HttpClientOptio
     bodyTimeout: idleTimeoutMs,
   });
 
-  async function send(url: URL, { headers, signal, method = "GET" }: HttpRequestOptions): Promise<HttpResponse> {
+  async function send(url: URL, requestOptions: HttpRequestOptions, body?: string): Promise<HttpResponse> {
+    const { headers, signal, method = body === undefined ? "GET" : "POST" } = requestOptions;
     const refusal = urlRefusal(url, policy);
     if (refusal) throw addressRefused(url.host || url.protocol, refusal);
     try {
-      return toResponse(await request(url, { dispatcher, method, headers, signal }), url, signal);
+      return toResponse(await request(url, { dispatcher, method, headers, body, signal }), url, signal);
     } catch (error) {
       throw explain(error, url, signal);
     }
@@ -77,6 +80,7 @@ export function createHttpClient(policy: AddressPolicy, options: HttpClientOptio
         url = next;
       }
     },
+    post: async (url, body, requestOptions = {}) => send(parseUrl(url), requestOptions, body),
     close: () => dispatcher.destroy(),
   };
 }

@@ -25,8 +25,9 @@ import { describeError, HoldfastError } from "../../formats/errors.ts";
 import { asError, openStream, type Peer, withTimeout } from "../network/dial.ts";
 import type { Host } from "../network/host.ts";
 import { readCborItem, resetOnAbort } from "../network/streams.ts";
+import { abortReason, badReply, type CallOptions, printable, timedOut } from "./replies.ts";
 
-export type { Peer };
+export type { CallOptions, Peer };
 
 const PING_PROTOCOL = "/ipfs/ping/1.0.0";
 const PING_BYTES = 32;
@@ -37,12 +38,7 @@ const PING_WINDOW_MS = 600;
 const QUERY_TIMEOUT_MS = 15_000;
 /** A provider consults the chain and its operator's filters before it answers; Boost's own client waits this long. */
 const DEAL_TIMEOUT_MS = 60_000;
-const MAX_REASON_LENGTH = 500;
 const MAX_ENDPOINTS = 8;
-
-export interface CallOptions {
-  signal?: AbortSignal;
-}
 
 export interface DealOffer {
   uuid: Uint8Array;
@@ -116,9 +112,7 @@ export async function proposeDeal(
   const talk = exchange(encodeDealParams({ uuid, proposal, dataRoot, transfer, ...flags }), decodeDealResponse);
   const protocols = [PROTOCOLS.deal, PROTOCOLS.olderDeal];
   const { accepted, message } = await converse(host, peer, protocols, DEAL_TIMEOUT_MS, signal, talk);
-  // A stranger's text, on its way to the database and to terminals.
-  const printable = message.replace(/\p{Cc}+/gu, " ");
-  return { accepted, message: printable.slice(0, MAX_REASON_LENGTH).toWellFormed() };
+  return { accepted, message: printable(message) };
 }
 
 /** The base URLs, with no slash at the end, under which the provider serves `/piece` and `/ipfs`. */
@@ -177,18 +171,4 @@ async function converse<Result>(
   } finally {
     listener[Symbol.dispose]();
   }
-}
-
-function timedOut(signal: AbortSignal): boolean {
-  return (signal.reason as Error | undefined)?.name === "TimeoutError";
-}
-
-function abortReason(signal: AbortSignal): unknown {
-  return timedOut(signal)
-    ? new HoldfastError("provider-silent", "The provider did not answer in time.")
-    : signal.reason;
-}
-
-function badReply(detail: string): HoldfastError {
-  return new HoldfastError("provider-bad-reply", `The provider's answer is unusable: ${detail}`);
 }

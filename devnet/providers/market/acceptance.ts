@@ -34,9 +34,10 @@ export function dealTaker(context: ProviderContext, onAccepted: (deal: Deal) => 
 
     // Nothing is awaited between the checks for duplicates and the entry in the book.
     const refusal =
-      settings.kind === "boost"
+      (settings.kind === "boost"
         ? boostRefusal(context, params, head, own.escrow - own.locked)
-        : curioRefusal(context, params);
+        : curioRefusal(context, params)) ??
+      (context.state.refusing ? "the provider is not taking new deals" : undefined);
     if (refusal === undefined) onAccepted(await deals.add(params));
     return refusal;
   }
