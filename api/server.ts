@@ -19,10 +19,12 @@ export interface ApiOptions {
   context: OracleContext;
   network: NetworkInfo;
   token: string;
+  /** Whether anything else in this process has work left at the indexed epoch. */
+  isBusyBeside?: (epoch: number) => boolean;
 }
 
 /** The node's own routes. All under /v1 need the token, except the OpenAPI document. */
-export async function createApi({ context, network, token }: ApiOptions): Promise<FastifyInstance> {
+export async function createApi({ context, network, token, isBusyBeside }: ApiOptions): Promise<FastifyInstance> {
   const server = createServer(context.log).withTypeProvider<ZodTypeProvider>();
   server.setValidatorCompiler(validatorCompiler);
   server.setSerializerCompiler(serializerCompiler);
@@ -37,7 +39,10 @@ export async function createApi({ context, network, token }: ApiOptions): Promis
 
   server.get("/v1/openapi.json", { schema: { hide: true } }, () => server.swagger());
   const healthSchema = { summary: "Whether the node follows the chain", security: [], response: { 200: health } };
-  server.get("/health", { schema: healthSchema }, () => healthOf(context));
+  server.get("/health", { schema: healthSchema }, async () => {
+    const status = await healthOf(context);
+    return { ...status, busy: status.busy || isBusyBeside?.(status.indexedEpoch) === true };
+  });
 
   await server.register(
     (scope, _options, done) => {

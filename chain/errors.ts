@@ -13,6 +13,7 @@ export interface RpcFailure {
 export interface Revert {
   /** The custom error's name, if it is one of ours. */
   name?: string;
+  args?: readonly unknown[];
   /** The error with its arguments, or else the node's message. */
   text: string;
 }
@@ -34,7 +35,7 @@ export function revertOf(error: unknown): Revert | undefined {
   try {
     const data = isHex(failure.data) ? failure.data : "0x";
     const { errorName, args } = decodeErrorResult({ abi: CONTRACT_ERRORS, data });
-    return { name: errorName, text: `${errorName}(${(args ?? []).map(String).join(", ")})` };
+    return { name: errorName, args, text: `${errorName}(${(args ?? []).map(String).join(", ")})` };
   } catch {
     return { text: failure.message };
   }

@@ -1,4 +1,12 @@
-import { createWalletClient, custom, type Account, type Address, type Hex, type TransactionReceipt } from "viem";
+import {
+  createWalletClient,
+  custom,
+  TransactionReceiptNotFoundError,
+  type Account,
+  type Address,
+  type Hex,
+  type TransactionReceipt,
+} from "viem";
 import { HoldfastError } from "../formats/errors.ts";
 import { rpcErrorOf } from "./errors.ts";
 import type { Lotus } from "./lotus.ts";
@@ -21,18 +29,37 @@ export async function estimateGasLimit(lotus: Lotus, from: Address, call: Call):
 }
 
 /** Sends one message from a person's wallet and waits for it. The oracle uses its outbox instead. */
-export async function sendAndWait(lotus: Lotus, account: Account, call: Call): Promise<TransactionReceipt> {
+export async function sendAndWait(
+  lotus: Lotus,
+  account: Account,
+  call: Call,
+  signal?: AbortSignal,
+): Promise<TransactionReceipt> {
   const gas = await estimateGasLimit(lotus, account.address, call);
   const wallet = createWalletClient({ account, transport: custom(lotus, { retryCount: 0 }) });
   let hash: Hex | undefined;
   for (let attempt = 1; hash === undefined; attempt++) {
+    signal?.throwIfAborted();
     hash = await wallet.sendTransaction({ ...call, gas, chain: null, type: "eip1559" }).catch((error: unknown) => {
       if (attempt < NONCE_ATTEMPTS && NONCE_TAKEN.test(rpcErrorOf(error)?.message ?? "")) return undefined;
       throw error;
     });
   }
-  // Looking for a replacement would walk blocks by number, which null rounds break.
-  const receipt = await lotus.waitForTransactionReceipt({ hash, checkReplacement: false, timeout: RECEIPT_TIMEOUT_MS });
+  const receipt = await waitForReceipt(lotus, hash, signal);
   if (receipt.status !== "success") throw new HoldfastError("reverted", `Transaction ${hash} was mined but reverted.`);
   return receipt;
+}
+
+/** Viem's own wait cannot be cancelled, and would keep a stopped process polling. */
+async function waitForReceipt(lotus: Lotus, hash: Hex, signal?: AbortSignal): Promise<TransactionReceipt> {
+  for (const deadline = Date.now() + RECEIPT_TIMEOUT_MS; Date.now() < deadline;) {
+    signal?.throwIfAborted();
+    try {
+      return await lotus.getTransactionReceipt({ hash });
+    } catch (error) {
+      if (!(error instanceof TransactionReceiptNotFoundError)) throw error;
+    }
+    await new Promise((resume) => setTimeout(resume, lotus.pollingInterval));
+  }
+  throw new HoldfastError("not-mined", `Transaction ${hash} was sent but is not mined yet.`);
 }

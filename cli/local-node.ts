@@ -10,11 +10,13 @@ import type { FundedAccount } from "../devnet/chain/types.ts";
 import { type Devnet, type DevnetOptions, startDevnet } from "../devnet/network.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { TASK } from "../oracle/context.ts";
+import type { Hunters } from "../oracle/hunt/hunters.ts";
 import type { Database } from "../store/database.ts";
 import { type DataDirectory, openDataDirectory } from "../store/directory.ts";
 import { readTextIfPresent, writeDurably } from "../store/files.ts";
 import { countDue } from "../store/tasks/schedule.ts";
 import { handOver } from "./hand-over.ts";
+import { type LocalHunting, startLocalHunters } from "./local-hunters.ts";
 import { announcedNode, announceNode, withdrawNode } from "./node-file.ts";
 import { type Node, openNodeDatabase, startNode } from "./node.ts";
 import { choosePorts, type Ports } from "./ports.ts";
@@ -26,6 +28,8 @@ export interface LocalNodeOptions extends Pick<DevnetOptions, "profiles" | "chai
   settings: Settings;
   /** For a new network's contracts, in epochs. */
   proofPeriod?: number;
+  /** How the providers hunt for bounties; with `false` they do not. */
+  hunters?: LocalHunting | false;
 }
 
 export interface LocalNode extends Node {
@@ -34,6 +38,7 @@ export interface LocalNode extends Node {
   /** For users. The oracle and the deployer have others, so that nobody takes their nonces. */
   accounts: FundedAccount[];
   logFile: string;
+  hunters: Pick<Hunters, "idle">;
 }
 
 const LOCK_ATTEMPTS = 20;
@@ -41,7 +46,8 @@ const LOCK_PAUSE_MS = 200;
 const LONGEST_SURVEY_MS = 10_000;
 const SURVEY_POLL_MS = 25;
 
-export async function startLocalNode({ dir, port, settings, ...network }: LocalNodeOptions): Promise<LocalNode> {
+export async function startLocalNode(options: LocalNodeOptions): Promise<LocalNode> {
+  const { dir, port, settings, hunters: hunting = {}, ...network } = options;
   await using parts = new AsyncDisposableStack();
   const directory = await lockDirectory(dir);
   parts.defer(() => directory.release());
@@ -60,11 +66,24 @@ export async function startLocalNode({ dir, port, settings, ...network }: LocalN
 
   const { rpcUrl } = devnet.chain;
   const account = privateKeyToAccount(oracle.privateKey);
-  const node = parts.use(await startNode({ dir, database, ports, rpcUrl, deployment, account, settings, log }));
+  const hunters = hunting
+    ? await startLocalHunters(parts, {
+        dir: join(dir, "devnet", "hunters"),
+        devnet,
+        deployment,
+        settings,
+        hunting,
+        log,
+      })
+    : { isBusy: () => false, idle: () => Promise.resolve() };
+  const { isBusy: isBusyBeside } = hunters;
+  const node = parts.use(
+    await startNode({ dir, database, ports, rpcUrl, deployment, account, settings, log, isBusyBeside }),
+  );
   await untilProvidersSampled(node.context.db);
   await announceNode(dir, { api: node.api, token: node.token });
   parts.defer(() => withdrawNode(dir));
-  return handOver(parts, { ...node, devnet, deployment, accounts, logFile });
+  return handOver(parts, { ...node, devnet, deployment, accounts, logFile, hunters });
 }
 
 /** A node that holds the lock but has not announced itself is starting or stopping, so it is given a moment. */

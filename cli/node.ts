@@ -6,7 +6,7 @@ import type { FastifyInstance } from "fastify";
 import type { Logger } from "pino";
 import type { LocalAccount } from "viem";
 import { createGateway } from "../api/gateway.ts";
-import { createApi } from "../api/server.ts";
+import { type ApiOptions, createApi } from "../api/server.ts";
 import type { Deployment } from "../chain/contracts.ts";
 import { createLotus } from "../chain/lotus.ts";
 import type { NetworkInfo } from "../client/schemas.ts";
@@ -36,6 +36,7 @@ export interface NodeOptions {
   account: LocalAccount;
   settings: Settings;
   log: Logger;
+  isBusyBeside?: ApiOptions["isBusyBeside"];
 }
 
 export interface Node extends AsyncDisposable {
@@ -85,7 +86,9 @@ export async function startNode(options: NodeOptions): Promise<Node> {
   });
   parts.defer(() => oracle.stop());
   const { context } = oracle;
-  const api = await listen(parts, await createApi({ context, network: describeNetwork(options), token }), ports.api);
+  const { isBusyBeside } = options;
+  const server = await createApi({ context, network: describeNetwork(options), token, isBusyBeside });
+  const api = await listen(parts, server, ports.api);
   return handOver(parts, { api, gateway, token, context });
 }
 

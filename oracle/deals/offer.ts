@@ -13,9 +13,9 @@ import type { Deal } from "./records.ts";
  * A contract's approval is on chain, so the signature is a placeholder. Using Boost's own makes our offer and the one
  * that a listening Boost builds from the event the same deal, not two.
  */
-const SIGNATURE = { type: 2, data: Uint8Array.of(0xde, 0xad) };
+export const SIGNATURE = { type: 2, data: Uint8Array.of(0xde, 0xad) };
 /** What providers say of a deal that they have already: from the event, or from us before a crash. */
-const ALREADY_TAKEN = /same uuid as deal|identical to deal|same proposalCID/i;
+export const ALREADY_TAKEN = /same uuid as deal|identical to deal|same proposalCID/i;
 
 /** Offers a deal over MK1.2. Gives the reason if the provider did not take it. */
 export async function offerDeal(

@@ -26,6 +26,8 @@ export interface FetchOptions {
 export interface Retriever extends AsyncDisposable {
   /** Resolves only if the provider sent exactly the piece. Any failure of the provider's is a HoldfastError. */
   fetchShard(piece: Piece, holder: Source, options: FetchOptions): Promise<void>;
+  /** A piece's bytes from a holder or a URL, and never more than it has. It ends in an error unless they are right. */
+  readPiece(piece: Piece, source: Source | string, signal?: AbortSignal): AsyncGenerator<Uint8Array, void>;
 }
 
 const PATIENCE_MS = 60_000;
@@ -54,51 +56,74 @@ export async function startRetriever(lotus: Lotus, policy: AddressPolicy): Promi
     throw failure;
   }
 
-  return {
-    async fetchShard(piece, holder, options) {
-      // Silence alone is not enough to go by: a byte now and then would keep the next holder from being tried.
-      using allowance = new Allowance(PATIENCE_MS, PATIENCE_MS);
-      const signal = AbortSignal.any([allowance.signal, ...(options.signal ? [options.signal] : [])]);
-      const onBytes = (count: number): void => {
-        allowance.earnBytes(count);
-        options.onBytes?.(count);
-      };
-      let response: HttpResponse | undefined;
-      try {
-        response = await request(piece, holder, signal);
-        await readShard(piece, response.body, { ...options, onBytes });
-      } catch (error) {
-        throw error instanceof StalledError ? new HoldfastError("too-slow", "The provider was too slow.") : error;
-      } finally {
-        response?.discard();
+  async function requestUrl(url: string, signal: AbortSignal): Promise<HttpResponse> {
+    const response = await http.get(url, { signal });
+    if (response.status === 200) return response;
+    response.discard();
+    throw new HoldfastError("no-retrieval", `The server answered with HTTP status ${response.status}.`);
+  }
+
+  async function* readPiece(
+    piece: Piece,
+    source: Source | string,
+    stop?: AbortSignal,
+  ): AsyncGenerator<Uint8Array, void> {
+    // Silence alone is not enough to go by: a byte now and then would keep the next holder from being tried.
+    using allowance = new Allowance(PATIENCE_MS, PATIENCE_MS);
+    const signal = AbortSignal.any([allowance.signal, ...(stop ? [stop] : [])]);
+    let response: HttpResponse | undefined;
+    try {
+      response = await (typeof source === "string" ? requestUrl(source, signal) : request(piece, source, signal));
+      for await (const bytes of checked(piece, response.body)) {
+        allowance.earnBytes(bytes.length);
+        yield bytes;
       }
-    },
+    } catch (error) {
+      const who = typeof source === "string" ? "server" : "provider";
+      throw error instanceof StalledError ? new HoldfastError("too-slow", `The ${who} was too slow.`) : error;
+    } finally {
+      response?.discard();
+    }
+  }
+
+  return {
+    readPiece,
+    fetchShard: (piece, holder, options) => readShard(readPiece(piece, holder, options.signal), options),
     async [Symbol.asyncDispose]() {
       await Promise.all([host.stop(), http.close()]);
     },
   };
 }
 
-async function readShard(piece: Piece, body: AsyncIterable<Uint8Array>, options: FetchOptions): Promise<void> {
-  const hasher = createPieceHasher();
-  const chunks = body[Symbol.asyncIterator]();
-  let left = unpaddedSize(piece.size);
+async function readShard(chunks: AsyncGenerator<Uint8Array, void>, options: FetchOptions): Promise<void> {
   // It has no `return`, so the CAR reader cannot close it at the CAR's end: the zeros after that are hashed too.
-  async function next(): Promise<IteratorResult<Uint8Array, undefined>> {
-    const read = left === 0 ? undefined : await chunks.next();
-    if (!read || read.done) return { done: true, value: undefined };
-    const value = read.value.subarray(0, left);
-    left -= value.length;
-    await hasher.write(value);
-    options.onBytes?.(value.length);
-    return { value };
+  async function next(): Promise<IteratorResult<Uint8Array, void>> {
+    const read = await chunks.next();
+    if (!read.done) options.onBytes?.(read.value.length);
+    return read;
   }
 
   try {
     const { blocks } = await readCar({ [Symbol.asyncIterator]: () => ({ next }) });
     for await (const block of blocks) await options.onBlock(block);
     while (!(await next()).done);
-    // Curio sends no padding after a payload.
+  } finally {
+    await chunks.return();
+  }
+}
+
+async function* checked(piece: Piece, body: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array, void> {
+  const hasher = createPieceHasher();
+  let left = unpaddedSize(piece.size);
+  try {
+    for await (const chunk of body) {
+      const bytes = chunk.subarray(0, left);
+      left -= bytes.length;
+      await hasher.write(bytes);
+      yield bytes;
+      if (left === 0) break;
+    }
+    // Neither Curio nor a seed need send padding after a payload.
     for (const zeros = new Uint8Array(Math.min(left, 1 << 20)); left > 0; left -= Math.min(left, zeros.length)) {
       await hasher.write(zeros.subarray(0, left));
     }

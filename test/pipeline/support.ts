@@ -53,6 +53,7 @@ export async function startWorld({ settings = {}, dir = scratchFolder(), ...netw
     session.node.upload(streamOf(carOf(dag)), { replicas: 0, shardSize: session.network.shardSize, ...options });
 
   async function idle() {
+    await node.hunters.idle();
     await until("the node is idle", async () => {
       const { busy, epoch, indexedEpoch } = await session.node.health();
       return !busy && epoch - indexedEpoch <= all.confirmations;
