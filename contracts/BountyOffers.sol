@@ -78,6 +78,7 @@ library BountyOffers {
 
         Penalty storage penalty = bounty.penalties[bid.provider];
         if (block.number < penalty.restsUntil) revert IReplicaBounties.ProviderResting(penalty.restsUntil);
+        offer.rate = _affordableRate(bounty, claims, offer);
         if (block.number < penalty.cappedUntil && penalty.rateCap < offer.rate) offer.rate = penalty.rateCap;
         if (offer.rate < bid.minRate) revert IReplicaBounties.RateBelowBid(offer.rate);
         offer.termEnd = _termEnd(bounty, offer, bid, fundedUntil(bounty, claims, offer.rate));
@@ -148,7 +149,7 @@ library BountyOffers {
         for (uint256 round = 0; round < bounty.terms.replicas; ++round) {
             (uint256 sum, uint256 count) = (bounty.uncommitted() / rate, 0);
             for (uint256 i = 0; i < bounty.terms.replicas; ++i) {
-                uint256 covered = Math.max(claims[bounty.slots[i].latest].termEnd, block.number);
+                uint256 covered = _coveredUntil(bounty, claims, i);
                 if (covered <= level) (sum, count) = (sum + covered, count + 1);
             }
             if (sum / count >= level) break;
@@ -225,6 +226,31 @@ library BountyOffers {
     ) private pure returns (bool) {
         if (slot.coveredUntil != other.coveredUntil) return slot.coveredUntil < other.coveredUntil;
         return slot.stake != other.stake ? slot.stake < other.stake : slot.rate > other.rate;
+    }
+
+    /// @dev The offer's rate, lowered toward the base rate until the budget pays for the shortest term. A slot would
+    /// otherwise climb out of its own budget's reach, and stay empty.
+    function _affordableRate(
+        Bounty storage bounty,
+        mapping(uint64 => IReplicaBounties.Claim) storage claims,
+        Offer memory offer
+    ) private view returns (uint128) {
+        uint256 end = offer.payFrom + BountyRules.SHORTEST_TERM;
+        if (bounty.terms.endEpoch != 0) end = Math.min(end, bounty.terms.endEpoch);
+        uint256 epochs;
+        for (uint256 i = 0; i < bounty.terms.replicas; ++i) {
+            epochs += Math.saturatingSub(end, _coveredUntil(bounty, claims, i));
+        }
+        if (epochs * offer.rate <= bounty.uncommitted()) return offer.rate;
+        return uint128(Math.max(bounty.uncommitted() / epochs, bounty.terms.baseRate));
+    }
+
+    function _coveredUntil(
+        Bounty storage bounty,
+        mapping(uint64 => IReplicaBounties.Claim) storage claims,
+        uint256 index
+    ) private view returns (uint256) {
+        return Math.max(claims[bounty.slots[index].latest].termEnd, block.number);
     }
 
     function _makesAffordable(Bounty storage bounty, uint256 amount, uint256 rate) private view returns (bool) {

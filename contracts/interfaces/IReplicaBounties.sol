@@ -104,7 +104,8 @@ interface IReplicaBounties {
     /// @param opensAt The epoch from which it can be claimed as things stand, or zero for never.
     /// @param climbsFrom The epoch at which its rate starts to climb.
     /// @param coveredUntil The end of the latest term that has a replica, or zero.
-    /// @param rate What a claim would get now, or at the opening.
+    /// @param rate What a claim would get now, or at the opening. It gets less if the budget cannot pay that for 30
+    /// days, or if its provider has broken a term at a lower rate.
     /// @param stake The value that such a claim must attach: its bond and its deposit.
     struct SlotView {
         uint64 previous;
