@@ -15,6 +15,7 @@ import type { Database } from "../store/database.ts";
 import { type DataDirectory, openDataDirectory } from "../store/directory.ts";
 import { readTextIfPresent, writeDurably } from "../store/files.ts";
 import { countDue } from "../store/tasks/schedule.ts";
+import { deploymentFile } from "./deployment-file.ts";
 import { handOver } from "./hand-over.ts";
 import { type LocalHunting, startLocalHunters } from "./local-hunters.ts";
 import { announcedNode, announceNode, withdrawNode } from "./node-file.ts";
@@ -116,14 +117,12 @@ async function startNetwork(
   const [deployer, oracle] = accounts.splice(-2);
   if (!deployer || !oracle) throw new Error("The local chain has too few accounts.");
 
-  const file = join(options.dir, "deployment.json");
-  let deployment = await readJson<Deployment>(file);
-  if (!deployment) {
-    const lotus = createLotus(devnet.chain.rpcUrl, { pollMs });
-    const roles = { deployer: privateKeyToAccount(deployer.privateKey), defaultOracle: oracle.address };
-    deployment = await deployContracts(lotus, { ...roles, proofPeriod: options.proofPeriod });
-    await writeDurably(file, JSON.stringify(deployment));
-  }
+  const deployment = await deployContracts(createLotus(devnet.chain.rpcUrl, { pollMs }), {
+    keeper: deploymentFile(join(options.dir, "deployment.json")),
+    deployer: privateKeyToAccount(deployer.privateKey),
+    defaultOracle: oracle.address,
+    proofPeriod: options.proofPeriod,
+  });
   for (const provider of devnet.providers) await provider.allowMarket(deployment.contracts.ReplicaBounties);
   return { devnet, deployment, oracle, accounts };
 }

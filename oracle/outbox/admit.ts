@@ -11,7 +11,7 @@ import {
   type Purse,
   type Signed,
 } from "./attempts.ts";
-import { firstFees, min } from "./fees.ts";
+import { firstFees, min } from "../../chain/fees.ts";
 import { nonceAt, toRpcCall, type CallRow, type Pass } from "./pass.ts";
 import { highestNonce, updateCall, type SentCall } from "./records.ts";
 

@@ -1,6 +1,6 @@
 import { bytesToHex, hexToBytes, keccak256, type Hex } from "viem";
 import type { Database } from "../../store/database.ts";
-import type { FeeMarket, Fees } from "./fees.ts";
+import type { FeeMarket, Fees } from "../../chain/fees.ts";
 import type { AttemptRow, CallRow, Pass } from "./pass.ts";
 import { updateCall, type SentCall } from "./records.ts";
 

@@ -3,7 +3,7 @@ import { bytesToHex, type Hex } from "viem";
 import { describeFailure, rpcErrorOf } from "../../chain/errors.ts";
 import { estimateGas } from "./admit.ts";
 import { costOf, openPurse, saveAttempt, signAttempt, termsOf, waitsForFees, waitsForFunds } from "./attempts.ts";
-import { bumpedFees, firstFees, isCompetitive } from "./fees.ts";
+import { bumpedFees, firstFees, isCompetitive } from "../../chain/fees.ts";
 import { nonceAt, type Pass } from "./pass.ts";
 import { explain, highestNonce, type SentCall } from "./records.ts";
 

@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { bumpedFees } from "../../../oracle/outbox/fees.ts";
+import { bumpedFees } from "../../../chain/fees.ts";
 import { until } from "../../support/helpers.ts";
 import { CONFIRMATIONS, range, useOutbox } from "./support.ts";
 

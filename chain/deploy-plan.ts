@@ -1,0 +1,34 @@
+// What a deployment consists of, in order. To add a contract, add one `create` call.
+import type { Abi, Address, ContractConstructorArgs, Hex } from "viem";
+import { EPOCHS_PER_DAY } from "../formats/units.ts";
+import * as abis from "./generated/abis.ts";
+import * as code from "./generated/bytecode.ts";
+
+export interface PlanOptions {
+  /** The oracle that `submit` and `submitRaaS` name, for good. */
+  defaultOracle: Address;
+  /** The most epochs that one sector check can credit. */
+  proofPeriod?: number;
+}
+
+/** A plan runs more than once, so it must do nothing but call these. */
+export interface Builder {
+  /** Linked into whatever is created after it. */
+  library: (name: string, bytecode: Hex) => Promise<void>;
+  create: <const ContractAbi extends Abi>(
+    name: string,
+    abi: ContractAbi,
+    bytecode: Hex,
+    args: ContractConstructorArgs<ContractAbi>,
+  ) => Promise<Address>;
+}
+
+export async function plan({ create, library }: Builder, options: PlanOptions): Promise<void> {
+  const { defaultOracle, proofPeriod = EPOCHS_PER_DAY } = options;
+  const replicas = await create("Replicas", abis.replicasAbi, code.replicasBytecode, [BigInt(proofPeriod)]);
+  await create("DealClient", abis.dealClientAbi, code.dealClientBytecode, []);
+  await create("PinningRequests", abis.pinningRequestsAbi, code.pinningRequestsBytecode, [replicas, defaultOracle]);
+  await library("BountyOffers", code.bountyOffersBytecode);
+  await library("ProviderAgents", code.providerAgentsBytecode);
+  await create("ReplicaBounties", abis.replicaBountiesAbi, code.replicaBountiesBytecode, [replicas]);
+}
