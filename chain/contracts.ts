@@ -1,7 +1,13 @@
 import { bytesToHex, getContract, hexToBytes, type Address, type GetContractReturnType, type Hex } from "viem";
 import type { InclusionProof } from "../formats/aggregate/build.ts";
 import type { Piece } from "../formats/piece.ts";
-import { dealClientAbi, pinningRequestsAbi, replicaBountiesAbi, replicasAbi } from "./generated/abis.ts";
+import {
+  dealClientAbi,
+  holdfastJobsAbi,
+  pinningRequestsAbi,
+  replicaBountiesAbi,
+  replicasAbi,
+} from "./generated/abis.ts";
 import type { Lotus } from "./lotus.ts";
 
 /** Where Holdfast's contracts are on one network. */
@@ -9,7 +15,13 @@ export interface Deployment {
   chainId: number;
   /** No contract has a log before this epoch. */
   fromEpoch: number;
-  contracts: { Replicas: Address; DealClient: Address; PinningRequests: Address; ReplicaBounties: Address };
+  contracts: {
+    Replicas: Address;
+    DealClient: Address;
+    PinningRequests: Address;
+    ReplicaBounties: Address;
+    HoldfastJobs: Address;
+  };
 }
 
 /** The contracts, for reading. */
@@ -18,6 +30,7 @@ export interface Contracts {
   dealClient: GetContractReturnType<typeof dealClientAbi, { public: Lotus }, Address>;
   pinningRequests: GetContractReturnType<typeof pinningRequestsAbi, { public: Lotus }, Address>;
   bounties: GetContractReturnType<typeof replicaBountiesAbi, { public: Lotus }, Address>;
+  jobs: GetContractReturnType<typeof holdfastJobsAbi, { public: Lotus }, Address>;
 }
 
 export interface AbiPiece {
@@ -41,6 +54,7 @@ export const REPLICA_STATES = ["none", "active", "faulty", "ended"] as const;
 export const REQUEST_PHASES = ["none", "open", "accepted", "cancelled"] as const;
 export const BOUNTY_PHASES = ["none", "open", "suspended", "cancelled", "commissioned"] as const;
 export const CLAIM_STATES = ["none", "reserved", "bound", "completed", "lapsed", "quit", "lost"] as const;
+export const JOB_STATUSES = ["none", "pending", "answered", "delivered"] as const;
 export const DEAL_STATUSES = ["none", "requested", "published", "activated", "terminated"] as const;
 
 export function enumName<Name extends string>(names: readonly Name[], value: number): Name {
@@ -56,6 +70,7 @@ export function connectContracts(lotus: Lotus, { contracts }: Pick<Deployment, "
     dealClient: getContract({ address: contracts.DealClient, abi: dealClientAbi, client }),
     pinningRequests: getContract({ address: contracts.PinningRequests, abi: pinningRequestsAbi, client }),
     bounties: getContract({ address: contracts.ReplicaBounties, abi: replicaBountiesAbi, client }),
+    jobs: getContract({ address: contracts.HoldfastJobs, abi: holdfastJobsAbi, client }),
   };
 }
 

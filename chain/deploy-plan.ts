@@ -3,12 +3,14 @@ import type { Abi, Address, ContractConstructorArgs, Hex } from "viem";
 import { EPOCHS_PER_DAY } from "../formats/units.ts";
 import * as abis from "./generated/abis.ts";
 import * as code from "./generated/bytecode.ts";
+import { FILECOIN_JOB_TERMS, type JobTerms } from "./job-terms.ts";
 
 export interface PlanOptions {
   /** The oracle that `submit` and `submitRaaS` name, for good. */
   defaultOracle: Address;
   /** The most epochs that one sector check can credit. */
   proofPeriod?: number;
+  jobTerms?: JobTerms;
 }
 
 /** A plan runs more than once, so it must do nothing but call these. */
@@ -27,8 +29,18 @@ export async function plan({ create, library }: Builder, options: PlanOptions): 
   const { defaultOracle, proofPeriod = EPOCHS_PER_DAY } = options;
   const replicas = await create("Replicas", abis.replicasAbi, code.replicasBytecode, [BigInt(proofPeriod)]);
   await create("DealClient", abis.dealClientAbi, code.dealClientBytecode, []);
-  await create("PinningRequests", abis.pinningRequestsAbi, code.pinningRequestsBytecode, [replicas, defaultOracle]);
+  const requests = await create("PinningRequests", abis.pinningRequestsAbi, code.pinningRequestsBytecode, [
+    replicas,
+    defaultOracle,
+  ]);
   await library("BountyOffers", code.bountyOffersBytecode);
   await library("ProviderAgents", code.providerAgentsBytecode);
   await create("ReplicaBounties", abis.replicaBountiesAbi, code.replicaBountiesBytecode, [replicas]);
+  const { callbackGas, fee } = options.jobTerms ?? FILECOIN_JOB_TERMS;
+  await create("HoldfastJobs", abis.holdfastJobsAbi, code.holdfastJobsBytecode, [
+    requests,
+    defaultOracle,
+    callbackGas,
+    fee,
+  ]);
 }

@@ -22,7 +22,13 @@ export const deploymentRecord = z.object({
   fromEpoch: count,
   /** Absent until the first deployment is finished. */
   contracts: z
-    .object({ Replicas: address, DealClient: address, PinningRequests: address, ReplicaBounties: address })
+    .object({
+      Replicas: address,
+      DealClient: address,
+      PinningRequests: address,
+      ReplicaBounties: address,
+      HoldfastJobs: address,
+    })
     .catchall(address)
     .optional(),
   deployer: address,

@@ -1,6 +1,12 @@
 import { BaseError, decodeErrorResult, HttpRequestError, isHex, RpcRequestError, TimeoutError } from "viem";
 import { describeError } from "../formats/errors.ts";
-import { dealClientAbi, pinningRequestsAbi, replicaBountiesAbi, replicasAbi } from "./generated/abis.ts";
+import {
+  dealClientAbi,
+  holdfastJobsAbi,
+  pinningRequestsAbi,
+  replicaBountiesAbi,
+  replicasAbi,
+} from "./generated/abis.ts";
 
 /** What a node answered, when it answered with an error. */
 export interface RpcFailure {
@@ -19,9 +25,13 @@ export interface Revert {
 }
 
 const EXECUTION_REVERTED = 3;
-const CONTRACT_ERRORS = [...replicasAbi, ...dealClientAbi, ...pinningRequestsAbi, ...replicaBountiesAbi].filter(
-  ({ type }) => type === "error",
-);
+const CONTRACT_ERRORS = [
+  ...replicasAbi,
+  ...dealClientAbi,
+  ...pinningRequestsAbi,
+  ...replicaBountiesAbi,
+  ...holdfastJobsAbi,
+].filter(({ type }) => type === "error");
 
 export function rpcErrorOf(error: unknown): RpcFailure | undefined {
   const cause = error instanceof BaseError ? error.walk((each) => each instanceof RpcRequestError) : undefined;

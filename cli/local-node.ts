@@ -5,6 +5,7 @@ import { type Logger, pino } from "pino";
 import { privateKeyToAccount } from "viem/accounts";
 import type { Deployment } from "../chain/contracts.ts";
 import { deployContracts } from "../chain/deploy.ts";
+import { LOCAL_JOB_TERMS } from "../chain/job-terms.ts";
 import { createLotus } from "../chain/lotus.ts";
 import type { FundedAccount } from "../devnet/chain/types.ts";
 import { type Devnet, type DevnetOptions, startDevnet } from "../devnet/network.ts";
@@ -122,6 +123,7 @@ async function startNetwork(
     deployer: privateKeyToAccount(deployer.privateKey),
     defaultOracle: oracle.address,
     proofPeriod: options.proofPeriod,
+    jobTerms: LOCAL_JOB_TERMS,
   });
   for (const provider of devnet.providers) await provider.allowMarket(deployment.contracts.ReplicaBounties);
   return { devnet, deployment, oracle, accounts };

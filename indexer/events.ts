@@ -1,5 +1,11 @@
 import { decodeEventLog, toEventSelector, type Abi, type AbiEvent, type Hex } from "viem";
-import { dealClientAbi, pinningRequestsAbi, replicaBountiesAbi, replicasAbi } from "../chain/generated/abis.ts";
+import {
+  dealClientAbi,
+  holdfastJobsAbi,
+  pinningRequestsAbi,
+  replicaBountiesAbi,
+  replicasAbi,
+} from "../chain/generated/abis.ts";
 import type { ContractName } from "../store/tables/chain.ts";
 
 /** What a contract emitted. */
@@ -22,6 +28,7 @@ const EVENTS: Record<ContractName, Map<Hex, AbiEvent>> = {
   DealClient: bySelector(dealClientAbi),
   PinningRequests: bySelector(pinningRequestsAbi),
   ReplicaBounties: bySelector(replicaBountiesAbi),
+  HoldfastJobs: bySelector(holdfastJobsAbi),
 };
 
 function bySelector(abi: Abi): Map<Hex, AbiEvent> {

@@ -4,7 +4,14 @@ import { bytesToHex, encodeFunctionData, hexToBytes, zeroAddress } from "viem";
 import { privateKeyToAccount } from "viem/accounts";
 import { connectContracts } from "../../chain/contracts.ts";
 import { deployContracts } from "../../chain/deploy.ts";
-import { dealClientAbi, pinningRequestsAbi, replicaBountiesAbi, replicasAbi } from "../../chain/generated/abis.ts";
+import {
+  dealClientAbi,
+  holdfastJobsAbi,
+  pinningRequestsAbi,
+  replicaBountiesAbi,
+  replicasAbi,
+} from "../../chain/generated/abis.ts";
+import { LOCAL_JOB_TERMS } from "../../chain/job-terms.ts";
 import { createLotus, latestEpoch } from "../../chain/lotus.ts";
 import { estimateGasLimit } from "../../chain/wallet.ts";
 import { startChain } from "../../devnet/chain/start.ts";
@@ -18,6 +25,7 @@ const ABIS = {
   DealClient: dealClientAbi,
   PinningRequests: pinningRequestsAbi,
   ReplicaBounties: replicaBountiesAbi,
+  HoldfastJobs: holdfastJobsAbi,
 };
 const DAY = 2880;
 
@@ -30,7 +38,11 @@ export async function deployedChain(options = {}) {
   const lotus = createLotus(chain.rpcUrl, { pollMs: 10 });
   const accounts = chain.accounts.map(({ privateKey }) => privateKeyToAccount(privateKey));
   const [deployer, oracle] = accounts;
-  const deployment = await deployContracts(lotus, { deployer, defaultOracle: oracle.address }).catch(async (error) => {
+  const deployment = await deployContracts(lotus, {
+    deployer,
+    defaultOracle: oracle.address,
+    jobTerms: LOCAL_JOB_TERMS,
+  }).catch(async (error) => {
     await chain.stop();
     throw error;
   });
