@@ -60,9 +60,12 @@ export async function startDevnet(options: DevnetOptions): Promise<Devnet> {
 }
 
 function checkProfiles(profiles: ProviderProfile[]): void {
-  for (const [index, { id, kind, contractDeals }] of profiles.entries()) {
+  for (const [index, { id, kind, contractDeals, mk20 }] of profiles.entries()) {
     if (profiles.findIndex((other) => other.id === id) !== index) {
       throw new HoldfastError("invalid-profile", `Two providers have the ID ${id}.`);
+    }
+    if (kind === "boost" && mk20) {
+      throw new HoldfastError("invalid-profile", `Provider ${id} cannot take MK2.0 deals: only Curio speaks it.`);
     }
     if (kind === "curio" && contractDeals) {
       throw new HoldfastError(

@@ -83,6 +83,11 @@ function minerHandle(node: ChainNode, id: number): MinerHandle {
       return calls.provenSector(logs);
     },
 
+    async precommitDirect(precommit) {
+      const data = encodeFunctionData({ abi: minerActorAbi, functionName: "precommitDirect", args: [precommit] });
+      await worker.send("Precommitting a sector", { to: maskedAddress(id), data });
+    },
+
     async proveDirect(sector) {
       await worker.drain();
       const proven = await actorState(node).miner(id)("sectorOf", [sector.precommit]);

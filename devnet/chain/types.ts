@@ -38,6 +38,8 @@ export interface MinerHandle {
   publishDeals(deals: ClientDealProposal[]): Promise<(number | undefined)[]>;
   /** Proves a new sector that holds these deals, which activates them, and returns its number. */
   proveSector(dealIds: number[], expiration: number): Promise<number>;
+  /** Announces a sector of direct pieces, before it is sealed. */
+  precommitDirect(precommit: Hex): Promise<void>;
   /** Proves the sector unless it is proven already, and returns its number. */
   proveDirect(sector: DirectSector): Promise<number>;
   /** Changes every sector of the miner that is not dead. */

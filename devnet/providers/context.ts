@@ -2,6 +2,7 @@ import type { Logger } from "pino";
 import type { Lotus } from "../../chain/lotus.ts";
 import type { MinerHandle } from "../chain/types.ts";
 import type { DealBook } from "./deals.ts";
+import type { DirectTerms } from "./direct/proposal.ts";
 import type { ProviderSettings } from "./profiles.ts";
 import type { ProviderState } from "./state.ts";
 
@@ -9,11 +10,12 @@ import type { ProviderState } from "./state.ts";
 export interface ProviderContext {
   settings: ProviderSettings;
   /** What its operator changes while it runs. */
-  state: Pick<ProviderState, "refusing" | "markets">;
+  state: Pick<ProviderState, "corrupt" | "refusing" | "markets">;
   lotus: Lotus;
   /** Settles once the miner is on chain, which needs the addresses that the provider is by then listening on. */
   miner: Promise<MinerHandle>;
   deals: DealBook;
+  directDeals: DealBook<DirectTerms>;
   /** Whether payloads may be downloaded from the internet. */
   allowPublic: boolean;
   log: Logger;

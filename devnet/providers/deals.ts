@@ -4,7 +4,10 @@ import pLimit from "p-limit";
 import { type DealParams, decodeDealParams, encodeDealParams } from "../../formats/deals/messages.ts";
 import { writeDurably } from "../../store/files.ts";
 
-/** `publishing` means that a message may be on its way, so the market must be asked before another is sent. */
+/**
+ * `publishing` means that a message may be on its way, so the market must be asked before another is sent. A direct
+ * deal skips that stage, and is `published` once its sector is precommitted.
+ */
 export type DealStage = "accepted" | "transferred" | "publishing" | "published" | "sealed" | "terminated" | "failed";
 
 export interface DealProgress {
@@ -18,16 +21,38 @@ export interface DealProgress {
   error?: string;
 }
 
-export interface Deal extends DealProgress {
-  readonly uuid: string;
-  readonly params: DealParams;
-  /** Holds the payload, or its parts while they arrive. */
+export interface Folder {
+  /** Holds a payload, or its parts while they arrive. */
   readonly folder: string;
+}
+
+export interface Deal<Params = DealParams> extends DealProgress, Folder {
+  /** A ULID for a direct deal. */
+  readonly uuid: string;
+  readonly params: Params;
+  /** Whether the payload is kept once it is sealed. */
+  readonly keepsCopy: boolean;
   /** Accepted before this process started. */
   readonly resumed: boolean;
 }
 
-export const payloadPath = (deal: Deal): string => join(deal.folder, "payload");
+/** How the deals of one protocol are named and saved. */
+export interface DealCodec<Params> {
+  nameOf(params: Params): string;
+  keepsCopy(params: Params): boolean;
+  /** To and from a JSON value. */
+  encode(params: Params): unknown;
+  decode(saved: unknown): Params;
+}
+
+export const MARKET_DEALS: DealCodec<DealParams> = {
+  nameOf: ({ uuid }) => formatUuid(uuid),
+  keepsCopy: ({ removeUnsealedCopy }) => !removeUnsealedCopy,
+  encode: (params) => Buffer.from(encodeDealParams(params)).toString("base64"),
+  decode: (saved) => decodeDealParams(Buffer.from(saved as string, "base64")),
+};
+
+export const payloadPath = ({ folder }: Folder): string => join(folder, "payload");
 
 export function formatUuid(bytes: Uint8Array): string {
   const hex = Buffer.from(bytes).toString("hex");
@@ -35,45 +60,47 @@ export function formatUuid(bytes: Uint8Array): string {
 }
 
 /** Whether the provider has a checked, unsealed copy to serve. */
-export function hasCopy({ stage, params }: Deal): boolean {
-  return stage === "published" || (stage === "sealed" && !params.removeUnsealedCopy);
+export function hasCopy({ stage, keepsCopy }: Deal<unknown>): boolean {
+  return stage === "published" || (stage === "sealed" && keepsCopy);
 }
 
-function needsPayload(deal: Deal): boolean {
+function needsPayload(deal: Deal<unknown>): boolean {
   return hasCopy(deal) || ["accepted", "transferred", "publishing"].includes(deal.stage);
 }
 
 /** A provider's deals: a file for each, on disk before anyone acts on what it says. */
-export class DealBook {
+export class DealBook<Params = DealParams> {
   readonly #dir: string;
-  readonly #deals = new Map<string, Deal>();
+  readonly #codec: DealCodec<Params>;
+  readonly #deals = new Map<string, Deal<Params>>();
   readonly #inTurn = pLimit(1);
 
-  private constructor(dir: string) {
+  private constructor(dir: string, codec: DealCodec<Params>) {
     this.#dir = dir;
+    this.#codec = codec;
   }
 
-  static async open(dir: string): Promise<DealBook> {
-    const book = new DealBook(dir);
+  static async open<Params>(dir: string, codec: DealCodec<Params>): Promise<DealBook<Params>> {
+    const book = new DealBook(dir, codec);
     await mkdir(dir, { recursive: true });
     for (const name of (await readdir(dir)).filter((name) => name.endsWith(".json"))) {
-      const saved = JSON.parse(await readFile(join(dir, name), "utf8")) as DealProgress & { params: string };
-      const deal = book.#enter(decodeDealParams(Buffer.from(saved.params, "base64")), saved, true);
+      const saved = JSON.parse(await readFile(join(dir, name), "utf8")) as DealProgress & { params: unknown };
+      const deal = book.#enter(codec.decode(saved.params), saved, true);
       await dropUnneededPayload(deal);
     }
     return book;
   }
 
-  all(): Deal[] {
+  all(): Deal<Params>[] {
     return [...this.#deals.values()];
   }
 
-  get(uuid: Uint8Array): Deal | undefined {
-    return this.#deals.get(formatUuid(uuid));
+  get(name: string): Deal<Params> | undefined {
+    return this.#deals.get(name);
   }
 
   /** The deal is listed at once, so that a duplicate which arrives during the write is seen for what it is. */
-  async add(params: DealParams): Promise<Deal> {
+  async add(params: Params): Promise<Deal<Params>> {
     const deal = this.#enter(params, { stage: "accepted", acceptedAt: new Date().toISOString() }, false);
     try {
       await this.update(deal, {});
@@ -84,10 +111,10 @@ export class DealBook {
     }
   }
 
-  update(deal: Deal, change: Partial<DealProgress>): Promise<void> {
+  update(deal: Deal<Params>, change: Partial<DealProgress>): Promise<void> {
     return this.#inTurn(async () => {
       const { stage, acceptedAt, afterDealId, dealId, publishedEpoch, error } = { ...deal, ...change };
-      const params = Buffer.from(encodeDealParams(deal.params)).toString("base64");
+      const params = this.#codec.encode(deal.params);
       const saved = { stage, acceptedAt, afterDealId, dealId, publishedEpoch, error, params };
       await writeDurably(`${deal.folder}.json`, JSON.stringify(saved, undefined, 2));
       Object.assign(deal, change);
@@ -95,14 +122,14 @@ export class DealBook {
     });
   }
 
-  #enter(params: DealParams, progress: DealProgress, resumed: boolean): Deal {
-    const uuid = formatUuid(params.uuid);
-    const deal = { ...progress, uuid, params, resumed, folder: join(this.#dir, uuid) };
+  #enter(params: Params, progress: DealProgress, resumed: boolean): Deal<Params> {
+    const [uuid, keepsCopy] = [this.#codec.nameOf(params), this.#codec.keepsCopy(params)];
+    const deal = { ...progress, uuid, params, keepsCopy, resumed, folder: join(this.#dir, uuid) };
     this.#deals.set(uuid, deal);
     return deal;
   }
 }
 
-async function dropUnneededPayload(deal: Deal): Promise<void> {
+async function dropUnneededPayload(deal: Deal<unknown>): Promise<void> {
   if (!needsPayload(deal)) await rm(deal.folder, { recursive: true, force: true });
 }

@@ -2,6 +2,7 @@
 import { bytesToHex } from "viem";
 import { rpcErrorOf } from "../../chain/errors.ts";
 import { callRpc, type Lotus } from "../../chain/lotus.ts";
+import { formatAddress, parseAddress } from "../../formats/address.ts";
 import type { DealProposal } from "../../formats/deals/proposal.ts";
 import { derivedActorId } from "../chain/actor-calls.ts";
 import { MARKET } from "../chain/actors.ts";
@@ -13,6 +14,17 @@ const LEFT_THE_MARKET = 32;
 /** One past the latest executed epoch. Providers measure start epochs against this. */
 export async function headEpoch(lotus: Lotus): Promise<number> {
   return (await callRpc<{ Height: number }>(lotus, "Filecoin.ChainHead", [])).Height;
+}
+
+/** For an address as text, in Filecoin's form or Ethereum's. */
+export function actorExists(lotus: Lotus, address: string): Promise<boolean> {
+  return callRpc(lotus, "Filecoin.StateLookupID", [formatAddress(parseAddress(address), "t"), null]).then(
+    () => true,
+    (error: unknown) => {
+      if (/not found/.test(rpcErrorOf(error)?.message ?? "")) return false;
+      throw error;
+    },
+  );
 }
 
 /**

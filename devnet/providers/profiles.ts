@@ -20,6 +20,10 @@ export interface ProviderProfile {
   contractDeals?: boolean;
   /** Boost's `ConsiderOnlineStorageDeals`; the opposite of Curio's `DenyOnlineDeals`. */
   onlineDeals?: boolean;
+  /** Whether it takes MK1.2 deals. It answers for its ask and its transports either way. */
+  mk12?: boolean;
+  /** Whether Curio's `ddo_v1` product is enabled. Boost has no MK2.0. */
+  mk20?: boolean;
   /** Epochs from publishing a deal to proving its sector. */
   sealingEpochs?: number;
   /** The first pause after a failed download. Later pauses grow from it. */
@@ -27,6 +31,9 @@ export interface ProviderProfile {
 }
 
 export type ProviderSettings = Required<ProviderProfile> & { ask: AskTerms };
+
+/** Curio's `ExpectedPoRepSealDuration`, 8 hours. */
+export const CURIO_SEALING_EPOCHS = 960;
 
 const GIB = 2 ** 30;
 
@@ -37,6 +44,8 @@ export function withDefaults(profile: ProviderProfile): ProviderSettings {
     allowPrivateAddresses: false,
     contractDeals: false,
     onlineDeals: true,
+    mk12: true,
+    mk20: profile.kind === "curio",
     sealingEpochs: 2,
     // Boost's 5 s, thirty times faster: 15 attempts still outlast a client's restart.
     retryDelayMs: 170,

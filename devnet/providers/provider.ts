@@ -10,7 +10,10 @@ import { HoldfastError } from "../../formats/errors.ts";
 import type { Peer } from "../../oracle/network/dial.ts";
 import type { DevChain, MinerHandle } from "../chain/types.ts";
 import type { ProviderContext } from "./context.ts";
-import { type Deal, DealBook } from "./deals.ts";
+import { type Deal, DealBook, MARKET_DEALS } from "./deals.ts";
+import { DIRECT_DEALS, type DirectDeal } from "./direct/proposal.ts";
+import { directRoutes } from "./direct/routes.ts";
+import { runDirectDeal } from "./direct/run.ts";
 import { dealTaker } from "./market/acceptance.ts";
 import { watchContractDeals } from "./market/contract-deals.ts";
 import { createDesk } from "./market/desk.ts";
@@ -57,7 +60,7 @@ export class Provider {
   readonly #copies: Copies;
   readonly #miner = Promise.withResolvers<MinerHandle>();
   readonly #inTurn = pLimit(1);
-  readonly #runningDeals = new Map<Deal, Promise<void>>();
+  readonly #runningDeals = new Map<Deal<unknown>, Promise<void>>();
   #online?: { session: AbortController; listeners?: Listeners };
   #registeredPort?: number;
   #stopped = false;
@@ -65,7 +68,7 @@ export class Provider {
   private constructor(
     { profile, chain, log, allowPublic = false }: ProviderOptions,
     state: ProviderState,
-    deals: DealBook,
+    books: Pick<ProviderContext, "deals" | "directDeals">,
   ) {
     this.id = profile.id;
     this.kind = profile.kind;
@@ -76,19 +79,20 @@ export class Provider {
       state,
       lotus: createLotus(chain.rpcUrl),
       miner: this.#miner.promise,
-      deals,
+      ...books,
       allowPublic,
       log: log.child({ provider: formatActorId(profile.id) }),
     };
     this.#sealer = new Sealer(this.#context);
-    this.#copies = new Copies(profile.kind, deals, () => state.corrupt);
+    this.#copies = new Copies(this.#context);
   }
 
   /** Carries on from whatever the folder holds. */
   static async start(options: ProviderOptions): Promise<Provider> {
-    const deals = await DealBook.open(join(options.dir, "deals"));
+    const deals = await DealBook.open(join(options.dir, "deals"), MARKET_DEALS);
+    const directDeals = await DealBook.open(join(options.dir, "direct-deals"), DIRECT_DEALS);
     const state = await ProviderState.open(options.dir);
-    const provider = new Provider(options, state, deals);
+    const provider = new Provider(options, state, { deals, directDeals });
     await (state.offline ? provider.#register(state.ports) : provider.#goOnline());
     return provider;
   }
@@ -99,6 +103,15 @@ export class Provider {
     return { peerId, multiaddrs: [publicAddresses(this.#context, this.#state.ports).libp2p] };
   }
 
+  get owner(): number {
+    return this.#context.settings.owner;
+  }
+
+  /** What its operator has switched off, and so knows of. */
+  get conditions(): Pick<ProviderState, "offline" | "refusing"> {
+    return this.#state;
+  }
+
   get httpUrl(): string {
     return `http://${LOOPBACK}:${this.#state.ports.http}`;
   }
@@ -106,6 +119,11 @@ export class Provider {
   /** The operator's view, which shows why a deal failed. Clients of real providers have no such thing. */
   deals(): readonly Readonly<Deal>[] {
     return this.#context.deals.all();
+  }
+
+  /** The same for MK2.0. */
+  directDeals(): readonly Readonly<DirectDeal>[] {
+    return this.#context.directDeals.all();
   }
 
   /** Lets MK2.0 deals name this contract as their market, from now on and after a restart. */
@@ -152,12 +170,13 @@ export class Provider {
     const context = this.#context;
     const session = new AbortController();
     setMaxListeners(0, session.signal);
-    const takeDeal = dealTaker(context, (deal) => this.#run(deal));
+    const takeDeal = dealTaker(context, (deal) => this.#run(deal, runDeal));
+    const direct = directRoutes(context, (deal) => this.#run(deal, runDirectDeal));
 
     this.#online = { session };
     try {
       const desk = createDesk(context, takeDeal, await headEpoch(context.lotus));
-      const routes = createRoutes(context, desk, this.#copies);
+      const routes = createRoutes(context, desk, direct, this.#copies);
       const { privateKey, ports: preferred } = this.#state;
       const { ports } = (this.#online.listeners = await listen(context, { privateKey, preferred, desk, routes }));
       await this.#state.save({ ports });
@@ -165,7 +184,8 @@ export class Provider {
       if (context.settings.contractDeals) {
         await watchContractDeals(context, this.#chain.rpcUrl, takeDeal, session.signal);
       }
-      for (const deal of context.deals.all()) this.#run(deal);
+      for (const deal of context.deals.all()) this.#run(deal, runDeal);
+      for (const deal of context.directDeals.all()) this.#run(deal, runDirectDeal);
     } catch (error) {
       await this.#goOffline();
       throw error;
@@ -179,9 +199,12 @@ export class Provider {
     await Promise.all([online?.listeners?.close(), ...this.#runningDeals.values()]);
   }
 
-  #run(deal: Deal): void {
+  #run<Params>(
+    deal: Deal<Params>,
+    run: (context: ProviderContext, sealer: Sealer, deal: Deal<Params>, signal: AbortSignal) => Promise<void>,
+  ): void {
     if (!this.#online || this.#runningDeals.has(deal)) return;
-    const running = runDeal(this.#context, this.#sealer, deal, this.#online.session.signal);
+    const running = run(this.#context, this.#sealer, deal, this.#online.session.signal);
     this.#runningDeals.set(deal, running);
     void running.then(() => this.#runningDeals.delete(deal));
   }

@@ -39,6 +39,7 @@ abstract contract MinerSectors is IMiner {
     mapping(uint64 number => Sector) internal _sectors;
     uint64 private _lastSector;
 
+    event SectorPrecommitted(bytes32 indexed precommit);
     event SectorActivated(uint64 indexed sector);
 
     modifier onlyOperator() {
@@ -50,6 +51,11 @@ abstract contract MinerSectors is IMiner {
     function proveSector(uint64[] calldata deals, int64 expiration) external onlyOperator returns (uint64 number) {
         number = _activate(deals, expiration);
         ISectorDeals(MARKET).activate(deals, number, expiration, _info.sectorSize);
+    }
+
+    /// @notice Announces a sector of direct pieces. It stands in for `PreCommitSectorBatch2`, and takes no deposit.
+    function precommitDirect(bytes32 precommit) external onlyOperator {
+        emit SectorPrecommitted(precommit);
     }
 
     /// @notice Proves a new sector of pieces without deals and tells their receivers, as `ProveCommitSectors3` does.

@@ -57,7 +57,7 @@ function boostRefusal({ deals, settings }: ProviderContext, params: DealParams, 
   const signed = Buffer.from(encodeClientDealProposal(params.proposal));
   const twin = deals.all().find((deal) => signed.equals(encodeClientDealProposal(deal.params.proposal)));
   if (twin) return `deal proposal is identical to deal ${twin.uuid} (proposed at ${twin.acceptedAt})`;
-  const namesake = deals.get(params.uuid);
+  const namesake = deals.get(formatUuid(params.uuid));
   if (namesake) return `deal has the same uuid as deal ${namesake.uuid} (proposed at ${namesake.acceptedAt})`;
 
   if (!params.offline && !settings.onlineDeals) return "miner is not considering online storage deals";
@@ -103,7 +103,7 @@ function curioRefusal({ deals, settings, log }: ProviderContext, params: DealPar
     const cid = CID.createV1(DAG_CBOR, Digest.create(BLAKE2B_256, blake2b(terms, { dkLen: 32 })));
     return `store deal: market deal with the same proposalCID ${cid.toString()} already exists: 1`;
   }
-  return deals.get(params.uuid) && "store deal: store deal success: updated 0 rows instead of 1";
+  return deals.get(formatUuid(params.uuid)) && "store deal: store deal success: updated 0 rows instead of 1";
 }
 
 function paramsRefusal(transfer: Transfer): Refusal {

@@ -23,7 +23,7 @@ const BOOST_CHECKPOINTS: Record<DealStage, [status: string, sealingStatus: strin
 
 export async function dealStatus(context: ProviderContext, request: DealStatusRequest): Promise<DealStatusResponse> {
   const { uuid } = request;
-  const deal = context.deals.get(uuid);
+  const deal = context.deals.get(formatUuid(uuid));
   const refuse = (error: string): DealStatusResponse => {
     return { uuid, error, offline: false, transferSize: 0, bytesReceived: 0 };
   };

@@ -71,7 +71,7 @@ export async function startHost(
   ]);
 
   await host.handle(PROTOCOLS.ask, serve(desk.ask));
-  await host.handle([PROTOCOLS.deal, PROTOCOLS.olderDeal], serve(desk.deal));
+  if (settings.mk12) await host.handle([PROTOCOLS.deal, PROTOCOLS.olderDeal], serve(desk.deal));
   await host.handle(PROTOCOLS.status, serve(desk.status));
   await host.handle(PROTOCOLS.transports, (stream) => {
     stream.send(transports);

@@ -1,20 +1,28 @@
 import type { IncomingMessage, RequestListener, ServerResponse } from "node:http";
 import { setTimeout as delay } from "node:timers/promises";
+import { MK20_PATH } from "../../../formats/deals/direct.ts";
 import { decodeAskResponse } from "../../../formats/deals/messages.ts";
 import { describeError, HoldfastError } from "../../../formats/errors.ts";
 import { readCborItem } from "../../../oracle/network/streams.ts";
 import type { ProviderContext } from "../context.ts";
+import type { DirectRoutes } from "../direct/routes.ts";
 import type { Answer, Desk } from "../market/desk.ts";
 import type { Copies } from "../retrieval/copies.ts";
 import { serveDag } from "../retrieval/gateway.ts";
 import { servePiece } from "../retrieval/pieces.ts";
 import { StatusError } from "../retrieval/status-error.ts";
 
-/** The provider's HTTP server: retrieval, and for Curio the HTTP twins of the libp2p protocols. */
-export function createRoutes({ settings, log }: ProviderContext, desk: Desk, copies: Copies): RequestListener {
+/** The provider's HTTP server: retrieval, and for Curio MK2.0 and the HTTP twins of the libp2p protocols. */
+export function createRoutes(
+  { settings, log }: ProviderContext,
+  desk: Desk,
+  direct: DirectRoutes,
+  copies: Copies,
+): RequestListener {
   const twins = new Map<string, Answer>();
   if (settings.kind === "curio") {
-    twins.set("POST /market/mk12/store", desk.deal).set("GET /market/mk12/status", desk.status);
+    if (settings.mk12) twins.set("POST /market/mk12/store", desk.deal);
+    twins.set("GET /market/mk12/status", desk.status);
     twins.set("GET /market/mk12/ask", async (request) => {
       const reply = await desk.ask(request);
       if (!decodeAskResponse(reply)) throw new StatusError(500, "");
@@ -27,6 +35,8 @@ export function createRoutes({ settings, log }: ProviderContext, desk: Desk, cop
     const url = new URL(request.url ?? "/", "http://provider");
     const twin = twins.get(`${request.method} ${url.pathname}`);
     if (twin) return serveTwin(twin, request, response);
+    if (settings.kind === "curio" && url.pathname.startsWith(`${MK20_PATH}/`))
+      return direct(url.pathname, request, response);
 
     const [, area, ...path] = url.pathname.split("/");
     if (area !== "piece" && area !== "ipfs") throw new StatusError(404, "404 page not found");

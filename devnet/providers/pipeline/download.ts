@@ -5,7 +5,7 @@ import { type HttpSource, readHttpSource } from "../../../formats/deals/transfer
 import { describeError, HoldfastError } from "../../../formats/errors.ts";
 import { createHttpClient, type HttpClient } from "../../../oracle/network/http.ts";
 import type { ProviderContext } from "../context.ts";
-import { type Deal, payloadPath } from "../deals.ts";
+import { type Deal, type Folder, payloadPath } from "../deals.ts";
 import { DealFailure } from "./failure.ts";
 import { bytesReceived, fileLength, joinParts, MAX_PARTS, type Part, splitIntoParts } from "./parts.ts";
 
@@ -26,30 +26,46 @@ BOOST_PRIVATE_RANGES.addSubnet("192.168.0.0", 16);
 BOOST_PRIVATE_RANGES.addSubnet("fc00::", 7, "ipv6");
 
 interface Download extends HttpSource {
-  deal: Deal;
+  target: Folder;
   http: HttpClient;
   retryDelayMs: number;
   signal: AbortSignal;
 }
 
-/** Fetches the payload into the deal's folder, carrying on from whatever is there. */
-export async function download(context: ProviderContext, deal: Deal, signal: AbortSignal): Promise<void> {
-  const { kind, allowPrivateAddresses, retryDelayMs } = context.settings;
-  if ((await fileLength(payloadPath(deal))) > 0) return;
-  await mkdir(deal.folder, { recursive: true });
+/** Fetches a market deal's payload into its folder, carrying on from whatever is there. */
+export function download(context: ProviderContext, deal: Deal, signal: AbortSignal): Promise<void> {
+  const { settings, allowPublic } = context;
+  const { transfer } = deal.params;
+  const source = readHttpSource(transfer);
+  if (settings.kind === "curio") return downloadAsCurio(context, deal, source, transfer.size, signal);
+  const http = createHttpClient({ allowPrivate: true, allowPublic }, { maxRedirects: 1 });
+  const job = { ...source, target: deal, http, retryDelayMs: settings.retryDelayMs, signal };
+  return complete(job, () => asBoost(job, deal, settings.allowPrivateAddresses));
+}
 
-  const { allowPublic } = context;
-  const http =
-    kind === "boost"
-      ? createHttpClient({ allowPrivate: true, allowPublic }, { maxRedirects: 1 })
-      : createHttpClient(
-          { allowPrivate: allowPrivateAddresses, allowPublic },
-          { idleTimeoutMs: CURIO_IDLE_TIMEOUT_MS },
-        );
+/** The same for any payload of a known size. Curio fetches alike for both of its protocols. */
+export function downloadAsCurio(
+  { settings, allowPublic }: ProviderContext,
+  target: Folder,
+  source: HttpSource,
+  size: number,
+  signal: AbortSignal,
+): Promise<void> {
+  const policy = { allowPrivate: settings.allowPrivateAddresses, allowPublic };
+  const http = createHttpClient(policy, { idleTimeoutMs: CURIO_IDLE_TIMEOUT_MS });
+  const job = { ...source, target, http, retryDelayMs: settings.retryDelayMs, signal };
+  return complete(job, () => asCurio(job, size));
+}
+
+export function forbiddenHeaderIn(names: string[]): string | undefined {
+  return names.find((name) => CURIO_FORBIDDEN_HEADERS.test(name));
+}
+
+async function complete({ target, http, signal }: Download, fetchParts: () => Promise<Part[]>): Promise<void> {
   try {
-    const job = { ...readHttpSource(deal.params.transfer), deal, http, retryDelayMs, signal };
-    const parts = kind === "boost" ? await asBoost(job, allowPrivateAddresses) : await asCurio(job);
-    await joinParts(deal, parts, signal);
+    if ((await fileLength(payloadPath(target))) > 0) return;
+    await mkdir(target.folder, { recursive: true });
+    await joinParts(target, await fetchParts(), signal);
   } finally {
     await http.close();
   }
@@ -60,8 +76,8 @@ export function isPrivateToBoost(url: string): boolean {
   return isIP(host) !== 0 && BOOST_PRIVATE_RANGES.check(host, isIP(host) === 4 ? "ipv4" : "ipv6");
 }
 
-async function asBoost(job: Download, allowPrivate: boolean): Promise<Part[]> {
-  const { deal, http, url, headers, signal } = job;
+async function asBoost(job: Download, deal: Deal, allowPrivate: boolean): Promise<Part[]> {
+  const { http, url, headers, signal } = job;
   if (!allowPrivate && isPrivateToBoost(url)) {
     throw new DealFailure("downloading from private ip addresses is not allowed");
   }
@@ -92,11 +108,11 @@ async function asBoost(job: Download, allowPrivate: boolean): Promise<Part[]> {
   return parts;
 }
 
-async function asCurio(job: Download): Promise<Part[]> {
-  const forbidden = Object.keys(job.headers).find((name) => CURIO_FORBIDDEN_HEADERS.test(name));
+async function asCurio(job: Download, size: number): Promise<Part[]> {
+  const forbidden = forbiddenHeaderIn(Object.keys(job.headers));
   if (forbidden) throw new DealFailure(`unsafe fetch url: header "${forbidden}" is not allowed`);
 
-  const parts = splitIntoParts(job.deal, job.deal.params.transfer.size, 1);
+  const parts = splitIntoParts(job.target, size, 1);
   for (const part of parts) {
     await withRetries(job, ATTEMPTS, () =>
       fillPart(job, part, part.end - 1, (status, offset) => {
@@ -134,9 +150,9 @@ async function fillPart(
 
 /** An attempt that brought new bytes starts the count again. */
 async function withRetries<Result>(job: Download, attempts: number, attempt: () => Promise<Result>): Promise<Result> {
-  const { deal, retryDelayMs, signal } = job;
+  const { target, retryDelayMs, signal } = job;
   for (let failures = 1; ; failures++) {
-    const before = await bytesReceived(deal);
+    const before = await bytesReceived(target);
     try {
       return await attempt();
     } catch (error) {
@@ -144,7 +160,7 @@ async function withRetries<Result>(job: Download, attempts: number, attempt: () 
       if (error instanceof HoldfastError && ["address-refused", "invalid-url"].includes(error.code)) {
         throw new DealFailure(`unsafe fetch url: ${error.message}`);
       }
-      if ((await bytesReceived(deal)) > before) failures = 1;
+      if ((await bytesReceived(target)) > before) failures = 1;
       if (failures >= attempts) {
         throw new DealFailure(`could not finish transfer after ${failures} attempts: ${describeError(error)}`);
       }

@@ -1,10 +1,15 @@
 import pLimit from "p-limit";
+import { type Hex, keccak256, stringToBytes } from "viem";
 import { marketDeal } from "../../../chain/lotus.ts";
+import { parseAddress } from "../../../formats/address.ts";
 import type { SectorHealth } from "../../chain/types.ts";
 import type { ProviderContext } from "../context.ts";
-import type { Deal } from "../deals.ts";
+import type { Deal, DealProgress } from "../deals.ts";
+import { type DirectDeal, pieceOf } from "../direct/proposal.ts";
 import { findMarketDeals, headEpoch } from "../node.ts";
 import { batched } from "./batches.ts";
+
+const precommitOf = ({ uuid }: DirectDeal): Hex => keccak256(stringToBytes(uuid));
 
 /**
  * Everything that a provider sends to the chain, one message at a time. The process may die between a message and
@@ -25,12 +30,39 @@ export class Sealer {
     this.#context = context;
   }
 
+  /** Leaves the deal `published`. Announcing its sector twice does no harm. */
+  precommitDirect(deal: DirectDeal): Promise<void> {
+    return this.#inTurn(async () => {
+      if (deal.stage !== "transferred") return;
+      this.#requireOpen();
+      await (await this.#context.miner).precommitDirect(precommitOf(deal));
+      await this.#noteDirect(deal, { stage: "published", publishedEpoch: await headEpoch(this.#context.lotus) });
+    });
+  }
+
+  /** Leaves the deal `sealed`, in a sector of its own. Throws if its receiver does not accept the notification. */
+  proveDirect(deal: DirectDeal, expiration: number): Promise<void> {
+    const { data, ddo } = deal.params;
+    const payload = Buffer.from(ddo.notification_payload ?? "", "base64");
+    // Curio saves an empty payload as none, and notifies nobody without one.
+    const notify = ddo.notification_address && payload.length > 0 ? parseAddress(ddo.notification_address) : undefined;
+    const pieces = [{ ...pieceOf(data), notify, payload }];
+    return this.#inTurn(async () => {
+      if (deal.stage !== "published") return;
+      this.#requireOpen();
+      await (await this.#context.miner).proveDirect({ precommit: precommitOf(deal), pieces, expiration });
+      await this.#noteDirect(deal, { stage: "sealed" });
+    });
+  }
+
   setHealth(health: SectorHealth): Promise<void> {
-    const { miner, deals } = this.#context;
+    const { miner, deals, directDeals } = this.#context;
     return this.#inTurn(async () => {
       await (await miner).setSectorHealth(health);
       if (health !== "terminated") return;
       for (const deal of deals.all()) if (deal.stage === "sealed") await this.#note(deal, { stage: "terminated" });
+      for (const deal of directDeals.all())
+        if (deal.stage === "sealed") await this.#noteDirect(deal, { stage: "terminated" });
     });
   }
 
@@ -90,7 +122,16 @@ export class Sealer {
   }
 
   async #note(deal: Deal, change: Partial<Deal>): Promise<void> {
-    if (this.#closed) throw new Error("The provider has stopped.");
+    this.#requireOpen();
     await this.#context.deals.update(deal, change);
+  }
+
+  async #noteDirect(deal: DirectDeal, change: Partial<DealProgress>): Promise<void> {
+    this.#requireOpen();
+    await this.#context.directDeals.update(deal, change);
+  }
+
+  #requireOpen(): void {
+    if (this.#closed) throw new Error("The provider has stopped.");
   }
 }

@@ -3,7 +3,7 @@ import { CarIndexer } from "@ipld/car/indexer";
 import { parentNode, zeroRoot } from "../../../formats/commp/tree.ts";
 import { describeError } from "../../../formats/errors.ts";
 import { commitToFile } from "../../../formats/node/commp.ts";
-import { pieceCidV1 } from "../../../formats/piece.ts";
+import { parsePieceCid, type Piece, pieceCidV1 } from "../../../formats/piece.ts";
 import { type Deal, payloadPath } from "../deals.ts";
 import type { ProviderKind } from "../profiles.ts";
 import { DealFailure } from "./failure.ts";
@@ -12,8 +12,12 @@ import { DealFailure } from "./failure.ts";
 export async function verifyPayload(deal: Deal, kind: ProviderKind, signal: AbortSignal): Promise<void> {
   const { pieceCid, pieceSize } = deal.params.proposal.proposal;
   if (kind === "boost") await requireCarHeader(payloadPath(deal));
+  await requirePiece(payloadPath(deal), { root: parsePieceCid(pieceCid).root, size: pieceSize }, signal);
+}
 
-  let { root, size } = await commitToFile(payloadPath(deal), { signal });
+export async function requirePiece(path: string, expected: Piece, signal: AbortSignal): Promise<void> {
+  const [pieceCid, pieceSize] = [pieceCidV1(expected.root), expected.size];
+  let { root, size } = await commitToFile(path, { signal });
   // Only Boost gets here with a piece larger than its payload needs.
   for (; size < pieceSize; size *= 2) root = parentNode(root, zeroRoot(size));
   const actual = pieceCidV1(root);

@@ -1,32 +1,48 @@
 import { open } from "node:fs/promises";
 import type { CID } from "multiformats/cid";
-import { type Deal, type DealBook, hasCopy, payloadPath } from "../deals.ts";
+import { parsePieceCid, type PieceCommitment } from "../../../formats/piece.ts";
+import type { ProviderContext } from "../context.ts";
+import { type Deal, hasCopy, payloadPath } from "../deals.ts";
+import { type DirectDeal, pieceOf } from "../direct/proposal.ts";
 import type { ProviderKind } from "../profiles.ts";
-import { type BlockIndex, blockKey, indexPiece } from "./indexing.ts";
+import { blockKey, indexDirectPiece, indexPiece, type PieceIndex } from "./indexing.ts";
+
+/** A piece whose payload lies in a file, from `start` on. */
+export interface Copy extends PieceCommitment {
+  path: string;
+  start: number;
+}
 
 /** The unsealed copies that a provider serves from. */
 export class Copies {
   readonly kind: ProviderKind;
-  readonly #deals: DealBook;
-  readonly #isCorrupt: () => boolean;
+  readonly #context: ProviderContext;
   /** Built when first needed, so a restart reads no payload. */
-  readonly #indexes = new WeakMap<Deal, Promise<BlockIndex>>();
+  readonly #indexes = new WeakMap<Deal | DirectDeal, Promise<PieceIndex>>();
 
-  constructor(kind: ProviderKind, deals: DealBook, isCorrupt: () => boolean) {
-    this.kind = kind;
-    this.#deals = deals;
-    this.#isCorrupt = isCorrupt;
+  constructor(context: ProviderContext) {
+    this.kind = context.settings.kind;
+    this.#context = context;
   }
 
-  all(): Deal[] {
-    return this.#deals.all().filter(hasCopy);
+  /** The piece of each deal. */
+  all(): Copy[] {
+    return this.#held().map((deal) => ({ ...commitmentOf(deal), path: payloadPath(deal), start: 0 }));
+  }
+
+  /** The pieces inside aggregates that came by MK2.0. */
+  async subPieces(): Promise<Copy[]> {
+    const indexes = await Promise.all(
+      this.#held()
+        .filter(isDirect)
+        .map((deal) => this.#indexOf(deal)),
+    );
+    return indexes.flatMap(({ subPieces }) => subPieces);
   }
 
   async readBlock(cid: CID): Promise<Uint8Array | undefined> {
-    for (const deal of this.all()) {
-      const index = this.#indexes.get(deal) ?? indexPiece(deal, this.kind);
-      this.#indexes.set(deal, index);
-      const place = (await index).get(blockKey(cid));
+    for (const deal of this.#held()) {
+      const place = (await this.#indexOf(deal)).blocks.get(blockKey(cid));
       if (!place) continue;
       await using file = await open(payloadPath(deal));
       const { buffer } = await file.read(new Uint8Array(place.length), 0, place.length, place.offset);
@@ -37,6 +53,26 @@ export class Copies {
 
   /** The bytes as they go out. A corrupt provider changes every one, so that no range or block escapes. */
   served(bytes: Uint8Array): Uint8Array {
-    return this.#isCorrupt() ? bytes.map((byte) => byte ^ 0xff) : bytes;
+    return this.#context.state.corrupt ? bytes.map((byte) => byte ^ 0xff) : bytes;
   }
+
+  #held(): (Deal | DirectDeal)[] {
+    return [...this.#context.deals.all(), ...this.#context.directDeals.all()].filter(hasCopy);
+  }
+
+  #indexOf(deal: Deal | DirectDeal): Promise<PieceIndex> {
+    const index = this.#indexes.get(deal) ?? (isDirect(deal) ? indexDirectPiece(deal) : indexPiece(deal, this.kind));
+    this.#indexes.set(deal, index);
+    return index;
+  }
+}
+
+function isDirect(deal: Deal | DirectDeal): deal is DirectDeal {
+  return "ddo" in deal.params;
+}
+
+function commitmentOf(deal: Deal | DirectDeal): PieceCommitment {
+  if (isDirect(deal)) return pieceOf(deal.params.data);
+  const { pieceCid, pieceSize } = deal.params.proposal.proposal;
+  return { root: parsePieceCid(pieceCid).root, size: pieceSize, payloadSize: deal.params.transfer.size };
 }

@@ -2,11 +2,9 @@ import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { pipeline } from "node:stream/promises";
-import type { CID } from "multiformats/cid";
 import { parseCid } from "../../../formats/cid.ts";
-import { parsePieceCid, pieceCidV2, unpaddedSize } from "../../../formats/piece.ts";
-import { type Deal, payloadPath } from "../deals.ts";
-import type { Copies } from "./copies.ts";
+import { pieceCidV1, pieceCidV2, unpaddedSize } from "../../../formats/piece.ts";
+import type { Copies, Copy } from "./copies.ts";
 import { StatusError } from "./status-error.ts";
 
 const CHUNK_SIZE = 256 << 10;
@@ -22,13 +20,15 @@ export async function servePiece(
 ): Promise<void> {
   const cid = parseCid(name);
   const isBoost = copies.kind === "boost";
-  const deal = copies
-    .all()
-    .find((deal) => pieceCidOf(deal).equals(cid) || (!isBoost && pieceCidV2Of(deal).equals(cid)));
-  if (!deal) throw new StatusError(404, `there are no deals containing piece ${cid.toString()}: not found`);
+  const hasV2 = (copy: Copy): boolean => !isBoost && pieceCidV2(copy).equals(cid);
+  const copy =
+    copies.all().find((copy) => pieceCidV1(copy.root).equals(cid) || hasV2(copy)) ??
+    (await copies.subPieces()).find(hasV2);
+  if (!copy) throw new StatusError(404, `there are no deals containing piece ${cid.toString()}: not found`);
 
-  const payloadSize = (await stat(payloadPath(deal))).size;
-  const size = isBoost ? unpaddedSize(deal.params.proposal.proposal.pieceSize) : payloadSize;
+  // Boost takes a deal that does not give its payload's size.
+  const payloadSize = isBoost ? (await stat(copy.path)).size : copy.payloadSize;
+  const size = isBoost ? unpaddedSize(copy.size) : payloadSize;
   const etag = `"${cid.toString()}"`;
   if (request.headers["if-none-match"] === etag) return void response.writeHead(304, { etag }).end();
 
@@ -45,25 +45,17 @@ export async function servePiece(
   });
   if (request.method === "HEAD") return void response.end();
 
-  async function* body(path: string): AsyncIterable<Uint8Array> {
+  async function* body({ path, start: base }: Copy): AsyncIterable<Uint8Array> {
     if (start < payloadSize) {
-      const chunks: AsyncIterable<Buffer> = createReadStream(path, { start, end: end - 1, highWaterMark: CHUNK_SIZE });
+      const stretch = { start: base + start, end: base + end - 1, highWaterMark: CHUNK_SIZE };
+      const chunks: AsyncIterable<Buffer> = createReadStream(path, stretch);
       for await (const chunk of chunks) yield copies.served(chunk);
     }
     for (let offset = Math.max(start, payloadSize); offset < end; offset += CHUNK_SIZE) {
       yield copies.served(new Uint8Array(Math.min(CHUNK_SIZE, end - offset)));
     }
   }
-  await pipeline(body(payloadPath(deal)), response);
-}
-
-function pieceCidOf({ params }: Deal): CID {
-  return params.proposal.proposal.pieceCid;
-}
-
-function pieceCidV2Of({ params }: Deal): CID {
-  const { pieceCid, pieceSize } = params.proposal.proposal;
-  return pieceCidV2({ root: parsePieceCid(pieceCid).root, size: pieceSize, payloadSize: params.transfer.size });
+  await pipeline(body(copy), response);
 }
 
 /** `end` is exclusive. Undefined means the whole piece, which is also the answer to a list of ranges. */

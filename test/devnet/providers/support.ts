@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { join } from "node:path";
 import { CID } from "multiformats/cid";
 import { sha256 } from "multiformats/hashes/sha2";
 import { bytesToHex, encodeFunctionData } from "viem";
@@ -10,6 +11,7 @@ import { dealClientBytecode } from "../../../chain/generated/bytecode.ts";
 import { createLotus, latestEpoch, minProviderCollateral } from "../../../chain/lotus.ts";
 import { sendAndWait } from "../../../chain/wallet.ts";
 import { startDevnet } from "../../../devnet/network.ts";
+import { Provider } from "../../../devnet/providers/provider.ts";
 import { delegatedAddress, idAddress } from "../../../formats/address.ts";
 import { blockPrefix, carHeader } from "../../../formats/car/write.ts";
 import { dealPrice, MIN_DEAL_EPOCHS } from "../../../formats/deals/policy.ts";
@@ -151,7 +153,16 @@ export async function outcome(provider, offer) {
 export function useDevnet(profiles) {
   const world: any = {};
   before(async () => {
-    world.devnet = await startDevnet({ dir: scratchFolder(), port: 0, log: testLog, profiles, chain: FAST_CHAIN });
+    const dir = scratchFolder();
+    world.devnet = await startDevnet({ dir, port: 0, log: testLog, profiles, chain: FAST_CHAIN });
+    /** Stops one provider, and starts it again from its folder. */
+    world.restart = async (id) => {
+      const { chain, providers } = world.devnet;
+      const place = profiles.findIndex((profile) => profile.id === id);
+      await providers[place].stop();
+      const options = { dir: join(dir, "providers", `f0${id}`), profile: profiles[place], chain, log: testLog };
+      return (providers[place] = await Provider.start(options));
+    };
     world.provider = (id) => world.devnet.providers.find((provider) => provider.id === id);
     world.client = await startClient(world.devnet.chain);
   });
