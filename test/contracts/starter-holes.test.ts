@@ -142,7 +142,7 @@ describe("Holes of the starter contracts", () => {
       const vault = await ethers.getContractAt("DealVault", await client.vaultOf(funder));
       // A new entry point belongs here only once it has been reviewed for what it can send.
       expect([replicas, vault, client, pins].map((contract) => writers(contract).join(" "))).to.deep.equal([
-        "check checkMany enterDeal",
+        "check checkMany enterDeal handle_filecoin_method",
         "handle_filecoin_method withdraw",
         "addBalance cancel makeDealProposal proposeDeals recordDataCap recordDeal refresh settle " +
           "updateActivationStatus withdrawBalance",

@@ -103,7 +103,15 @@ function dealSteps({ actors, client, replicas, funder, dealer }) {
     return { ...sealed, id: await replicas.replicaOfDeal(sealed.dealId), enteredAt: blockNumber };
   }
 
-  return { dealRequest, propose, publish, seal, store };
+  /** A replica that came by direct onboarding, with no deal. */
+  async function onboard(miner, piece = PIECE, { duration = MIN_DEAL_DURATION + DAY } = {}) {
+    const end = (await actors.epoch()) + duration;
+    const sector = await miner.proveDirect([{ ...piece, notify: replicas }], end);
+    const id = await replicas.latestDirectReplica(miner.id, piece);
+    return { miner, dealId: 0, end, sector, id, enteredAt: await actors.epoch() };
+  }
+
+  return { dealRequest, propose, publish, seal, store, onboard };
 }
 
 function pinSteps({ actors, pins, replicas, funder, oracle }) {
@@ -166,8 +174,12 @@ async function createWorld() {
   const replicas = await ethers.deployContract("Replicas", [PROOF_PERIOD]);
   const client = await ethers.deployContract("DealClient");
   const pins = await ethers.deployContract("PinningRequests", [replicas, oracle]);
+  const libraries = {};
+  for (const name of ["BountyOffers", "ProviderAgents"]) libraries[name] = await ethers.deployContract(name);
+  const bounties = await ethers.deployContract("ReplicaBounties", [replicas], { libraries });
 
-  const parts = { ethers, actors, miners, replicas, client, pins, stranger, funder, other, oracle, dealer, spares };
+  const accounts = { stranger, funder, other, oracle, dealer, spares };
+  const parts = { ethers, actors, miners, replicas, client, pins, bounties, ...accounts };
   return {
     ...parts,
     ...dealSteps(parts),
