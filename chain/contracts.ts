@@ -21,6 +21,8 @@ export interface Deployment {
     PinningRequests: Address;
     ReplicaBounties: Address;
     HoldfastJobs: Address;
+    /** Only if the deployment was given members. */
+    DataDAO?: Address;
   };
 }
 
@@ -30,6 +32,8 @@ export interface Contracts {
   dealClient: GetContractReturnType<typeof dealClientAbi, { public: Lotus }, Address>;
   pinningRequests: GetContractReturnType<typeof pinningRequestsAbi, { public: Lotus }, Address>;
   bounties: GetContractReturnType<typeof replicaBountiesAbi, { public: Lotus }, Address>;
+  /** The deployment's own DataDAO, if it has one. */
+  dao?: Address;
   jobs: GetContractReturnType<typeof holdfastJobsAbi, { public: Lotus }, Address>;
 }
 
@@ -70,6 +74,7 @@ export function connectContracts(lotus: Lotus, { contracts }: Pick<Deployment, "
     dealClient: getContract({ address: contracts.DealClient, abi: dealClientAbi, client }),
     pinningRequests: getContract({ address: contracts.PinningRequests, abi: pinningRequestsAbi, client }),
     bounties: getContract({ address: contracts.ReplicaBounties, abi: replicaBountiesAbi, client }),
+    dao: contracts.DataDAO,
     jobs: getContract({ address: contracts.HoldfastJobs, abi: holdfastJobsAbi, client }),
   };
 }

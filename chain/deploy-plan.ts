@@ -1,6 +1,7 @@
 // What a deployment consists of, in order. To add a contract, add one `create` call.
 import type { Abi, Address, ContractConstructorArgs, Hex } from "viem";
 import { EPOCHS_PER_DAY } from "../formats/units.ts";
+import type { DaoCharter } from "./dao-terms.ts";
 import * as abis from "./generated/abis.ts";
 import * as code from "./generated/bytecode.ts";
 import { FILECOIN_JOB_TERMS, type JobTerms } from "./job-terms.ts";
@@ -11,6 +12,8 @@ export interface PlanOptions {
   /** The most epochs that one sector check can credit. */
   proofPeriod?: number;
   jobTerms?: JobTerms;
+  /** Without it there is no DataDAO. */
+  dao?: DaoCharter;
 }
 
 /** A plan runs more than once, so it must do nothing but call these. */
@@ -35,7 +38,7 @@ export async function plan({ create, library }: Builder, options: PlanOptions): 
   ]);
   await library("BountyOffers", code.bountyOffersBytecode);
   await library("ProviderAgents", code.providerAgentsBytecode);
-  await create("ReplicaBounties", abis.replicaBountiesAbi, code.replicaBountiesBytecode, [replicas]);
+  const bounties = await create("ReplicaBounties", abis.replicaBountiesAbi, code.replicaBountiesBytecode, [replicas]);
   const { callbackGas, fee } = options.jobTerms ?? FILECOIN_JOB_TERMS;
   await create("HoldfastJobs", abis.holdfastJobsAbi, code.holdfastJobsBytecode, [
     requests,
@@ -43,4 +46,6 @@ export async function plan({ create, library }: Builder, options: PlanOptions): 
     callbackGas,
     fee,
   ]);
+  const { dao } = options;
+  if (dao) await create("DataDAO", abis.dataDAOAbi, code.dataDAOBytecode, [bounties, requests, dao.members, dao.terms]);
 }

@@ -1,6 +1,7 @@
 import { BaseError, decodeErrorResult, HttpRequestError, isHex, RpcRequestError, TimeoutError } from "viem";
 import { describeError } from "../formats/errors.ts";
 import {
+  dataDAOAbi,
   dealClientAbi,
   holdfastJobsAbi,
   pinningRequestsAbi,
@@ -31,6 +32,7 @@ const CONTRACT_ERRORS = [
   ...pinningRequestsAbi,
   ...replicaBountiesAbi,
   ...holdfastJobsAbi,
+  ...dataDAOAbi,
 ].filter(({ type }) => type === "error");
 
 export function rpcErrorOf(error: unknown): RpcFailure | undefined {
@@ -51,6 +53,11 @@ export function revertOf(error: unknown): Revert | undefined {
   }
 }
 
+/** Why no answer came, if none did. */
+export function transportErrorOf(error: BaseError): Error | null {
+  return error.walk((each) => each instanceof HttpRequestError || each instanceof TimeoutError);
+}
+
 /** One line on any failure. Unlike viem's own messages it leaves out the RPC's URL, which may hold a key. */
 export function describeFailure(error: unknown): string {
   if (!(error instanceof BaseError)) return describeError(error);
@@ -58,7 +65,7 @@ export function describeFailure(error: unknown): string {
   if (revert) return `The contract refused the call: ${revert.text}.`;
   const answer = rpcErrorOf(error);
   if (answer) return `The Filecoin node answered: ${answer.message.split("\n", 1)[0]}`;
-  const transport = error.walk((each) => each instanceof HttpRequestError || each instanceof TimeoutError);
+  const transport = transportErrorOf(error);
   if (transport instanceof HttpRequestError && transport.status) {
     return `The Filecoin node answered with HTTP status ${transport.status}.`;
   }

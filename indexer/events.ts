@@ -1,5 +1,6 @@
 import { decodeEventLog, toEventSelector, type Abi, type AbiEvent, type Hex } from "viem";
 import {
+  dataDAOAbi,
   dealClientAbi,
   holdfastJobsAbi,
   pinningRequestsAbi,
@@ -29,6 +30,7 @@ const EVENTS: Record<ContractName, Map<Hex, AbiEvent>> = {
   PinningRequests: bySelector(pinningRequestsAbi),
   ReplicaBounties: bySelector(replicaBountiesAbi),
   HoldfastJobs: bySelector(holdfastJobsAbi),
+  DataDAO: bySelector(dataDAOAbi),
 };
 
 function bySelector(abi: Abi): Map<Hex, AbiEvent> {
