@@ -17,6 +17,12 @@ const STATUS_BY_CODE: Record<string, number> = {
   "too-large": 413,
   "write-discarded": 503,
 };
+const PREFLIGHT_HEADERS = {
+  "access-control-allow-methods": "GET, HEAD, POST, PUT, PATCH, DELETE",
+  // The wildcard does not cover this one header.
+  "access-control-allow-headers": "authorization, *",
+  "access-control-max-age": "7200",
+};
 /** Room for the longest CID in a path. */
 const MAX_PARAMETER_LENGTH = 1024;
 
@@ -42,6 +48,19 @@ export function createServer(log: FastifyBaseLogger): FastifyInstance {
     return answer(500, "internal", "The node failed; its log has the cause.");
   });
   return server;
+}
+
+/**
+ * Lets pages on any origin call a server. That gives them nothing that they do not bring: the only credential is a
+ * bearer token, which a browser never adds by itself.
+ */
+export function allowAnyOrigin(server: FastifyInstance): void {
+  server.addHook("onRequest", ({ method, headers }, reply, next) => {
+    // On the raw response, so that streamed replies have it too.
+    reply.raw.setHeader("access-control-allow-origin", "*");
+    if (method !== "OPTIONS" || headers["access-control-request-method"] === undefined) return next();
+    void reply.status(204).headers(PREFLIGHT_HEADERS).send();
+  });
 }
 
 /** Aborts when the client goes away before it has its answer. */

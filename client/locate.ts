@@ -3,6 +3,7 @@ import { type Address, bytesToHex, isAddressEqual, stringToHex } from "viem";
 import { type Contracts, enumName, fromAbiPiece, REPLICA_STATES, toAbiPiece, toAbiProof } from "../chain/contracts.ts";
 import { parseCid } from "../formats/cid.ts";
 import { HoldfastError } from "../formats/errors.ts";
+import { groupBy } from "../formats/group-by.ts";
 import { type Piece, parsePieceCid } from "../formats/piece.ts";
 import type { OrderStatus } from "./schemas.ts";
 
@@ -10,7 +11,9 @@ import type { OrderStatus } from "./schemas.ts";
 export interface Holder {
   replicaId: number;
   provider: number;
-  dealId: number;
+  /** Null if it came by direct onboarding. */
+  dealId: number | null;
+  endEpoch: number;
   /** As its miner reports it now. */
   state: (typeof REPLICA_STATES)[number];
   /** The replica's own piece, and the shard's padded offset in it. */
@@ -78,7 +81,7 @@ export async function locateUpload(contracts: Contracts, { shards, replicas }: O
 export function mergeLayouts(layouts: Layout[]): Layout[] {
   const keyOf = ({ shards }: Layout): string =>
     shards.map(({ piece }) => `${bytesToHex(piece.root)}/${piece.size}`).join();
-  return [...Map.groupBy(layouts, keyOf).values()].map((same) => ({
+  return [...groupBy(layouts, keyOf).values()].map((same) => ({
     shards: (same[0]?.shards ?? []).map(({ piece }, position) => {
       const holders = same.flatMap(({ shards }) => shards[position]?.holders ?? []);
       return { piece, holders: [...new Map(holders.map((holder) => [holder.replicaId, holder])).values()] };
@@ -86,12 +89,13 @@ export function mergeLayouts(layouts: Layout[]): Layout[] {
   }));
 }
 
-async function readHolder({ replicas: { read } }: Contracts, id: bigint, offset: number): Promise<Holder> {
-  const [{ provider, dealId, piece }, [state]] = await Promise.all([read.getReplica([id]), read.probe([id])]);
+export async function readHolder({ replicas: { read } }: Contracts, id: bigint, offset: number): Promise<Holder> {
+  const [{ provider, dealId, piece, endEpoch }, [state]] = await Promise.all([read.getReplica([id]), read.probe([id])]);
   return {
     replicaId: Number(id),
     provider: Number(provider),
-    dealId: Number(dealId),
+    dealId: dealId === 0n ? null : Number(dealId),
+    endEpoch: Number(endEpoch),
     state: enumName(REPLICA_STATES, state),
     aggregate: fromAbiPiece(piece),
     offset,

@@ -1,10 +1,13 @@
 import type { CID } from "multiformats/cid";
 import { describeError, HoldfastError } from "../formats/errors.ts";
+import type { BountyPage, BountyStatus } from "./bounty-schemas.ts";
+import { fetchWithProgress, type Transport } from "./fetch-with-progress.ts";
 import type { ContentStatus, Health, NetworkInfo, OrderStatus, ProviderStatus } from "./schemas.ts";
 
 export interface NodeAddress {
   api: string;
-  token: string;
+  /** Without it, only the public routes answer. */
+  token?: string;
 }
 
 export interface UploadOptions {
@@ -15,6 +18,8 @@ export interface UploadOptions {
   /** Lets a CAR be sent while it is being made, before its header can name the root. */
   root?: "last-block";
 }
+
+const POST_CAR = { method: "POST", headers: { "content-type": "application/vnd.ipld.car" } };
 
 /** A Holdfast node's HTTP API. A look-up that finds nothing gives undefined. */
 export class NodeApi {
@@ -40,8 +45,17 @@ export class NodeApi {
     return this.#json<ContentStatus>(`/v1/contents/${cid.toString()}`).catch(unlessNotFound);
   }
 
-  request(id: number): Promise<OrderStatus | undefined> {
-    return this.#json<OrderStatus>(`/v1/requests/${id}`).catch(unlessNotFound);
+  request(id: number, signal?: AbortSignal): Promise<OrderStatus | undefined> {
+    return this.#json<OrderStatus>(`/v1/requests/${id}`, { signal }).catch(unlessNotFound);
+  }
+
+  /** The query is that of `GET /v1/bounties`. */
+  bounties(query: Record<string, string | number | undefined> = {}): Promise<BountyPage> {
+    return this.#json(`/v1/bounties?${queryOf(query)}`);
+  }
+
+  bounty(id: number): Promise<BountyStatus | undefined> {
+    return this.#json<BountyStatus>(`/v1/bounties/${id}`).catch(unlessNotFound);
   }
 
   async *readCar(cid: CID, signal?: AbortSignal): AsyncIterable<Uint8Array> {
@@ -55,8 +69,6 @@ export class NodeApi {
   }
 
   async upload(car: AsyncIterable<Uint8Array>, options: UploadOptions, signal?: AbortSignal): Promise<OrderStatus> {
-    const query = new URLSearchParams();
-    for (const [name, value] of Object.entries(options)) if (value !== undefined) query.set(name, String(value));
     const chunks = car[Symbol.asyncIterator]();
     const sourceFailed = new AbortController();
     const body = new ReadableStream<Uint8Array>({
@@ -68,27 +80,32 @@ export class NodeApi {
       },
       cancel: async () => void (await chunks.return?.()),
     });
-    const headers = { "content-type": "application/vnd.ipld.car" };
     const either = AbortSignal.any([sourceFailed.signal, ...(signal ? [signal] : [])]);
-    return this.#json(`/v1/uploads?${query.toString()}`, {
-      method: "POST",
-      headers,
-      body,
-      duplex: "half",
-      signal: either,
-    });
+    const init = { ...POST_CAR, body, duplex: "half" as const, signal: either };
+    return this.#json(`/v1/uploads?${queryOf(options)}`, init);
   }
 
-  async #json<Reply>(path: string, init?: RequestInit): Promise<Reply> {
-    const response = await this.#send(path, init);
+  /** For browsers, which cannot stream a request over HTTP/1.1. */
+  uploadBlob(
+    car: Blob,
+    options: UploadOptions,
+    onSent: (bytes: number) => void,
+    signal?: AbortSignal,
+  ): Promise<OrderStatus> {
+    const init = { ...POST_CAR, body: car, signal };
+    return this.#json(`/v1/uploads?${queryOf(options)}`, init, fetchWithProgress(car, onSent));
+  }
+
+  async #json<Reply>(path: string, init?: RequestInit, transport?: Transport): Promise<Reply> {
+    const response = await this.#send(path, init, transport);
     return (await response.json().catch(() => Promise.reject(this.#notANode(response)))) as Reply;
   }
 
-  async #send(path: string, init: RequestInit = {}): Promise<Response> {
+  async #send(path: string, init: RequestInit = {}, transport: Transport = fetch): Promise<Response> {
     const { api, token } = this.#address;
-    const headers = { ...(init.headers as Record<string, string>), authorization: `Bearer ${token}` };
+    const headers = { ...(init.headers as Record<string, string>), ...(token && { authorization: `Bearer ${token}` }) };
     // To be able to follow a redirect, fetch would keep a whole upload in memory.
-    const response = await fetch(api + path, { ...init, headers, redirect: "error" }).catch((error: Error) => {
+    const response = await transport(api + path, { ...init, headers, redirect: "error" }).catch((error: Error) => {
       init.signal?.throwIfAborted();
       const detail = describeError(error.cause ?? error);
       throw new HoldfastError("node-unreachable", `Cannot reach a Holdfast node at ${api}: ${detail}.`);
@@ -102,6 +119,12 @@ export class NodeApi {
   #notANode({ status }: Response): HoldfastError {
     return new HoldfastError("not-a-node", `${this.#address.api} does not answer as a Holdfast node (HTTP ${status}).`);
   }
+}
+
+function queryOf(values: object): string {
+  const query = new URLSearchParams();
+  for (const [name, value] of Object.entries(values)) if (value !== undefined) query.set(name, String(value));
+  return query.toString();
 }
 
 function unlessNotFound(error: unknown): undefined {

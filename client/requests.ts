@@ -41,6 +41,7 @@ export async function placeRequest(
   { lotus, contracts }: Chain,
   account: Account,
   request: PinRequest,
+  signal?: AbortSignal,
 ): Promise<PlacedRequest> {
   const { abi, address: to } = contracts.pinningRequests;
   const { replicas, rate, origins, oracle } = request;
@@ -62,7 +63,7 @@ export async function placeRequest(
     oracle,
   };
   const data = encodeFunctionData({ abi, functionName: "pin", args: [terms] });
-  const { logs, blockNumber } = await sendAndWait(lotus, account, { to, data, value: budget });
+  const { logs, blockNumber } = await sendAndWait(lotus, account, { to, data, value: budget }, signal);
   const [event] = parseEventLogs({ abi, eventName: "PinRequested", logs });
   if (!event)
     throw new HoldfastError("no-event", "The request was mined, but the node's receipt does not show its ID.");
@@ -75,6 +76,7 @@ export async function extendRequest(
   account: Account,
   id: number,
   epochs: number,
+  signal?: AbortSignal,
 ): Promise<{ amount: bigint; duration: number }> {
   const { abi, address: to, read } = contracts.pinningRequests;
   const { phase, terms } = await read.getRequest([BigInt(id)]).catch(explainUnknown(id));
@@ -88,7 +90,7 @@ export async function extendRequest(
   const amount = terms.rate * BigInt(live.length * epochs);
   await requireFunds(lotus, account, amount);
   const data = encodeFunctionData({ abi, functionName: "topUp", args: [BigInt(id)] });
-  const { logs } = await sendAndWait(lotus, account, { to, data, value: amount });
+  const { logs } = await sendAndWait(lotus, account, { to, data, value: amount }, signal);
   const [event] = parseEventLogs({ abi, eventName: "ToppedUp", logs });
   return { amount, duration: Number(event?.args.duration ?? terms.duration + BigInt(epochs)) };
 }
@@ -98,6 +100,7 @@ export async function refundRequest(
   { lotus, contracts }: Chain,
   account: Account,
   id: number,
+  signal?: AbortSignal,
 ): Promise<{ cancelled: boolean; amount: bigint }> {
   const { abi, address: to, read } = contracts.pinningRequests;
   const { phase, requester } = await read.getRequest([BigInt(id)]).catch(explainUnknown(id));
@@ -108,12 +111,13 @@ export async function refundRequest(
       `Request ${id} was made by ${requester}, and only that wallet can cancel it.`,
     );
   }
+  await requireFunds(lotus, account, 0n);
   const data = encodeFunctionData({
     abi,
     functionName: cancelled ? "cancel" : "refund",
     args: [BigInt(id), account.address],
   });
-  const { logs } = await sendAndWait(lotus, account, { to, data });
+  const { logs } = await sendAndWait(lotus, account, { to, data }, signal);
   const [event] = parseEventLogs({ abi, eventName: "Refunded", logs });
   return { cancelled, amount: event?.args.amount ?? 0n };
 }
@@ -121,11 +125,11 @@ export async function refundRequest(
 export async function requireFunds(lotus: Lotus, { address }: Account, amount: bigint): Promise<void> {
   const balance = await lotus.getBalance({ address });
   if (balance > amount) return;
-  const needs = `this needs ${formatFil(amount)} and gas`;
+  const needs = amount > 0n ? `this needs ${formatFil(amount)} and gas` : "this needs gas";
   throw new HoldfastError("insufficient-funds", `The wallet ${address} has ${formatFil(balance)}, but ${needs}.`);
 }
 
-function explainUnknown(id: number): (error: unknown) => never {
+export function explainUnknown(id: number): (error: unknown) => never {
   return (error) => {
     const isUnknown = revertOf(error)?.name === "RequestUnknown";
     throw isUnknown ? new HoldfastError("not-found", `There is no request ${id}.`) : error;

@@ -4,8 +4,9 @@ import { blockPrefix, carHeader } from "../formats/car/write.ts";
 import type { PieceHasher } from "../formats/commp/hasher.ts";
 import type { Block } from "../formats/dag/block.ts";
 import { HoldfastError } from "../formats/errors.ts";
-import { type PieceCommitment, pieceCidV2 } from "../formats/piece.ts";
+import type { PieceCommitment } from "../formats/piece.ts";
 import type { NodeApi } from "./node-api.ts";
+import { describePiece, type PieceDescription } from "./pieces.ts";
 
 /** A DAG's blocks in canonical order. */
 export interface BlockSource {
@@ -22,41 +23,62 @@ export interface UploadSettings {
   signal?: AbortSignal;
 }
 
-/**
- * Puts content on a node to wait for a request, and computes its pieces from the same bytes as they go by. The pieces
- * are the client's own, so a request that names them trusts nobody.
- */
-export async function uploadContent(
-  node: NodeApi,
+export interface Committed {
+  cid: CID;
+  pieces: PieceCommitment[];
+}
+
+/** Hands a source's blocks to `consume`, and computes its pieces from the same bytes as they go by. */
+export async function commitBlocks(
   source: BlockSource,
-  { shardSize, createHasher, signal }: UploadSettings,
-): Promise<{ cid: CID; pieces: PieceCommitment[] }> {
+  { shardSize, createHasher }: UploadSettings,
+  consume: (blocks: AsyncIterable<Block>) => Promise<void>,
+): Promise<Committed> {
   const committer = new ShardCommitter({ shardSize, headerLength: source.headerLength, createHasher });
   let last: CID | undefined;
-  async function* car(): AsyncIterable<Uint8Array> {
-    yield carHeader(source.root ? [source.root] : []);
+  async function* blocks(): AsyncIterable<Block> {
     for await (const block of source.blocks) {
       await committer.add(block);
       last = block.cid;
-      yield blockPrefix(block.cid, block.bytes.length);
-      if (block.bytes.length > 0) yield block.bytes;
+      yield block;
     }
   }
 
   try {
-    const root = source.root ? undefined : "last-block";
-    const { shards } = await node.upload(car(), { replicas: 0, shardSize, root }, signal);
+    await consume(blocks());
     const cid = source.root ?? last;
     if (!cid) throw new HoldfastError("empty-dag", "There are no blocks to upload.");
-    const pieces = await committer.finish(cid);
-    if (pieces.map((piece) => pieceCidV2(piece).toString()).join() !== shards.map((shard) => shard.pieceCidV2).join()) {
-      throw new HoldfastError(
-        "wrong-piece",
-        `The node computed other pieces for ${cid.toString()} than its bytes have.`,
-      );
-    }
-    return { cid, pieces };
+    return { cid, pieces: await committer.finish(cid) };
   } finally {
     committer.abort();
   }
+}
+
+/**
+ * Puts content on a node to wait for a request. The pieces are the client's own, so a request that names them trusts
+ * nobody.
+ */
+export async function uploadContent(node: NodeApi, source: BlockSource, settings: UploadSettings): Promise<Committed> {
+  async function* car(blocks: AsyncIterable<Block>): AsyncIterable<Uint8Array> {
+    yield carHeader(source.root ? [source.root] : []);
+    for await (const { cid, bytes } of blocks) {
+      yield blockPrefix(cid, bytes.length);
+      if (bytes.length > 0) yield bytes;
+    }
+  }
+
+  const { shardSize, signal } = settings;
+  let shards: PieceDescription[] = [];
+  const committed = await commitBlocks(source, settings, async (blocks) => {
+    const root = source.root ? undefined : "last-block";
+    ({ shards } = await node.upload(car(blocks), { replicas: 0, shardSize, root }, signal));
+  });
+  requireSamePieces(committed.cid.toString(), committed.pieces.map(describePiece), shards);
+  return committed;
+}
+
+export function requireSamePieces(cid: string, own: PieceDescription[], nodes: PieceDescription[]): void {
+  const names = (pieces: PieceDescription[]): string => pieces.map(({ pieceCidV2 }) => pieceCidV2).join();
+  if (names(own) === names(nodes)) return;
+  throw new HoldfastError("wrong-piece", `The node computed other pieces for ${cid} than its bytes have.`);
 }

@@ -91,6 +91,16 @@ export function parseActorId(text: string): number {
   return id;
 }
 
+/** Any address that has a 0x form, in that form and in lower case. */
+export function parseWallet(text: string): EthAddress {
+  const address = ethAddressOf(parseAddress(text));
+  if (address) return address.toLowerCase() as EthAddress;
+  throw new HoldfastError(
+    "invalid-argument",
+    `${quote(text)} has no 0x form; give the account's 0x, f410 or f0 address.`,
+  );
+}
+
 export function formatActorId(id: number, prefix: NetworkPrefix = "f"): string {
   return `${prefix}0${checkedActorId(id)}`;
 }

@@ -1,3 +1,9 @@
+/** The custom error with which a contract refused a call. */
+export interface ContractRevert {
+  name: string;
+  args: readonly unknown[];
+}
+
 /**
  * A failure with a cause that a person can act on. The message is one sentence, shown as it is by the command line
  * and the API; the code is stable, for programs.
@@ -5,10 +11,12 @@
 export class HoldfastError extends Error {
   override readonly name: string = "HoldfastError";
   readonly code: string;
+  declare readonly revert?: ContractRevert;
 
-  constructor(code: string, message: string, options?: ErrorOptions) {
+  constructor(code: string, message: string, options?: { cause?: unknown; revert?: ContractRevert }) {
     super(message, options);
     this.code = code;
+    if (options?.revert) this.revert = options.revert;
   }
 }
 

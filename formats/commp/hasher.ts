@@ -2,7 +2,7 @@ import { HoldfastError } from "../errors.ts";
 import { paddedSizeFor, type PieceCommitment, unpaddedSize } from "../piece.ts";
 import { HeadPath } from "./head-path.ts";
 import { subtreeRoot } from "./subtree.ts";
-import { hashPairsPortably } from "./tree.ts";
+import { type HashPairs, hashPairsPortably } from "./tree.ts";
 
 /** Computes the piece commitment (CommP) of a stream of bytes. */
 export interface PieceHasher {
@@ -28,14 +28,14 @@ export interface SubtreeEngine {
 const HEAD_SIZE = 64 * 1024;
 export const MAX_HEAD_LENGTH = unpaddedSize(HEAD_SIZE);
 
-/** Plain JavaScript on the calling thread, for browsers. In Node, `createPieceHasher` is many times faster. */
-export function createPortableHasher(): PieceHasher {
+/** On the calling thread, and by default in plain JavaScript. In Node, `createPieceHasher` is many times faster. */
+export function createPortableHasher(hashPairs: HashPairs = hashPairsPortably): PieceHasher {
   return new SubtreeHasher({
     maxSize: 256 * 1024,
     allocate: (length) => new Uint8Array(length),
     async start(payload, size) {
       if (size >= HEAD_SIZE) await nextTask();
-      return { root: Promise.resolve(subtreeRoot(payload, size, hashPairsPortably)) };
+      return { root: Promise.resolve(subtreeRoot(payload, size, hashPairs)) };
     },
   });
 }

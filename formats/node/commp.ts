@@ -1,16 +1,12 @@
 import { open } from "node:fs/promises";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { type PieceHasher, SubtreeHasher } from "../commp/hasher.ts";
+import { type CommitOptions, commitWith } from "../commp/stream.ts";
 import { subtreeRoot } from "../commp/subtree.ts";
 import type { PieceCommitment } from "../piece.ts";
 import { SubtreePool } from "./commp-pool.ts";
 import { explained } from "./file-errors.ts";
 import { fastestHashPairs, nativeHashPairs } from "./hash-pairs.ts";
-
-export interface CommitOptions {
-  signal?: AbortSignal;
-  onProgress?: (bytesSoFar: number) => void;
-}
 
 // A hasher does its first few milliseconds of work on the calling thread: less than starting a worker would take.
 const NATIVE_INLINE_BYTES = 2 * 1024 * 1024;
@@ -40,22 +36,8 @@ export function usesNativeHashing(): boolean {
   return nativeHashPairs() !== null;
 }
 
-export async function commitToStream(
-  source: AsyncIterable<Uint8Array>,
-  { signal, onProgress }: CommitOptions = {},
-): Promise<PieceCommitment> {
-  const hasher = createPieceHasher();
-  try {
-    let bytesSoFar = 0;
-    for await (const bytes of untilAborted(source, signal)) {
-      await hasher.write(bytes);
-      bytesSoFar += bytes.length;
-      onProgress?.(bytesSoFar);
-    }
-    return await hasher.finish();
-  } finally {
-    hasher.abort();
-  }
+export function commitToStream(source: AsyncIterable<Uint8Array>, options?: CommitOptions): Promise<PieceCommitment> {
+  return commitWith(createPieceHasher(), source, options);
 }
 
 export function commitToFile(path: string, options: CommitOptions = {}): Promise<PieceCommitment> {
@@ -74,28 +56,5 @@ async function* readIntoOneBuffer(path: string): AsyncIterable<Uint8Array> {
     }
   } finally {
     await file.close();
-  }
-}
-
-/** Throws the signal's reason as soon as it fires, even while the source is stalled. */
-async function* untilAborted<T>(source: AsyncIterable<T>, signal?: AbortSignal): AsyncIterable<T> {
-  const iterator = source[Symbol.asyncIterator]();
-  let interrupt: ((reason: unknown) => void) | undefined;
-  const onAbort = (): void => interrupt?.(signal?.reason);
-  signal?.addEventListener("abort", onAbort);
-  try {
-    for (;;) {
-      signal?.throwIfAborted();
-      const next = await new Promise<IteratorResult<T>>((resolve, reject) => {
-        interrupt = reject;
-        iterator.next().then(resolve, reject);
-      });
-      if (next.done) return;
-      yield next.value;
-    }
-  } finally {
-    signal?.removeEventListener("abort", onAbort);
-    // Not awaited: a stalled source would not answer this either.
-    iterator.return?.().catch(() => undefined);
   }
 }

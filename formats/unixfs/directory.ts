@@ -2,6 +2,7 @@ import { murmur364 } from "@multiformats/murmur3";
 import { UnixFS } from "ipfs-unixfs";
 import { varint } from "multiformats";
 import { HoldfastError } from "../errors.ts";
+import { groupBy } from "../group-by.ts";
 import { quote } from "../quote.ts";
 import { type Build, buildNode, encodeNode, type Link, type NamedLink, PLACEHOLDER_CID, type Sha256 } from "./nodes.ts";
 import { checkEntryName, type TreeEntry } from "./tree.ts";
@@ -48,7 +49,7 @@ export async function* buildShardedDirectory(children: Child[], buildChild: Buil
   for (const child of children) hashed.push({ child, hash: await murmur364.encode(child.nameBytes) });
 
   async function* buildShard(members: typeof hashed, depth: number): Build {
-    const slots = [...Map.groupBy(members, ({ child, hash }) => hash[depth] ?? failToSeparate(child))];
+    const slots = [...groupBy(members, ({ child, hash }) => hash[depth] ?? failToSeparate(child))];
     const links: NamedLink[] = [];
     for (const [slot, group] of slots.sort(([a], [b]) => a - b)) {
       const label = slot.toString(16).toUpperCase().padStart(2, "0");
