@@ -82,7 +82,9 @@ function storyOf({ state, reason, shards, replicas, failedDeals, copies, target 
   const payload = shards.reduce((sum, shard) => sum + shard.payloadSize, 0);
   const aggregates = shards.flatMap(({ aggregate }) => aggregate ?? []);
   const published = replicas.filter(({ dealId }) => dealId !== null);
-  const deal = ({ dealId, provider }: ReplicaStatus): string => `deal ${dealId} with ${provider}`;
+  const direct = replicas.filter(({ protocol, state }) => protocol === "mk20" && state !== "proposed");
+  const deal = ({ dealId, provider }: ReplicaStatus): string =>
+    `${dealId === null ? "direct deal" : `deal ${dealId}`} with ${provider}`;
   const stages: [string, string[]][] = [
     [
       "pinned",
@@ -96,9 +98,10 @@ function storyOf({ state, reason, shards, replicas, failedDeals, copies, target 
     ["provider", replicas.map(({ provider, pingMs }) => `${provider} chosen, ping ${pingMs.toFixed(1)} ms`)],
     ["no deal", failedDeals.map(({ provider, reason: why }) => `with ${provider}: ${why}`)],
     ["published", published.map(deal)],
+    ["sealing", direct.map(deal)],
     [
       "active",
-      published.filter((each) => each.state === "active").map((each) => `${deal(each)}, until epoch ${each.endEpoch}`),
+      replicas.filter((each) => each.state === "active").map((each) => `${deal(each)}, until epoch ${each.endEpoch}`),
     ],
     ["proven", copies > 0 ? [provenLine({ copies, target })] : []],
     ["waiting", reason !== null && state !== "failed" ? [reason] : []],

@@ -90,11 +90,21 @@ async function describeOrder({ db, chainId }: StatusContext, order: Order): Prom
 
   const replicas: ReplicaStatus[] = [];
   const failedDeals: OrderStatus["failedDeals"] = [];
-  for (const { state, dealId, endEpoch, replicaId, pingMs, ...deal } of deals) {
+  for (const { state, protocol, dealId, endEpoch, replicaId, pingMs, ...deal } of deals) {
     const provider = actorName(deal.provider, chainId);
     const aggregate = aggregates.get(deal.aggregateId)?.pieceCid ?? "";
     if (state === "failed") failedDeals.push({ provider, reason: deal.reason ?? "" });
-    else replicas.push({ provider, state: REPLICA_STATES[state], dealId, endEpoch, replicaId, aggregate, pingMs });
+    else
+      replicas.push({
+        provider,
+        state: REPLICA_STATES[state],
+        protocol,
+        dealId,
+        endEpoch,
+        replicaId,
+        aggregate,
+        pingMs,
+      });
   }
 
   const { id, requestId, cid, state, copies, warning, endsAt } = order;

@@ -34,7 +34,7 @@ export function statusLines({ cid, state, reason, local, replicas, orders }: Con
   const rows = replicas.map((replica) => [
     replica.provider,
     replica.state,
-    `${replica.dealId ?? "-"}`,
+    `${replica.dealId ?? (replica.protocol === "mk20" ? "direct" : "-")}`,
     `${replica.endEpoch}`,
   ]);
   return [...table(summary), "", ...table([["Provider", "State", "Deal", "End epoch"], ...rows])];

@@ -31,7 +31,7 @@ export async function verify(invocation: Invocation, cid: CID): Promise<void> {
 
   const rows = replicas.map((each) => [
     each.provider,
-    `${each.dealId}`,
+    `${each.dealId ?? "direct"}`,
     `${each.shard}`,
     each.problem ?? "active, and sent the right bytes",
   ]);

@@ -1,8 +1,9 @@
 import type { CID } from "multiformats/cid";
 import { encodeIndex, indexStart } from "../../formats/aggregate/index.ts";
 import { HoldfastError } from "../../formats/errors.ts";
-import { parsePieceCid, unpaddedSize } from "../../formats/piece.ts";
+import { parsePieceCid, type PieceCommitment, unpaddedSize } from "../../formats/piece.ts";
 import type { ByteRange } from "../../store/content/store.ts";
+import type { Database } from "../../store/database.ts";
 import type { OracleContext } from "../context.ts";
 import { damagedContentIn, damageReason } from "./records.ts";
 
@@ -17,6 +18,12 @@ interface Part {
   start: number;
   length: number;
   read(range: ByteRange, signal?: AbortSignal): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+}
+
+interface PlacedPiece extends PieceCommitment {
+  pieceId: number;
+  /** Padded. */
+  offset: number;
 }
 
 const ZEROS = new Uint8Array(1 << 20);
@@ -38,14 +45,7 @@ export async function openAggregate(
   const damaged = await damagedContentIn(db, aggregate.id);
   if (damaged !== undefined) throw new HoldfastError("damaged-copy", damageReason(damaged));
 
-  const pieces = await db
-    .selectFrom("aggregatePieces")
-    .innerJoin("pieces", "pieces.id", "aggregatePieces.pieceId")
-    .select(["pieceId", "root", "size", "payloadSize", "paddedOffset as offset"])
-    .where("aggregateId", "=", aggregate.id)
-    .orderBy("paddedOffset")
-    .$narrowType<{ offset: number }>()
-    .execute();
+  const pieces = await placedPieces(db, aggregate.id);
   const parts: Part[] = pieces.map(({ pieceId, offset, payloadSize }) => ({
     start: unpaddedSize(offset),
     length: payloadSize,
@@ -58,6 +58,37 @@ export async function openAggregate(
     read: ({ start, end }) => [index.subarray(start, end)],
   });
   return { length: unpaddedSize(aggregate.size), read: (range, signal) => readParts(parts, range, signal) };
+}
+
+/** The payload of one piece of content, by its v2 CID: a bounty's seed, or a part of an aggregate that Curio builds. */
+export async function openSubPiece(
+  { db, store }: Pick<OracleContext, "db" | "store">,
+  pieceCid: CID,
+): Promise<AggregateBytes | undefined> {
+  const { root, size, payloadSize } = parsePieceCid(pieceCid);
+  if (size === undefined || payloadSize === undefined) return undefined;
+  const piece = await db
+    .selectFrom("pieces")
+    .select(["id", "damaged", "contentRoot"])
+    .where("root", "=", root)
+    .where("size", "=", size)
+    .where("payloadSize", "=", payloadSize)
+    .executeTakeFirst();
+  if (!piece) return undefined;
+  if (piece.damaged) throw new HoldfastError("damaged-copy", damageReason(piece.contentRoot));
+  return { length: payloadSize, read: (range, signal) => store.readPiece(piece.id, range, signal) };
+}
+
+/** The pieces of a closed aggregate, in their order there. */
+export function placedPieces(db: Database, aggregateId: number): Promise<PlacedPiece[]> {
+  return db
+    .selectFrom("aggregatePieces")
+    .innerJoin("pieces", "pieces.id", "aggregatePieces.pieceId")
+    .select(["pieceId", "root", "size", "payloadSize", "paddedOffset as offset"])
+    .where("aggregateId", "=", aggregateId)
+    .orderBy("paddedOffset")
+    .$narrowType<{ offset: number }>()
+    .execute();
 }
 
 async function* readParts(parts: Part[], { start, end }: ByteRange, signal?: AbortSignal): AsyncIterable<Uint8Array> {

@@ -1,8 +1,9 @@
-import type { Selectable, Updateable } from "kysely";
+import { type Selectable, type SelectQueryBuilder, sql, type Updateable } from "kysely";
 import type { Call } from "../../chain/wallet.ts";
 import type { Database } from "../../store/database.ts";
 import type { ChainDealRequestTable, ChainReplicaTable } from "../../store/tables/chain.ts";
 import type { DealTable } from "../../store/tables/deals.ts";
+import type { Tables } from "../../store/tables/index.ts";
 import { wake } from "../../store/tasks/schedule.ts";
 import { ordersIn } from "../aggregate/records.ts";
 import { startCall } from "../call-outcome.ts";
@@ -10,6 +11,8 @@ import { type OracleContext, TASK } from "../context.ts";
 
 export type Deal = Selectable<DealTable>;
 export type DealChange = Updateable<DealTable>;
+
+export type ReplicaRecord = Selectable<ChainReplicaTable>;
 
 export function readDeal(db: Database, id: number): Promise<Deal> {
   return db.selectFrom("deals").selectAll().where("id", "=", id).executeTakeFirstOrThrow();
@@ -25,7 +28,8 @@ export function dealRequestOf(db: Database, deal: Deal): Promise<Selectable<Chai
 }
 
 /** The deal's record in `Replicas`, as indexed. A reorg can give a deal's ID to another, so the rest must match too. */
-export function replicaOf(db: Database, deal: Deal): Promise<Selectable<ChainReplicaTable> | undefined> {
+export function replicaOf(db: Database, deal: Deal): Promise<ReplicaRecord | undefined> {
+  if (deal.protocol === "mk20") return directRecordsOf(db, deal).where("id", "=", deal.replicaId).executeTakeFirst();
   return db
     .selectFrom("chainReplicas")
     .selectAll()
@@ -33,6 +37,19 @@ export function replicaOf(db: Database, deal: Deal): Promise<Selectable<ChainRep
     .where("provider", "=", deal.provider)
     .where("endEpoch", "=", deal.endEpoch)
     .executeTakeFirst();
+}
+
+/** A query for the provider's records of the deal's aggregate that have no market deal, and last to the deal's end. */
+export function directRecordsOf(db: Database, deal: Deal): SelectQueryBuilder<Tables, "chainReplicas", ReplicaRecord> {
+  const aggregate = db.selectFrom("aggregates").where("aggregates.id", "=", deal.aggregateId);
+  return db
+    .selectFrom("chainReplicas")
+    .selectAll()
+    .where("dealId", "=", sql.lit(0))
+    .where("provider", "=", deal.provider)
+    .where("root", "=", aggregate.select("aggregates.root").$castTo<{ root: Buffer }>())
+    .where("size", "=", aggregate.select("aggregates.size").$castTo<{ size: number }>())
+    .where("endEpoch", ">=", deal.endEpoch);
 }
 
 /** Changes a deal, and in the same transaction wakes whatever has to follow. */
@@ -57,6 +74,8 @@ export async function updateDeal({ db, log }: OracleContext, deal: Deal, change:
     if (isOver({ state })) {
       await wake(trx, TASK.aggregate, deal.aggregateId);
       await wake(trx, TASK.escrow, deal.id);
+    } else if (isOver(deal)) {
+      await wake(trx, TASK.deal, deal.id);
     }
   });
   if (state !== deal.state) log.info({ deal: deal.id, provider: deal.provider, state, reason }, "A deal moved on");

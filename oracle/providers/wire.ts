@@ -30,6 +30,7 @@ import { abortReason, badReply, type CallOptions, printable, timedOut } from "./
 export type { CallOptions, Peer };
 
 const PING_PROTOCOL = "/ipfs/ping/1.0.0";
+const DEAL_PROTOCOLS = [PROTOCOLS.deal, PROTOCOLS.olderDeal];
 const PING_BYTES = 32;
 const MIN_PINGS = 3;
 /** A near peer answers its first pings while we are still busy with other handshakes, so it gets more of them. */
@@ -100,6 +101,11 @@ export async function queryAsk(
   return ask;
 }
 
+/** Throws unless the peer takes MK1.2 proposals. Nothing is sent. */
+export async function requireDealProtocol(host: Host, peer: Peer, { signal }: CallOptions = {}): Promise<void> {
+  await converse(host, peer, DEAL_PROTOCOLS, QUERY_TIMEOUT_MS, signal, () => Promise.resolve());
+}
+
 /** Offers an online deal that keeps an unsealed copy. Acceptance promises nothing: only the chain shows a deal. */
 export async function proposeDeal(
   host: Host,
@@ -110,8 +116,7 @@ export async function proposeDeal(
   const transfer = httpTransfer(url, size, headers);
   const flags = { offline: false, skipIpniAnnounce: false, removeUnsealedCopy: false };
   const talk = exchange(encodeDealParams({ uuid, proposal, dataRoot, transfer, ...flags }), decodeDealResponse);
-  const protocols = [PROTOCOLS.deal, PROTOCOLS.olderDeal];
-  const { accepted, message } = await converse(host, peer, protocols, DEAL_TIMEOUT_MS, signal, talk);
+  const { accepted, message } = await converse(host, peer, DEAL_PROTOCOLS, DEAL_TIMEOUT_MS, signal, talk);
   return { accepted, message: printable(message) };
 }
 

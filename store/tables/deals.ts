@@ -2,9 +2,10 @@ import type { Generated } from "kysely";
 import type { Hex } from "viem";
 
 /**
- * - `approving`: the proposal is on its way to `DealClient`; `offering`: and then to the provider.
+ * - `approving`: its money is on its way to `DealClient` or `ReplicaBounties`; `offering`: and then it to the provider.
+ * - `published`: it is in the market or, if it is direct, its provider says that it is being sealed.
  * - `withdrawing`: it is being cancelled, and may still turn out to be published.
- * - `entering`: it is sealed, and on its way to `Replicas`.
+ * - `entering`: it is sealed, and on its way to `Replicas` or, if it is direct, to its claim.
  * - `failed`: it never became a replica; `ended`: it was one.
  */
 export type DealState =
@@ -19,6 +20,9 @@ export type DealState =
   | "ended"
   | "failed";
 
+/** MK1.2 makes a market deal, and MK2.0 a direct one. */
+export type DealProtocolName = "mk12" | "mk20";
+
 /** One attempt to place an aggregate with one provider. */
 export interface DealTable {
   id: Generated<number>;
@@ -27,6 +31,7 @@ export interface DealTable {
   owner: number;
   /** When it was chosen. */
   pingMs: number;
+  protocol: Generated<DealProtocolName>;
   state: DealState;
   reason: string | null;
   /** Whether it failed or ended early through the provider. */
@@ -37,8 +42,12 @@ export interface DealTable {
   endEpoch: number;
   pricePerEpoch: string;
   providerCollateral: string;
-  /** Its ID in `DealClient`. */
-  requestKey: Hex;
+  /** A market deal's ID in `DealClient`. */
+  requestKey: Hex | null;
+  /** A direct deal's claim in `ReplicaBounties`. */
+  claimId: number | null;
+  /** The outbox call that put its price on chain. */
+  fundingKey: string | null;
   /** The latest outbox call made for it. */
   callKey: string | null;
   publishBy: Date | null;
