@@ -12,8 +12,10 @@ import { health, type NetworkInfo, networkInfo, providerStatus } from "../client
 import { HoldfastError } from "../formats/errors.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { healthOf, providerStatuses } from "../oracle/health.ts";
+import { addBountyRoutes } from "./bounties.ts";
 import { addContentRoutes } from "./contents.ts";
-import { createServer } from "./http.ts";
+import { addDaoRoutes } from "./daos.ts";
+import { allowAnyOrigin, createServer } from "./http.ts";
 
 export interface ApiOptions {
   context: OracleContext;
@@ -23,9 +25,10 @@ export interface ApiOptions {
   isBusyBeside?: (epoch: number) => boolean;
 }
 
-/** The node's own routes. All under /v1 need the token, except the OpenAPI document. */
+/** The node's own routes. All under /v1 need the token, except the network, bounties, DAOs and OpenAPI document. */
 export async function createApi({ context, network, token, isBusyBeside }: ApiOptions): Promise<FastifyInstance> {
   const server = createServer(context.log).withTypeProvider<ZodTypeProvider>();
+  allowAnyOrigin(server);
   server.setValidatorCompiler(validatorCompiler);
   server.setSerializerCompiler(serializerCompiler);
   await server.register(swagger, {
@@ -43,16 +46,24 @@ export async function createApi({ context, network, token, isBusyBeside }: ApiOp
     const status = await healthOf(context);
     return { ...status, busy: status.busy || isBusyBeside?.(status.indexedEpoch) === true };
   });
+  addBountyRoutes(server, context);
+  addDaoRoutes(server, context);
+  const networkSchema = {
+    summary: "The chain, the contracts and the oracle's prices",
+    security: [],
+    response: { 200: networkInfo },
+  };
+  // Whoever makes a request on chain needs these. A token that is given is checked, so that a wrong one shows at once.
+  server.get("/v1/network", { schema: networkSchema }, ({ headers: { authorization } }) => {
+    const refusal = authorization === undefined ? undefined : tokenRefusal(authorization, token);
+    if (refusal) throw refusal;
+    return network;
+  });
 
   await server.register(
     (scope, _options, done) => {
       const routes = scope.withTypeProvider<ZodTypeProvider>();
       routes.addHook("onRequest", ({ headers }, _reply, next) => next(tokenRefusal(headers.authorization, token)));
-      const networkSchema = {
-        summary: "The chain, the contracts and the oracle's prices",
-        response: { 200: networkInfo },
-      };
-      routes.get("/network", { schema: networkSchema }, () => network);
       const providersSchema = {
         summary: "Sampled providers, nearest first",
         response: { 200: z.array(providerStatus) },

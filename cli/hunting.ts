@@ -3,11 +3,12 @@ import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { createPieceServer } from "../api/pieces.ts";
 import { unpaddedSize } from "../formats/piece.ts";
-import type { HunterOptions } from "../oracle/hunt/context.ts";
+import type { HunterOptions, HuntSettings } from "../oracle/hunt/context.ts";
 import { Notes } from "../oracle/hunt/notes.ts";
 import { PieceFolder } from "../oracle/hunt/pieces.ts";
 import { readTextIfPresent, writeDurably } from "../store/files.ts";
 import { LOOPBACK, portFailure } from "./ports.ts";
+import type { Settings } from "./settings.ts";
 
 export interface HunterSetup extends Omit<HunterOptions, "pieces" | "notes" | "url"> {
   /** This hunter's own. */
@@ -17,6 +18,11 @@ export interface HunterSetup extends Omit<HunterOptions, "pieces" | "notes" | "u
   /** The address to listen at, and the URL that leads the provider there. Both default to loopback. */
   listen?: string;
   url?: string;
+}
+
+export function localHuntSettings({ pollMs, startDelay, publishTimeoutMs }: Settings): HuntSettings {
+  // Fewer than the blocks that the local chain mines after any message, so that no change goes unseen.
+  return { pollMs, startDelay, publishTimeoutMs, probeEpochs: 10 };
 }
 
 export async function openHunter(parts: AsyncDisposableStack, setup: HunterSetup): Promise<HunterOptions> {

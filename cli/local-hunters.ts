@@ -11,12 +11,12 @@ import { formatActorId } from "../formats/address.ts";
 import type { HunterOptions } from "../oracle/hunt/context.ts";
 import { type Hunters, startHunters } from "../oracle/hunt/hunters.ts";
 import { DEFAULT_POLICY, type HuntPolicy } from "../oracle/hunt/policy.ts";
-import { openHunter } from "./hunting.ts";
+import { localHuntSettings, openHunter } from "./hunting.ts";
 import type { Settings } from "./settings.ts";
 
 /** What the simulated hunters do otherwise than by default. */
 export interface LocalHunting extends Partial<HuntPolicy> {
-  /** For the Curio-like providers. */
+  /** For the Curio-like providers, which otherwise onboard directly. */
   protocol?: HunterOptions["protocol"];
 }
 
@@ -31,13 +31,11 @@ export interface LocalHuntersOptions {
 
 /** They take anything that pays at all, so that a first bounty is never met with silence. */
 const LOCAL_POLICY: HuntPolicy = { ...DEFAULT_POLICY, minRate: 0n, minPay: 1n, minTerm: 0, maxBond: maxUint256 };
-/** Fewer than the blocks that the local chain mines after any message, so that no change goes unseen. */
-export const LOCAL_REREAD_EPOCHS = 10;
 
 export async function startLocalHunters(parts: AsyncDisposableStack, options: LocalHuntersOptions): Promise<Hunters> {
   const { dir, devnet, deployment, settings, log } = options;
-  const { protocol = "mk12", ...changes } = options.hunting;
-  const { pollMs, startDelay, publishTimeoutMs, publicHosts } = settings;
+  const { protocol = "mk20", ...changes } = options.hunting;
+  const { pollMs, publicHosts } = settings;
   const hunters: HunterOptions[] = [];
   for (const provider of devnet.providers) {
     const name = formatActorId(provider.id);
@@ -61,7 +59,7 @@ export async function startLocalHunters(parts: AsyncDisposableStack, options: Lo
       contracts: connectContracts(lotus, deployment),
       chainId: deployment.chainId,
       hunters,
-      settings: { pollMs, startDelay, publishTimeoutMs, rereadEpochs: LOCAL_REREAD_EPOCHS },
+      settings: localHuntSettings(settings),
       addresses: { allowPrivate: true, allowPublic: publicHosts },
       log,
     }),

@@ -6,6 +6,7 @@ import type { FastifyInstance } from "fastify";
 import type { Logger } from "pino";
 import type { LocalAccount } from "viem";
 import { createGateway } from "../api/gateway.ts";
+import { probeFor } from "../api/probe.ts";
 import { type ApiOptions, createApi } from "../api/server.ts";
 import type { Deployment } from "../chain/contracts.ts";
 import { createLotus } from "../chain/lotus.ts";
@@ -17,8 +18,10 @@ import { openContentStore } from "../store/content/store.ts";
 import { type Database, openDatabase } from "../store/database.ts";
 import { readTextIfPresent, writeDurably } from "../store/files.ts";
 import { startEmbeddedPostgres } from "../store/postgres.ts";
+import type { Endpoints } from "./endpoints.ts";
 import { handOver } from "./hand-over.ts";
-import { LOOPBACK, portFailure } from "./ports.ts";
+import type { RpcEndpoint } from "./network.ts";
+import { listenUrl, portFailure } from "./ports.ts";
 import type { Settings } from "./settings.ts";
 
 export interface NodeDatabase extends AsyncDisposable {
@@ -30,7 +33,8 @@ export interface NodeOptions {
   dir: string;
   database: NodeDatabase;
   ports: { api: number; gateway: number };
-  rpcUrl: string;
+  endpoints: Endpoints;
+  rpc: RpcEndpoint;
   deployment: Deployment;
   /** The oracle's wallet. */
   account: LocalAccount;
@@ -60,7 +64,7 @@ export async function openNodeDatabase(dir: string, { databaseUrl }: Settings, l
 }
 
 export async function startNode(options: NodeOptions): Promise<Node> {
-  const { dir, database, ports, rpcUrl, deployment, account, settings, log } = options;
+  const { dir, database, ports, endpoints, rpc, deployment, account, settings, log } = options;
   const { db } = database;
   const token = await keptSecret(join(dir, "token"), () => randomBytes(32));
   const peerKey = await keptSecret(join(dir, "peer-key"), async () =>
@@ -71,31 +75,34 @@ export async function startNode(options: NodeOptions): Promise<Node> {
   const store = await openContentStore({ db, dir: join(dir, "blocks"), log });
   parts.defer(() => store.close());
   // Before the oracle, which may have deals waiting to send providers here.
-  const gateway = await listen(parts, createGateway({ db, store, log }), ports.gateway);
+  const pieces = createGateway({ db, store, log }, probeFor(token));
+  const gateway = await listen(parts, pieces, endpoints.gatewayHost, ports.gateway);
+  const gatewayUrl = endpoints.publicUrl ?? gateway;
   const oracle = await startOracle({
     db,
     queueUrl: settings.redisUrl ?? database.url,
     store,
-    lotus: createLotus(rpcUrl, { pollMs: settings.pollMs }),
+    lotus: createLotus(rpc.url, { token: rpc.token, pollMs: settings.pollMs }),
     deployment,
     account,
     peerKey: privateKeyFromProtobuf(Buffer.from(peerKey, "hex")),
-    gatewayUrl: gateway,
+    gatewayUrl,
     settings,
     log,
   });
   parts.defer(() => oracle.stop());
   const { context } = oracle;
   const { isBusyBeside } = options;
-  const server = await createApi({ context, network: describeNetwork(options), token, isBusyBeside });
-  const api = await listen(parts, server, ports.api);
+  const server = await createApi({ context, network: describeNetwork(options, gatewayUrl), token, isBusyBeside });
+  const api = await listen(parts, server, endpoints.apiHost, ports.api);
   return handOver(parts, { api, gateway, token, context });
 }
 
-function describeNetwork({ deployment, rpcUrl, account, settings }: NodeOptions): NetworkInfo {
+function describeNetwork({ deployment, endpoints, account, settings }: NodeOptions, gateway: string): NetworkInfo {
   return {
     chainId: deployment.chainId,
-    rpc: rpcUrl,
+    rpc: endpoints.publicRpcUrl ?? null,
+    gateway,
     contracts: deployment.contracts,
     oracle: account.address,
     prices: { minRate: String(settings.minRate), pieceFee: String(settings.pieceFee) },
@@ -105,9 +112,15 @@ function describeNetwork({ deployment, rpcUrl, account, settings }: NodeOptions)
   };
 }
 
-async function listen(parts: AsyncDisposableStack, server: FastifyInstance, port: number): Promise<string> {
+async function listen(
+  parts: AsyncDisposableStack,
+  server: FastifyInstance,
+  host: string,
+  port: number,
+): Promise<string> {
   parts.defer(() => server.close());
-  return server.listen({ host: LOOPBACK, port }).catch((error: unknown) => Promise.reject(portFailure(port, error)));
+  await server.listen({ host, port }).catch((error: unknown) => Promise.reject(portFailure(port, error)));
+  return listenUrl(host, port);
 }
 
 /** In hexadecimal. It is made at the first start, and stays the same from then on. */

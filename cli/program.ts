@@ -1,19 +1,18 @@
 import { Argument, Command, Option } from "commander";
-import { DEFAULT_DURATION, DEFAULT_REPLICAS, MAX_DURATION, MAX_REPLICAS } from "../client/limits.ts";
+import { NETWORK_NAMES } from "../chain/networks.ts";
+import { DEFAULT_DURATION, DEFAULT_REPLICAS, MAX_REPLICAS } from "../client/limits.ts";
 import { DEFAULT_SHARD_SIZE, MIN_SHARD_SIZE } from "../formats/car/shards.ts";
 import { parseCid } from "../formats/cid.ts";
-import { formatEpochs, parseEpochs, parseFil, parseMillis } from "../formats/units.ts";
-import { httpUrl, named, paddedSize, positive, type Reader, wholeNumber } from "./arguments.ts";
-import type { GlobalOptions, Invocation } from "./invocation.ts";
+import { parseFil, parseMillis } from "../formats/units.ts";
+import { httpUrl, oneOf, paddedSize, positive, wholeNumber } from "./arguments.ts";
+import { addBountyCommands } from "./commands/bounty-program.ts";
+import { addDaoCommands } from "./commands/dao-program.ts";
+import { addOperatorCommands } from "./commands/operator-program.ts";
+import { DEFAULT_PORT, flag, hiddenFlag, type Loader, readEpochs, type Run } from "./flags.ts";
+import type { GlobalOptions } from "./invocation.ts";
 import { Terminal } from "./terminal.ts";
 
-const DEFAULT_PORT = 7450;
 const HIGHEST_FIRST_PORT = 65_533;
-
-const readEpochs = positive(parseEpochs, MAX_DURATION, formatEpochs(MAX_DURATION));
-
-/** Each command's module is loaded only when it runs, so that `commp` does not wait for libp2p or Postgres. */
-type Loader = () => Promise<(invocation: Invocation, ...rest: never[]) => Promise<void>>;
 
 export function buildProgram(signal: AbortSignal): Command {
   const program = new Command("holdfast")
@@ -21,6 +20,7 @@ export function buildProgram(signal: AbortSignal): Command {
     .addOption(new Option("--dir <DIR>", "the node's data directory (default: ~/.holdfast)").env("HOLDFAST_DIR"))
     .addOption(flag("--api <URL>", "a running node's API, in place of --dir", httpUrl).env("HOLDFAST_API"))
     .addOption(new Option("--token <T>", "that node's token").env("HOLDFAST_TOKEN"))
+    .addOption(flag("--network <NAME>", "local, calibration or mainnet", oneOf(NETWORK_NAMES)).env("HOLDFAST_NETWORK"))
     .option("--json", "print one JSON value on stdout, and progress on stderr")
     .configureHelp({ showGlobalOptions: true })
     .exitOverride();
@@ -35,13 +35,14 @@ export function buildProgram(signal: AbortSignal): Command {
       )(invocation, ...(given as never[]));
     };
   addNodeCommands(program, run);
+  addOperatorCommands(program, run);
   addContentCommands(program, run);
+  addBountyCommands(program, run);
+  addDaoCommands(program, run);
   addFileCommands(program, run);
   addDevnetCommands(program, run);
   return program;
 }
-
-type Run = (load: Loader) => (...given: unknown[]) => Promise<void>;
 
 function addNodeCommands(program: Command, run: Run): void {
   program
@@ -61,6 +62,7 @@ function addNodeCommands(program: Command, run: Run): void {
         wholeNumber(0, HIGHEST_FIRST_PORT),
       ).default(DEFAULT_PORT),
     )
+    .option("--no-hunters", "keep the simulated providers from hunting bounties")
     .action(run(async () => (await import("./commands/dev.ts")).dev));
 }
 
@@ -179,16 +181,8 @@ function addDevnetCommands(program: Command, run: Run): void {
     .action(run(async () => (await import("./commands/devnet.ts")).provider));
 }
 
-function flag<Value>(flags: string, description: string, read: Reader<Value>): Option {
-  return new Option(flags, description).argParser(named(flags.replace(/ .*/, ""), read));
-}
-
 function replicasFlag(): Option {
   return flag("--replicas <N>", "how many copies", wholeNumber(1, MAX_REPLICAS)).default(DEFAULT_REPLICAS);
-}
-
-function hiddenFlag(): Option {
-  return new Option("--hidden", "include files and folders whose names begin with a dot");
 }
 
 function collect(value: string, earlier: string[] = []): string[] {

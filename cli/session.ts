@@ -1,15 +1,18 @@
-import { type Hex, isHex, type LocalAccount } from "viem";
-import { privateKeyToAccount } from "viem/accounts";
+import type { LocalAccount } from "viem";
 import { connectContracts } from "../chain/contracts.ts";
 import { createLotus } from "../chain/lotus.ts";
+import { NETWORKS } from "../chain/networks.ts";
 import type { NodeApi } from "../client/node-api.ts";
 import type { Chain } from "../client/requests.ts";
 import type { NetworkInfo } from "../client/schemas.ts";
-import { userAccounts } from "../devnet/chain/keys.ts";
+import { ownerAccount, userAccounts, workerAccount } from "../devnet/chain/keys.ts";
 import { CHAIN_ID as LOCAL_CHAIN_ID } from "../devnet/chain/network.ts";
+import { DEFAULT_PROFILES } from "../devnet/providers/profiles.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { findNode } from "./find-node.ts";
-import type { GlobalOptions } from "./invocation.ts";
+import type { GlobalOptions, Invocation } from "./invocation.ts";
+import { accountOf } from "./keys.ts";
+import { deploymentOn, findNetwork, requireChain, rpcFor } from "./network.ts";
 
 /** A node, and the chain that it works on. */
 export interface Session extends Chain {
@@ -17,33 +20,63 @@ export interface Session extends Chain {
   network: NetworkInfo;
 }
 
+/** A chain, with a node if it was found through one. */
+export interface ChainSession extends Chain {
+  chainId: number;
+  node?: NodeApi;
+}
+
+type OnChain = Pick<NetworkInfo, "chainId">;
+
 const LOCAL_POLL_MS = 100;
 const POLL_MS = 5000;
 
 export async function openSession(options: GlobalOptions): Promise<Session> {
   const node = await findNode(options);
   const network = await node.network();
-  // Someone who does not trust the node can name a chain RPC of their own.
-  const lotus = createLotus(process.env.HOLDFAST_RPC_URL?.trim() || network.rpc, {
-    pollMs: isLocal(network) ? LOCAL_POLL_MS : POLL_MS,
-  });
-  return { node, network, lotus, contracts: connectContracts(lotus, network) };
+  if (options.network && NETWORKS[options.network].chainId !== network.chainId) {
+    throw new HoldfastError("wrong-chain", `The node is on chain ${network.chainId}, not on ${options.network}.`);
+  }
+  return { node, network, ...(await connect(network, network.rpc)) };
 }
 
-export function isLocal({ chainId }: NetworkInfo): boolean {
+/** For commands that need only the chain. With `--network` or `HOLDFAST_DEPLOYMENT` they need no node. */
+export async function openChain(options: GlobalOptions): Promise<ChainSession> {
+  if (!options.network && !process.env.HOLDFAST_DEPLOYMENT?.trim()) {
+    const session = await openSession(options);
+    return { ...session, chainId: session.network.chainId };
+  }
+  const deployment = await deploymentOn(await findNetwork(options.network, process.env));
+  return { ...(await connect(deployment)), chainId: deployment.chainId };
+}
+
+/** Someone who does not trust the node can name a chain RPC of their own. */
+async function connect(network: Pick<NetworkInfo, "chainId" | "contracts">, offered?: string | null): Promise<Chain> {
+  const { url, token } = rpcFor(network.chainId, process.env, offered);
+  const lotus = createLotus(url, { token, pollMs: isLocal(network) ? LOCAL_POLL_MS : POLL_MS });
+  // On another chain, a payment to these addresses would be lost.
+  if (url !== offered) await requireChain(lotus, network);
+  return { lotus, contracts: connectContracts(lotus, network) };
+}
+
+/** On the local network, a command for a provider has that provider's worker or owner as its default wallet. */
+export function signerFor(
+  session: ChainSession,
+  { signal }: Invocation,
+  miner?: { provider: number; asOwner?: boolean },
+): ChainSession & { account: LocalAccount; signal: AbortSignal } {
+  const profile = DEFAULT_PROFILES.find(({ id }) => id === miner?.provider);
+  const local = profile && (miner?.asOwner ? ownerAccount(profile.owner) : workerAccount(profile.id));
+  return { ...session, signal, account: walletFor(session, local) };
+}
+
+export function isLocal({ chainId }: OnChain): boolean {
   return chainId === LOCAL_CHAIN_ID;
 }
 
 /** The user's wallet. The key comes from the environment, since a flag would show in the list of processes. */
-export function walletFor(network: NetworkInfo): LocalAccount {
-  const key =
-    process.env.HOLDFAST_PRIVATE_KEY?.trim() || (isLocal(network) ? userAccounts()[0]?.privateKey : undefined);
+export function walletFor(network: OnChain, local = userAccounts()[0]): LocalAccount {
+  const key = process.env.HOLDFAST_PRIVATE_KEY?.trim() || (isLocal(network) ? local?.privateKey : undefined);
   if (!key) throw new HoldfastError("no-wallet", "Set HOLDFAST_PRIVATE_KEY to the key of the wallet that pays.");
-  const hex: Hex = `0x${key.replace(/^0x/i, "")}`;
-  try {
-    if (isHex(hex)) return privateKeyToAccount(hex);
-  } catch {
-    // The library's own message would quote the key.
-  }
-  throw new HoldfastError("invalid-key", "HOLDFAST_PRIVATE_KEY is not a private key of 64 hexadecimal digits.");
+  return accountOf(key, "HOLDFAST_PRIVATE_KEY");
 }

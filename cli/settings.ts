@@ -1,8 +1,6 @@
-import type { Address } from "viem";
-import { ethAddressOf, parseActorId, parseAddress } from "../formats/address.ts";
+import { parseActorId, parseWallet } from "../formats/address.ts";
 import { MIN_SHARD_SIZE } from "../formats/car/shards.ts";
 import { HoldfastError } from "../formats/errors.ts";
-import { quote } from "../formats/quote.ts";
 import { EPOCHS_PER_DAY, parseBytes, parseEpochs, parseFil, parseMillis } from "../formats/units.ts";
 import type { OracleSettings } from "../oracle/settings.ts";
 import { httpUrl, listOf, named, oneOf, paddedSize, positive, type Reader, wholeNumber, yesOrNo } from "./arguments.ts";
@@ -57,6 +55,7 @@ export const LOCAL_SETTINGS: Settings = {
   repairThreshold: 7 * EPOCHS_PER_DAY,
   renewThreshold: 30 * EPOCHS_PER_DAY,
 
+  daos: [],
   confirmations: 2,
   pollMs: 100,
   maxFeePerGas: parseFil("100 nanoFIL"),
@@ -72,12 +71,13 @@ const VARIABLES: { [Key in keyof Settings]?: [name: string, read: Reader<Setting
   minRate: ["HOLDFAST_MIN_RATE", parseFil],
   pieceFee: ["HOLDFAST_PIECE_FEE", parseFil],
   maxSize: ["HOLDFAST_MAX_SIZE", positive(parseBytes)],
-  requesters: ["HOLDFAST_REQUESTERS", listOf(walletAddress)],
+  requesters: ["HOLDFAST_REQUESTERS", listOf(parseWallet)],
   freeSize: ["HOLDFAST_FREE_SIZE", parseBytes],
   freeTotal: ["HOLDFAST_FREE_TOTAL", parseBytes],
   freeDuration: ["HOLDFAST_FREE_DURATION", parseEpochs],
   gateways: ["HOLDFAST_GATEWAYS", listOf(httpUrl)],
   privateOrigins: ["HOLDFAST_PRIVATE_ORIGINS", yesOrNo],
+  listen: ["HOLDFAST_BITSWAP_LISTEN", listOf(String)],
   pinTimeoutMs: ["HOLDFAST_PIN_TIMEOUT", positive(parseMillis)],
   minAggregateSize: ["HOLDFAST_MIN_AGGREGATE_SIZE", paddedSize(256, 64 * GIB)],
   maxAggregateSize: ["HOLDFAST_MAX_AGGREGATE_SIZE", paddedSize(2 * MIN_SHARD_SIZE, 64 * GIB)],
@@ -89,6 +89,7 @@ const VARIABLES: { [Key in keyof Settings]?: [name: string, read: Reader<Setting
   publishTimeoutMs: ["HOLDFAST_PUBLISH_TIMEOUT", positive(parseMillis)],
   repairThreshold: ["HOLDFAST_REPAIR_THRESHOLD", parseEpochs],
   renewThreshold: ["HOLDFAST_RENEW_THRESHOLD", parseEpochs],
+  daos: ["HOLDFAST_DAOS", listOf(parseWallet)],
   confirmations: ["HOLDFAST_CONFIRMATIONS", wholeNumber(0, 900)],
   maxFeePerGas: ["HOLDFAST_MAX_FEE_PER_GAS", parseFil],
 };
@@ -106,13 +107,4 @@ export function readSettings(preset: Settings, environment: NodeJS.ProcessEnv): 
     );
   }
   return settings;
-}
-
-function walletAddress(text: string): Address {
-  const address = ethAddressOf(parseAddress(text));
-  if (address) return address.toLowerCase() as Address;
-  throw new HoldfastError(
-    "invalid-argument",
-    `${quote(text)} has no 0x form; give the account's 0x, f410 or f0 address.`,
-  );
 }

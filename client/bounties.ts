@@ -1,6 +1,8 @@
 // Bounties and claims as plain values, read from the ReplicaBounties contract.
-import type { Address, Hex } from "viem";
+import type { CID } from "multiformats/cid";
+import { type Address, type Hex, hexToBytes } from "viem";
 import { BOUNTY_PHASES, CLAIM_STATES, type Contracts, enumName, fromAbiPiece } from "../chain/contracts.ts";
+import { decodeCid } from "../formats/cid.ts";
 import type { Piece } from "../formats/piece.ts";
 import { explainRefusal } from "./bounty-refusals.ts";
 
@@ -81,6 +83,20 @@ export async function readBounty(contracts: Contracts, id: number): Promise<Live
 
 export async function readClaim({ bounties }: Contracts, id: number): Promise<Claim> {
   return toClaim(id, await bounties.read.getClaim([BigInt(id)]).catch(explainRefusal));
+}
+
+/** What the claim loses by ending badly. Its deposit comes back when it is bound. */
+export function stakeOf({ replicaId, bond, deposit }: Claim): bigint {
+  return replicaId === 0 ? bond + deposit : bond;
+}
+
+/** The contract checks only a CID's outline, so a funder's may be unreadable. */
+export function payloadCidOf({ terms }: Bounty): CID | undefined {
+  try {
+    return decodeCid(hexToBytes(terms.payloadCid));
+  } catch {
+    return undefined;
+  }
 }
 
 export function toBounty(id: number, { terms, ...view }: Answer<"getBounty">, slots: Answer<"getSlots">): Bounty {

@@ -16,7 +16,7 @@ import { type Call, sendAndWait } from "../chain/wallet.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type { Piece } from "../formats/piece.ts";
 import { formatFil } from "../formats/units.ts";
-import { type Bounty, type BountyTerms, type Claim, readClaim, toClaim } from "./bounties.ts";
+import { type Bounty, type BountyTerms, type Claim, readClaim, stakeOf, toClaim } from "./bounties.ts";
 import { explainRefusal } from "./bounty-refusals.ts";
 import type { Chain } from "./requests.ts";
 
@@ -83,11 +83,6 @@ export async function claimSlot(signer: Signer, preview: Claim, bid: Bid): Promi
   const logs = await send(signer, "claimDeal", [BigInt(preview.bountyId), toAbiBid(bid)], stakeOf(preview));
   const { claimId } = only(parseEventLogs({ abi, eventName: "SlotClaimed", logs })).args;
   return readClaim(signer.contracts, Number(claimId));
-}
-
-/** What a live claim would burn if it ended badly. */
-export function stakeOf({ state, bond, deposit }: Claim): bigint {
-  return state === "reserved" ? bond + deposit : bond;
 }
 
 /** The record of a sealed market deal in Replicas, which is made if there is none. */
@@ -179,7 +174,7 @@ async function locate({ contracts }: Chain, replicaId: number): Promise<Hex> {
   return (await contracts.replicas.read.probe([BigInt(replicaId)]).catch(explainRefusal))[1];
 }
 
-function only<Event>([event]: Event[]): Event {
+export function only<Event>([event]: Event[]): Event {
   if (event) return event;
   throw new HoldfastError("no-event", "The call was mined, but the node's receipt does not show its result.");
 }

@@ -3,9 +3,9 @@ import { revertOf } from "../chain/errors.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { formatEpochs, formatFil } from "../formats/units.ts";
 
-type Sentence = (first: string, second: string) => string;
+export type Sentence = (first: string, second: string) => string;
 
-const fil = (amount: string): string => formatFil(BigInt(amount));
+export const fil = (amount: string): string => formatFil(BigInt(amount));
 const time = (epochs: string): string => formatEpochs(Number(epochs));
 
 /** For each error of ReplicaBounties, and those of Replicas that a provider can meet. */
@@ -66,8 +66,13 @@ export const REFUSALS: Record<string, Sentence> = {
 
 /** Throws a revert as a sentence, under the error's name in kebab case, and anything else as it is. */
 export function explainRefusal(error: unknown): never {
-  const { name = "", args: [first, second] = [] } = revertOf(error) ?? {};
-  const sentence = REFUSALS[name]?.(String(first), String(second));
+  return explainWith(REFUSALS, error);
+}
+
+export function explainWith(sentences: Record<string, Sentence>, error: unknown): never {
+  const { name = "", args: [first, second] = [] } =
+    revertOf(error instanceof HoldfastError ? error.cause : error) ?? {};
+  const sentence = sentences[name]?.(String(first), String(second));
   if (sentence === undefined) throw error;
   const code = name.replace(/(?<=.)[A-Z]/g, "-$&").toLowerCase();
   throw new HoldfastError(code, sentence, { cause: error });

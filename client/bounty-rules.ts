@@ -22,12 +22,18 @@ export function dueSlots({ terms, slots }: Bounty, epoch: number): BountySlot[] 
   return hasEnded(terms, epoch) ? [] : slots.filter(({ opensAt }) => opensAt !== 0 && opensAt <= epoch);
 }
 
-/** The due slots for which the budget can pay a shortest term. */
-export function openSlots(bounty: Bounty, epoch: number): BountySlot[] {
+/**
+ * The rates of the due slots that the budget can pay. Like the contract, it lowers a rate toward the base until the
+ * budget would carry every due slot through a shortest term.
+ */
+export function openRates(bounty: Bounty, epoch: number): bigint[] {
   const { terms, balance, committed } = bounty;
-  return dueSlots(bounty, epoch).filter((slot) => {
+  const due = dueSlots(bounty, epoch);
+  return due.flatMap((slot) => {
     const left = terms.endEpoch === 0 ? Infinity : terms.endEpoch - Math.max(epoch, slot.coveredUntil);
-    return slotRate(terms, slot, epoch) * BigInt(Math.min(SHORTEST_TERM, left)) <= balance - committed;
+    const affordable = (balance - committed) / BigInt(due.length * Math.max(Math.min(SHORTEST_TERM, left), 1));
+    const rate = slotRate(terms, slot, epoch);
+    return affordable < terms.baseRate ? [] : [rate < affordable ? rate : affordable];
   });
 }
 

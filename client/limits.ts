@@ -11,3 +11,6 @@ export const MAX_DURATION = 100 * 365 * EPOCHS_PER_DAY;
 export const MAX_HOLDINGS = 256;
 export const MAX_ORIGINS = 8;
 export const MAX_ORIGIN_BYTES = 256;
+
+/** The most entries in a page of a listing. */
+export const MAX_PAGE = 200;

@@ -1,6 +1,7 @@
 import type { CID } from "multiformats/cid";
 import { describeError, HoldfastError } from "../formats/errors.ts";
 import type { BountyPage, BountyStatus } from "./bounty-schemas.ts";
+import type { CuratedPage, ProposalPage } from "./dao-schemas.ts";
 import { fetchWithProgress, type Transport } from "./fetch-with-progress.ts";
 import type { ContentStatus, Health, NetworkInfo, OrderStatus, ProviderStatus } from "./schemas.ts";
 
@@ -56,6 +57,15 @@ export class NodeApi {
 
   bounty(id: number): Promise<BountyStatus | undefined> {
     return this.#json<BountyStatus>(`/v1/bounties/${id}`).catch(unlessNotFound);
+  }
+
+  /** The query is that of `GET /v1/daos/{address}/proposals`. */
+  proposals(dao: string, query: Record<string, string | number | undefined> = {}): Promise<ProposalPage> {
+    return this.#json(`/v1/daos/${dao}/proposals?${queryOf(query)}`);
+  }
+
+  curated(dao: string, query: { limit?: number; offset?: number } = {}): Promise<CuratedPage> {
+    return this.#json(`/v1/daos/${dao}/cids?${queryOf(query)}`);
   }
 
   async *readCar(cid: CID, signal?: AbortSignal): AsyncIterable<Uint8Array> {

@@ -7,12 +7,15 @@ const attoFil = z.string().describe("An amount in attoFIL, in decimal.");
 const reason = z.string().nullable().describe("Why it failed, or what it waits for.");
 const proofData = z.object({ index: z.number(), path: z.array(hex) });
 
+export const inclusionProof = z.object({ proofSubtree: proofData, proofIndex: proofData });
+
 export const contentState = z.enum(["queued", "pinning", "pinned", "dealing", "stored", "degraded", "failed"]);
 
 export const replicaStatus = z.object({
   provider: z.string(),
   state: z.enum(["proposed", "published", "active", "faulty", "ended"]),
-  dealId: z.number().nullable(),
+  protocol: z.enum(["mk12", "mk20"]).describe("MK1.2 makes a market deal; MK2.0 onboards directly."),
+  dealId: z.number().nullable().describe("In the market. A direct deal has none."),
   endEpoch: z.number(),
   replicaId: z.number().nullable().describe("Its record in the Replicas contract."),
   aggregate: z.string().describe("The piece CID of the deal."),
@@ -29,7 +32,7 @@ export const shardStatus = z.object({
       pieceCid: z.string(),
       pieceSize: z.number(),
       offset: z.number().describe("Of the shard, in padded bytes."),
-      proof: z.object({ proofSubtree: proofData, proofIndex: proofData }).describe("As Replicas.holds takes it."),
+      proof: inclusionProof.describe("As Replicas.holds takes it."),
     })
     .nullable(),
 });
@@ -69,8 +72,16 @@ export const providerStatus = z.object({
 
 export const networkInfo = z.object({
   chainId: z.number(),
-  rpc: z.string(),
-  contracts: z.object({ Replicas: hex, DealClient: hex, PinningRequests: hex, ReplicaBounties: hex }),
+  rpc: z.string().nullable().describe("An RPC that anyone may use, if the operator has named one."),
+  gateway: z.string().describe("Where the node serves pieces."),
+  contracts: z.object({
+    Replicas: hex,
+    DealClient: hex,
+    PinningRequests: hex,
+    ReplicaBounties: hex,
+    HoldfastJobs: hex,
+    DataDAO: hex.optional(),
+  }),
   oracle: hex,
   prices: z.object({ minRate: attoFil, pieceFee: attoFil }),
   shardSize: z.number().describe("The largest that this oracle takes."),

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from "node:util";
 import type { Deployment } from "../chain/contracts.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type { Database } from "../store/database.ts";
@@ -6,12 +5,13 @@ import type { EntityKind } from "../store/tables/chain.ts";
 import type { BlockId } from "./blocks.ts";
 
 export type Counts = Record<EntityKind, number>;
+type Identity = Pick<Deployment, "chainId" | "contracts">;
 
 /** How far the database has got, and the only way to write to the chain tables. */
 export class Cursor {
   /** The entity tables reflect the chain at this epoch. */
   epoch = 0;
-  counts: Counts = { replicas: 0, dealRequests: 0, requests: 0 };
+  counts: Counts = { replicas: 0, dealRequests: 0, requests: 0, claims: 0, bounties: 0, jobs: 0 };
   /** The newest block whose events have been read. */
   tip: BlockId | undefined;
   readonly #db: Database;
@@ -37,11 +37,11 @@ export class Cursor {
       .execute();
 
     const stored = await db.selectFrom("chainCursor").selectAll().executeTakeFirstOrThrow();
-    if (stored.chainId !== chainId) throw otherDeployment(`chain ${stored.chainId}, not chain ${chainId}`);
-    if (!isDeepStrictEqual(stored.contracts, addresses)) {
-      const others = Object.entries(stored.contracts).filter(([name, address]) => addresses[name] !== address);
-      throw otherDeployment(`other contracts (${others.map((other) => other.join(" at ")).join(", ")})`);
-    }
+    requireSameDeployment(stored, { chainId, contracts });
+    await db
+      .updateTable("chainCursor")
+      .set({ contracts: JSON.stringify(addresses) })
+      .execute();
     await cursor.reload();
     return cursor;
   }
@@ -79,6 +79,15 @@ export class Cursor {
     this.epoch = epoch;
     this.counts = counts;
   }
+}
+
+/** A deployment may have gained a contract since the database was indexed. */
+export function requireSameDeployment(stored: Identity, { chainId, contracts }: Identity): void {
+  if (stored.chainId !== chainId) throw otherDeployment(`chain ${stored.chainId}, not chain ${chainId}`);
+  const addresses: Record<string, string> = contracts;
+  const others = Object.entries(stored.contracts).filter(([name, at]) => addresses[name]?.toLowerCase() !== at);
+  if (others.length === 0) return;
+  throw otherDeployment(`other contracts (${others.map((other) => other.join(" at ")).join(", ")})`);
 }
 
 function otherDeployment(which: string): HoldfastError {

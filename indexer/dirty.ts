@@ -3,10 +3,11 @@ import type { Hex } from "viem";
 import type { Database } from "../store/database.ts";
 import type { ContractName, EntityKind } from "../store/tables/chain.ts";
 import type { Counts } from "./cursor.ts";
+import { markDaosNamed, markDaosReadAfter, markDaosStalest } from "./dao-dirty.ts";
 import type { Emitted } from "./events.ts";
 
-/** Requests come last, so that the replicas they name have rows first. */
-export const KINDS: EntityKind[] = ["replicas", "dealRequests", "requests"];
+/** Each comes after the kinds that it names, so that those have rows first. */
+export const KINDS: EntityKind[] = ["replicas", "dealRequests", "requests", "claims", "bounties", "jobs"];
 
 /** Each `live` matches a partial index. */
 export const ENTITY_TABLES = {
@@ -17,18 +18,33 @@ export const ENTITY_TABLES = {
     position: "position",
     live: sql<boolean>`(not closed or slots @? '$[*] ? (@.status != "terminated")')`,
   },
+  claims: { table: "chainClaims", position: "id", live: sql<boolean>`state in ('reserved', 'bound')` },
+  bounties: {
+    table: "chainBounties",
+    position: "id",
+    live: sql<boolean>`(phase in ('open', 'suspended') or balance > 0 or slots @? '$[*] ? (@.latest != 0)')`,
+  },
+  jobs: { table: "chainJobs", position: "id", live: sql<boolean>`status = 'pending'` },
 } as const;
+
+export function listsByKind<Item>(): Record<EntityKind, Item[]> {
+  return { replicas: [], dealRequests: [], requests: [], claims: [], bounties: [], jobs: [] };
+}
 
 /** Marks the entities that the events name. New ones are found by the contracts' counters. */
 export async function markNamed(trx: Database, events: Emitted[]): Promise<void> {
-  const named = (contract: ContractName): Hex[] => [
+  const named = (contract: ContractName, field = "id"): Hex[] => [
     ...new Set(
-      events.filter((event) => event.contract === contract && event.args.id).map(({ args }) => args.id as Hex),
+      events.filter((event) => event.contract === contract && event.args[field]).map(({ args }) => args[field] as Hex),
     ),
   ];
   await markWhere(trx, "replicas", named("Replicas"));
   await markWhere(trx, "requests", named("PinningRequests"));
   await markWhere(trx, "dealRequests", named("DealClient"));
+  await markWhere(trx, "claims", named("ReplicaBounties", "claimId"));
+  await markWhere(trx, "bounties", named("ReplicaBounties"));
+  await markDaosNamed(trx, events);
+  await markWhere(trx, "jobs", named("HoldfastJobs"));
 }
 
 async function markWhere(trx: Database, kind: EntityKind, ids: string[]): Promise<void> {
@@ -37,10 +53,12 @@ async function markWhere(trx: Database, kind: EntityKind, ids: string[]): Promis
 
 export async function markReadAfter(trx: Database, epoch: number): Promise<void> {
   for (const kind of KINDS) await markRows(trx, kind, sql`where read_at > ${epoch}`);
+  await markDaosReadAfter(trx, epoch);
 }
 
 export async function markAll(trx: Database): Promise<void> {
   for (const kind of KINDS) await markRows(trx, kind, sql``);
+  await markDaosReadAfter(trx, -1);
 }
 
 /** Marks the live entities that have gone unread for longest. */
@@ -49,6 +67,7 @@ export async function markStalest(trx: Database, readBefore: number, limit: numb
     const { live } = ENTITY_TABLES[kind];
     await markRows(trx, kind, sql`where ${live} and read_at < ${readBefore} order by read_at limit ${limit}`);
   }
+  await markDaosStalest(trx, readBefore, limit);
 }
 
 /** Marks the entities that came or went between two readings of the counters. */
@@ -75,7 +94,7 @@ export async function listDirty(
   db: Database,
   limit: number,
 ): Promise<{ dirty: Record<EntityKind, number[]>; isAll: boolean }> {
-  const dirty: Record<EntityKind, number[]> = { replicas: [], dealRequests: [], requests: [] };
+  const dirty = listsByKind<number>();
   const firsts = KINDS.map(
     (kind) => sql`(select * from chain_dirty where kind = ${kind} order by position limit ${limit + 1})`,
   );

@@ -7,7 +7,7 @@ import type { EntityKind } from "../store/tables/chain.ts";
 import type { Tables } from "../store/tables/index.ts";
 import type { BlockId } from "./blocks.ts";
 import type { IndexerContext } from "./context.ts";
-import { clearDirty, ENTITY_TABLES, KINDS, listDirty, markCounted } from "./dirty.ts";
+import { clearDirty, ENTITY_TABLES, KINDS, listDirty, listsByKind, markCounted } from "./dirty.ts";
 import { ContractState, type Entities } from "./state.ts";
 
 /** The IDs of rows that are new, changed, or deleted by a reorg. */
@@ -15,6 +15,9 @@ export interface Changes {
   requests: number[];
   replicas: number[];
   dealRequests: Hex[];
+  claims: number[];
+  bounties: number[];
+  jobs: number[];
 }
 
 type Entity = Entities[EntityKind];
@@ -50,7 +53,7 @@ export async function refreshEntities(context: IndexerContext, tip: BlockId, epo
 
   await cursor.commit(
     async (trx) => {
-      const changes: Record<EntityKind, Entity["id"][]> = { requests: [], replicas: [], dealRequests: [] };
+      const changes = listsByKind<Entity["id"]>();
       for (const [kind, entities] of fresh) {
         changes[kind] = await replaceRows(trx, kind, dirty[kind], entities, tip.epoch);
         await clearDirty(trx, kind, dirty[kind]);

@@ -10,24 +10,30 @@ import {
   type Hex,
 } from "viem";
 import { DEAL_STATUSES, enumName, REPLICA_STATES, REQUEST_PHASES, type Deployment } from "../chain/contracts.ts";
-import { dealClientAbi, pinningRequestsAbi, replicaBountiesAbi, replicasAbi } from "../chain/generated/abis.ts";
+import {
+  dealClientAbi,
+  holdfastJobsAbi,
+  pinningRequestsAbi,
+  replicaBountiesAbi,
+  replicasAbi,
+} from "../chain/generated/abis.ts";
+import { clamp, toBounty, toClaim } from "../client/bounties.ts";
 import { HoldfastError } from "../formats/errors.ts";
-import type {
-  ChainDealRequestTable,
-  ChainReplicaTable,
-  ChainRequestTable,
-  ContractName,
-  DealSlot,
-} from "../store/tables/chain.ts";
+import type { ChainDealRequestTable, ChainReplicaTable, ChainRequestTable, DealSlot } from "../store/tables/chain.ts";
 import type { BlockId } from "./blocks.ts";
+import { type BountyRow, type ClaimRow, toBountyRow, toClaimRow } from "./bounty-rows.ts";
 import type { Counts } from "./cursor.ts";
 import { storableText } from "./events.ts";
+import { type JobRow, toJobRow } from "./jobs.ts";
 import type { Rpc } from "./rpc.ts";
 
 export interface Entities {
   replicas: Omit<Selectable<ChainReplicaTable>, "readAt">;
   dealRequests: Omit<Selectable<ChainDealRequestTable>, "readAt">;
   requests: Omit<Selectable<ChainRequestTable>, "readAt">;
+  claims: ClaimRow;
+  bounties: BountyRow;
+  jobs: JobRow;
 }
 
 const ABIS = {
@@ -35,6 +41,7 @@ const ABIS = {
   DealClient: dealClientAbi,
   PinningRequests: pinningRequestsAbi,
   ReplicaBounties: replicaBountiesAbi,
+  HoldfastJobs: holdfastJobsAbi,
 };
 type Abis = typeof ABIS;
 
@@ -51,12 +58,15 @@ export class ContractState {
   }
 
   async counts(known: Counts): Promise<Counts> {
-    const [replicas, dealRequests, requests] = await Promise.all([
+    const [replicas, dealRequests, requests, claims, bounties, jobs] = await Promise.all([
       this.#count("Replicas", known.replicas, this.#view("Replicas", "replicaCount", [])),
       this.#count("DealClient", known.dealRequests, this.#view("DealClient", "dealsLength", [])),
       this.#count("PinningRequests", known.requests, this.#view("PinningRequests", "requestCount", [])),
+      this.#count("ReplicaBounties", known.claims, this.#view("ReplicaBounties", "claimCount", [])),
+      this.#count("ReplicaBounties", known.bounties, this.#view("ReplicaBounties", "bountyCount", [])),
+      this.#count("HoldfastJobs", known.jobs, this.#view("HoldfastJobs", "jobCount", [])),
     ]);
-    return { replicas, dealRequests, requests };
+    return { replicas, dealRequests, requests, claims, bounties, jobs };
   }
 
   async replicas(id: number): Promise<Entities["replicas"]> {
@@ -128,8 +138,28 @@ export class ContractState {
     };
   }
 
+  async claims(id: number): Promise<ClaimRow> {
+    return toClaimRow(toClaim(id, await this.#view("ReplicaBounties", "getClaim", [BigInt(id)])));
+  }
+
+  async bounties(id: number): Promise<BountyRow> {
+    const [view, slots] = await Promise.all([
+      this.#view("ReplicaBounties", "getBounty", [BigInt(id)]),
+      this.#view("ReplicaBounties", "getSlots", [BigInt(id)]),
+    ]);
+    return toBountyRow(toBounty(id, view, slots));
+  }
+
+  async jobs(id: number): Promise<JobRow> {
+    const [job, details] = await Promise.all([
+      this.#view("HoldfastJobs", "getJob", [BigInt(id)]),
+      this.#view("HoldfastJobs", "getDetails", [BigInt(id)]),
+    ]);
+    return toJobRow(id, job, details);
+  }
+
   /** The first indexed blocks may come before a contract's deployment. */
-  async #count(contract: ContractName, known: number, count: Promise<bigint>): Promise<number> {
+  async #count(contract: keyof Abis, known: number, count: Promise<bigint>): Promise<number> {
     try {
       return clamp(await count);
     } catch (error) {
@@ -140,7 +170,7 @@ export class ContractState {
     }
   }
 
-  async #view<Name extends ContractName, View extends ContractFunctionName<Abis[Name], "view">>(
+  async #view<Name extends keyof Abis, View extends ContractFunctionName<Abis[Name], "view">>(
     contract: Name,
     view: View,
     args: ContractFunctionArgs<Abis[Name], "view", View>,
@@ -152,10 +182,6 @@ export class ContractState {
     if (data === "0x") throw new HoldfastError("no-contract", `There is no ${contract} contract at ${to}.`);
     return decodeFunctionResult({ ...call, data }) as ContractFunctionReturnType<Abis[Name], "view", View>;
   }
-}
-
-function clamp(value: bigint): number {
-  return Math.min(Number(value), Number.MAX_SAFE_INTEGER);
 }
 
 function toBuffer(hex: Hex): Buffer {

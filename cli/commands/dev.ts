@@ -6,9 +6,13 @@ import { dataDirectory } from "../node-file.ts";
 import { LOCAL_SETTINGS, readSettings } from "../settings.ts";
 import { table } from "../terminal.ts";
 
-export async function dev({ terminal, signal, dir: givenDir }: Invocation, { port }: { port: number }): Promise<void> {
+export async function dev(
+  { terminal, signal, dir: givenDir }: Invocation,
+  flags: { port: number; hunters: boolean },
+): Promise<void> {
   const dir = dataDirectory(givenDir);
-  await using node = await startLocalNode({ dir, port, settings: readSettings(LOCAL_SETTINGS, process.env) });
+  const settings = readSettings(LOCAL_SETTINGS, process.env);
+  await using node = await startLocalNode({ dir, port: flags.port, settings, hunters: flags.hunters && {} });
   if (signal.aborted) return;
 
   const { api, gateway, token, accounts, devnet, deployment, context } = node;

@@ -17,6 +17,8 @@ export interface Standing {
 }
 
 const PARALLEL_READS = 8;
+/** Whatever a reorg or a hidden log has left wrong is mended within two hours. */
+const READ_ALL_EVERY = 240;
 
 /** The bounties that can still be claimed or have live claims, as last read from the chain. */
 export class Board {
@@ -26,18 +28,19 @@ export class Board {
   /** Grows whenever a bounty is read. */
   version = 0;
   readonly #chain: Chain;
-  readonly #rereadEpochs: number;
+  readonly #probeEpochs: number;
   readonly #bounties = new Map<number, LiveBounty>();
-  readonly #standings = new WeakMap<Claim, Promise<Standing>>();
+  #standings = new WeakMap<Claim, Promise<Standing>>();
   /** So that an older reading never replaces a newer one. */
   readonly #inTurn = pLimit(1);
   #count = 0;
-  #readAt = 0;
+  #readAllAt = 0;
+  #probedAt = 0;
   #stride = { epochs: 0, seenAt: 0 };
 
-  constructor(chain: Chain, rereadEpochs: number) {
+  constructor(chain: Chain, probeEpochs: number) {
     this.#chain = chain;
-    this.#rereadEpochs = rereadEpochs;
+    this.#probeEpochs = probeEpochs;
   }
 
   get bounties(): LiveBounty[] {
@@ -49,20 +52,24 @@ export class Board {
     return this.#stride.epochs;
   }
 
-  /** Reads the new bounties, and the others if that is due. While the epoch stands still it is one call. */
-  update(rereadNow: boolean): Promise<void> {
+  /** Reads the bounties that are new or have changed. While the epoch stands still it is one call. */
+  update(probeNow: boolean): Promise<void> {
     return this.#inTurn(async () => {
       const { lotus, contracts } = this.#chain;
       const epoch = await latestEpoch(lotus);
-      if (epoch === this.epoch && (!rereadNow || epoch === this.#readAt)) return;
+      if (Math.abs(epoch - this.#probedAt) >= (probeNow ? 1 : this.#probeEpochs)) {
+        [this.#standings, this.#probedAt] = [new WeakMap(), epoch];
+      }
+      if (epoch === this.epoch) return;
       const count = Number(await contracts.bounties.read.bountyCount());
       if (count > 0) this.proofPeriod ||= Number(await contracts.replicas.read.proofPeriod());
       for (const id of this.#bounties.keys()) if (id > count) this.#bounties.delete(id);
 
-      const isDue = rereadNow || Math.abs(epoch - this.#readAt) >= this.#rereadEpochs;
+      const isAllDue = epoch < this.epoch || epoch - this.#readAllAt >= READ_ALL_EVERY;
+      const changed = isAllDue ? [...this.#bounties.keys()] : await this.#namedInLogs(epoch);
       const added = Array.from({ length: Math.max(count - this.#count, 0) }, (_, index) => this.#count + index + 1);
-      await this.#read([...(isDue ? this.#bounties.keys() : []), ...added]);
-      if (isDue) this.#readAt = epoch;
+      await this.#read([...changed, ...added]);
+      if (isAllDue) this.#readAllAt = epoch;
       this.#count = count;
 
       const epochs = this.epoch === 0 ? 0 : epoch - this.epoch;
@@ -76,12 +83,23 @@ export class Board {
     return this.#inTurn(() => this.#read(ids));
   }
 
-  /** Asked of the chain once for each reading of the claim, however many hunters want it. */
+  /** Asked of the chain at most once in `probeEpochs` or for each reading of the claim, however many hunters want it. */
   standingOf(claim: Claim): Promise<Standing> {
     const standing = this.#standings.get(claim) ?? this.#probe(BigInt(claim.replicaId));
     this.#standings.set(claim, standing);
     standing.catch(() => this.#standings.delete(claim));
     return standing;
+  }
+
+  /** If the node will not tell, any bounty may have changed. */
+  async #namedInLogs(epoch: number): Promise<number[]> {
+    const known = [...this.#bounties.keys()];
+    if (known.length === 0) return [];
+    const { abi, address } = this.#chain.contracts.bounties;
+    const range = { fromBlock: BigInt(this.epoch + 1), toBlock: BigInt(epoch) };
+    const logs = await this.#chain.lotus.getContractEvents({ abi, address, ...range }).catch(() => undefined);
+    const named = new Set(logs?.map(({ args }) => ("id" in args ? Number(args.id) : 0)));
+    return logs ? known.filter((id) => named.has(id)) : known;
   }
 
   async #probe(id: bigint): Promise<Standing> {

@@ -1,5 +1,5 @@
-import type { Claim, LiveBounty } from "../../client/bounties.ts";
-import { claimSlot, previewClaim, requireFunds, stakeOf } from "../../client/bounty-calls.ts";
+import { type Claim, type LiveBounty, stakeOf } from "../../client/bounties.ts";
+import { claimSlot, previewClaim, requireFunds } from "../../client/bounty-calls.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { EPOCHS_PER_DAY, formatEpochs, formatFil } from "../../formats/units.ts";
 import { type Hunt, ownHoldings } from "./context.ts";

@@ -34,8 +34,8 @@ export interface HunterOptions {
 
 export interface HuntSettings {
   pollMs: number;
-  /** The epochs between readings of every live bounty. New bounties are read at once. */
-  rereadEpochs: number;
+  /** The epochs between looks at the sectors of bound claims. Bounties are read as they change. */
+  probeEpochs: number;
   /** The epochs from a proposal to its deal's start, in which the provider must seal. */
   startDelay: number;
   /** How long a provider that accepted may take to publish, beside the time that its download needs. */

@@ -35,7 +35,7 @@ export function startHunters({ hunters, addresses, ...common }: HuntersOptions):
   const { lotus, settings, log } = common;
   const stopping = new AbortController();
   const { signal } = stopping;
-  const board = new Board(common, settings.rereadEpochs);
+  const board = new Board(common, settings.probeEpochs);
   const jobs = new Jobs(board, signal);
   const parts = new AsyncDisposableStack();
   // The provider's own address comes from its own miner actor, so it may be a private one.

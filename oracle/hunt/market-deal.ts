@@ -2,10 +2,9 @@
 import type { CID } from "multiformats/cid";
 import { bytesToHex, encodeFunctionData, hexToBytes } from "viem";
 import { marketBalance, minProviderCollateral } from "../../chain/lotus.ts";
-import type { Bounty, LiveBounty } from "../../client/bounties.ts";
+import { type Bounty, type LiveBounty, payloadCidOf } from "../../client/bounties.ts";
 import { enterDeal, transact } from "../../client/bounty-calls.ts";
 import { idAddress } from "../../formats/address.ts";
-import { decodeCid } from "../../formats/cid.ts";
 import { dealPrice, MAX_LABEL_BYTES, MIN_DEAL_EPOCHS } from "../../formats/deals/policy.ts";
 import { decodeProposal } from "../../formats/deals/proposal.ts";
 import { HoldfastError } from "../../formats/errors.ts";
@@ -163,12 +162,7 @@ async function askTerms(hunt: Hunt, { size }: Piece): Promise<{ price: bigint; c
 }
 
 /** Boost wants a CID as the label. A funder's may be unreadable, and then the piece's own stands in. */
-function labelOf({ terms, piece }: Bounty): CID {
-  try {
-    const cid = decodeCid(hexToBytes(terms.payloadCid));
-    if (cid.toString().length <= MAX_LABEL_BYTES) return cid;
-  } catch {
-    // As below.
-  }
-  return pieceCidV1(piece.root);
+function labelOf(bounty: Bounty): CID {
+  const cid = payloadCidOf(bounty);
+  return cid && cid.toString().length <= MAX_LABEL_BYTES ? cid : pieceCidV1(bounty.piece.root);
 }

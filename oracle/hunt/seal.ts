@@ -48,7 +48,7 @@ async function sealClaim(hunt: Hunt, holding: Holding): Promise<number | void> {
       return hunt.log.info(`Bound replica ${progress.replicaId} to claim ${id}`);
     }
     if (progress === "moved") continue;
-    if (sealing.publishBy === undefined && Date.now() > patientUntil) return sealing.epoch + settings.rereadEpochs;
+    if (sealing.publishBy === undefined && Date.now() > patientUntil) return sealing.epoch + settings.probeEpochs;
     do await delay(settings.pollMs, undefined, { signal });
     while (board.epoch <= sealing.epoch && Date.now() < (sealing.publishBy ?? patientUntil) && !hunt.isPaused?.());
   }

@@ -84,7 +84,7 @@ function close(hunt: Hunt, claim: Claim): Promise<number | void> {
     const location = claim.state === "bound" ? (await board.standingOf(claim)).location : "0x";
     const call = { abi, address, account: account.address, functionName: "clearSlot", args: [id, location] } as const;
     const { result } = await lotus.simulateContract(call);
-    if (enumName(CLAIM_STATES, result) === claim.state) return board.epoch + settings.rereadEpochs;
+    if (enumName(CLAIM_STATES, result) === claim.state) return board.epoch + settings.probeEpochs;
     const { state } = await reviewClaim(hunt, claim);
     log.info(`Claim ${claim.id} on bounty ${claim.bountyId} is ${state}`);
   });

@@ -3,7 +3,7 @@ import type { Address, Hex } from "viem";
 import type { Deployment } from "../../chain/contracts.ts";
 
 export type ContractName = keyof Deployment["contracts"];
-export type EntityKind = "replicas" | "dealRequests" | "requests";
+export type EntityKind = "replicas" | "dealRequests" | "requests" | "claims" | "bounties" | "jobs";
 
 /** One row: what is indexed, and how far. */
 export interface ChainCursorTable {
@@ -34,7 +34,7 @@ export interface ChainGapTable {
 /** An entity that must be read from its contract again. */
 export interface ChainDirtyTable {
   kind: EntityKind;
-  /** Its place in the contract's list, from one. For requests and replicas that is the ID. */
+  /** Its place in the contract's list, from one. Except for deal requests, that is the ID. */
   position: number;
 }
 
@@ -54,7 +54,7 @@ export interface ChainEventTable {
 }
 
 /** A copy of contract state. Numbers are clamped to `Number.MAX_SAFE_INTEGER`, and addresses are in lower case. */
-interface EntityTable {
+export interface EntityTable {
   /** The block at which the row was last read. A reorg below it makes the row dirty. */
   readAt: number;
 }

@@ -36,8 +36,8 @@ export async function refusal(args, options?) {
   return stderr.trimEnd().split("\n").at(-1);
 }
 
-export async function startDev(dir = scratchFolder(), options?) {
-  const run = launch(["dev", "--dir", dir, "--port", 0, "--json"], options);
+export async function startDev(dir = scratchFolder(), options?, flags = []) {
+  const run = launch(["dev", "--dir", dir, "--port", 0, "--json", ...flags], options);
   await until("the node is ready", () => run.stdout.endsWith("\n") || run.child.exitCode !== null);
   expect(run.child.exitCode, run.stderr).to.equal(null);
   const kill = (signal) => (run.child.kill(signal), run.ended);

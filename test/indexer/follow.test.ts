@@ -32,7 +32,9 @@ describe("indexer on a healthy node", () => {
       ...{ epoch, transactionHash: hash, contract: "PinningRequests", name: "PinRequested" },
       args: { id: String(id), requester, oracle, cid, budget: "1000000000000000000" },
     });
-    expect(watcher.changes).to.deep.equal([{ requests: [id], replicas: [], dealRequests: [] }]);
+    expect(watcher.changes).to.deep.equal([
+      { requests: [id], replicas: [], dealRequests: [], claims: [], bounties: [], jobs: [] },
+    ]);
   });
 
   it("follows a deal, its replica and the request that it serves", async () => {
@@ -68,7 +70,14 @@ describe("indexer on a healthy node", () => {
     await transact(oracle, callTo("Replicas", "check", [1, "0x"]));
     await world.confirm(watcher);
     expect((await watcher.row("chainReplicas", 1)).state).to.equal("faulty");
-    expect(watcher.changes.at(-1)).to.deep.equal({ requests: [], replicas: [1], dealRequests: [] });
+    expect(watcher.changes.at(-1)).to.deep.equal({
+      requests: [],
+      replicas: [1],
+      dealRequests: [],
+      claims: [],
+      bounties: [],
+      jobs: [],
+    });
     await world.expectEqualToReplay(watcher);
   });
 

@@ -24,6 +24,9 @@ export async function entitiesIn(db) {
     requests: await read("chainRequests"),
     replicas: await read("chainReplicas"),
     dealRequests: await read("chainDealRequests"),
+    bounties: await read("chainBounties"),
+    claims: await read("chainClaims"),
+    jobs: await read("chainJobs"),
   };
 }
 

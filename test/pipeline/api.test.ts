@@ -24,16 +24,18 @@ describe("the API", () => {
   const carFiles = () =>
     readdirSync(join(world.dir, "blocks"), { recursive: true }).filter((name) => name.endsWith(".car"));
 
-  it("refuses a missing or wrong token on every route that its OpenAPI document lists, but /health", async () => {
+  it("refuses a missing or wrong token on every route that its OpenAPI document lists, but /health and the bounties", async () => {
     const { paths } = (await call("/v1/openapi.json", { token: "" })).body;
     const routes = Object.entries(paths).flatMap(([path, methods]) =>
       Object.keys(methods).map((method) => [method, path]),
     );
-    expect(routes).to.have.length(7);
-    for (const [method, path] of routes) {
+    expect(routes).to.have.length(9);
+    for (const [method, path] of routes.filter(([, path]) => !path.startsWith("/v1/bounties"))) {
       for (const token of ["", "wrong"]) {
         const { status } = await call(path.replace(/{\w+}/, "1"), { method, token });
-        expect(status, `${method} ${path}`).to.equal(path === "/health" ? 200 : 401);
+        expect(status, `${method} ${path}`).to.equal(
+          path === "/health" || (path === "/v1/network" && !token) ? 200 : 401,
+        );
       }
     }
   });
