@@ -8,11 +8,11 @@ export async function lockFreeTier(trx: Database): Promise<void> {
   await sql`select pg_advisory_xact_lock(hashtext('free tier'))`.execute(trx);
 }
 
-/** The padded bytes of the free tier that this order could still take. */
+/** The padded bytes of the free tier that this order, or a new one of this requester, could still take. */
 export async function freeRoomFor(
   db: Database,
   { settings, indexer }: OracleContext,
-  { id, requester }: Order,
+  { id = 0, requester }: Pick<Order, "requester"> & { id?: number },
 ): Promise<number> {
   const { own, total } = await db
     .selectFrom("orders")

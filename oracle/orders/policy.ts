@@ -8,13 +8,19 @@ import { EPOCHS_PER_DAY, formatBytes, formatEpochs, MILLIS_PER_EPOCH } from "../
 import type { OracleSettings } from "../settings.ts";
 import type { ChainRequest } from "./records.ts";
 
+/** What the policy goes by: a request's terms, or those that a job's request will have. */
+export type Terms = Pick<
+  ChainRequest,
+  "requester" | "replicas" | "duration" | "rate" | "shardSize" | "deadline" | "pieces"
+>;
+
 export type Verdict = { freeBytes: number } | { refusal: string };
 
 /** However small a copy is, it costs gas and an entry in an aggregate. */
 const LEAST_FREE_BYTES = 1024 ** 2;
 
 /** What can be judged before any byte is fetched. */
-export function termsRefusal(request: ChainRequest, settings: OracleSettings, epoch: number): string | undefined {
+export function termsRefusal(request: Terms, settings: OracleSettings, epoch: number): string | undefined {
   if (settings.requesters.length > 0 && !settings.requesters.includes(request.requester)) {
     return `This oracle serves only its allow list, and ${request.requester} is not on it.`;
   }
@@ -26,17 +32,17 @@ export function termsRefusal(request: ChainRequest, settings: OracleSettings, ep
 }
 
 /** The most bytes that the request's own rate could pay for. */
-export function paidLimit({ rate, duration }: ChainRequest, settings: OracleSettings): number {
+export function paidLimit({ rate, duration }: Terms, settings: OracleSettings): number {
   return affordableSize(settings, BigInt(rate), duration);
 }
 
 /** The most bytes worth fetching: larger content would be refused whatever its pieces. */
-export function fetchLimit(request: ChainRequest, settings: OracleSettings, freeRoom: number): number {
+export function fetchLimit(request: Terms, settings: OracleSettings, freeRoom: number): number {
   const share = request.duration <= settings.freeDuration ? Math.floor(freeRoom / request.replicas) : 0;
   return Math.min(settings.maxSize, Math.max(paidLimit(request, settings), share < LEAST_FREE_BYTES ? 0 : share));
 }
 
-export function overLimitRefusal(request: ChainRequest, settings: OracleSettings, limit: number): string {
+export function overLimitRefusal(request: Terms, settings: OracleSettings, limit: number): string {
   if (limit === settings.maxSize) return `The content is larger than this oracle's limit of ${formatBytes(limit)}.`;
   const rate = `a rate of ${request.rate} attoFIL`;
   if (limit > 0) return `The content is larger than the ${formatBytes(limit)} that ${rate} or the free tier covers.`;
@@ -52,7 +58,7 @@ export function piecesRefusal(pieceSizes: number[], { maxAggregateSize }: Oracle
 }
 
 /** Why the pieces that the chain has for the request are not those of its content, if they are not. */
-export function mismatchOf(request: ChainRequest, pieces: Piece[]): string | undefined {
+export function mismatchOf(request: Terms, pieces: Piece[]): string | undefined {
   const named = request.pieces.map(({ root, size }) => ({ root: hexToBytes(root), size }));
   if (named.length === 0) return undefined;
   if (named.length !== pieces.length) {
@@ -69,12 +75,7 @@ export function mismatchOf(request: ChainRequest, pieces: Piece[]): string | und
 }
 
 /** With its pieces known, a request is served for its rate if that is enough, or else from the free tier. */
-export function judgePieces(
-  request: ChainRequest,
-  pieces: Piece[],
-  settings: OracleSettings,
-  freeRoom: number,
-): Verdict {
+export function judgePieces(request: Terms, pieces: Piece[], settings: OracleSettings, freeRoom: number): Verdict {
   const { replicas, duration, rate } = request;
   const sizes = pieces.map(({ size }) => size);
   const refusal = mismatchOf(request, pieces) ?? piecesRefusal(sizes, settings);
@@ -99,7 +100,7 @@ export function judgePieces(
   };
 }
 
-function freeTierLack({ duration }: ChainRequest, { freeDuration }: OracleSettings): string {
+function freeTierLack({ duration }: Terms, { freeDuration }: OracleSettings): string {
   return duration > freeDuration ? `covers at most ${formatEpochs(freeDuration)}` : "has no room for it";
 }
 

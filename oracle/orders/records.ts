@@ -3,6 +3,7 @@ import type { Database } from "../../store/database.ts";
 import type { ChainRequestTable } from "../../store/tables/chain.ts";
 import type { OrderState, OrderTable } from "../../store/tables/oracle.ts";
 import type { PieceCommitment } from "../../formats/piece.ts";
+import { EPOCHS_PER_DAY } from "../../formats/units.ts";
 
 export type Order = Selectable<OrderTable>;
 export type ChainRequest = Selectable<ChainRequestTable>;
@@ -12,6 +13,9 @@ export interface OrderPiece extends PieceCommitment {
   pieceId: number;
   aggregateId: number | null;
 }
+
+/** What the contract gives a request that names no deadline. An upload gets the same. */
+export const TIME_TO_SERVE = 21 * EPOCHS_PER_DAY;
 
 /** The states in which an order's pieces are in aggregates and deserve deals. */
 export const SERVED_STATES: OrderState[] = ["dealing", "stored", "degraded"];

@@ -2,6 +2,7 @@ import { type Next, wake } from "../../store/tasks/schedule.ts";
 import { placePieces } from "../aggregate/buckets.ts";
 import { callOutcome } from "../call-outcome.ts";
 import { type OracleContext, TASK } from "../context.ts";
+import { adoptConsumer, lacksConsumer } from "../jobs/consumers.ts";
 import { findLocal, markPinned } from "../pin/local.ts";
 import { acceptOrRefuse } from "./accept.ts";
 import { freeRoomFor } from "./free-tier.ts";
@@ -32,10 +33,12 @@ export async function advanceOrder(context: OracleContext, id: number): Promise<
   // The indexer has just removed the request, and failed the order with it.
   if (order.source === "chain" && !request) return DONE;
   if (request?.phase === "cancelled") return fail(context, order, "The requester cancelled the request.");
+  if (lacksConsumer(context, order)) return adoptConsumer(context, order);
   if (SERVED_STATES.includes(order.state)) return trackProgress(context, order, request, epoch);
 
   if (request?.phase === "open" && order.callKey === null) {
-    const refusal = termsRefusal(request, settings, indexer.headEpoch());
+    const requester = order.requester ?? request.requester;
+    const refusal = termsRefusal({ ...request, requester }, settings, indexer.headEpoch());
     if (refusal) return fail(context, order, [refusal, order.reason].filter(Boolean).join(" "));
   }
   if (order.state !== "pinned" && request) return seekContent(context, order, request);

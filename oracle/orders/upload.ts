@@ -1,11 +1,10 @@
 import type { CID } from "multiformats/cid";
 import { HoldfastError } from "../../formats/errors.ts";
-import { EPOCHS_PER_DAY } from "../../formats/units.ts";
 import { wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { ingestCar } from "../pin/ingest.ts";
 import { piecesRefusal } from "./policy.ts";
-import { addPieces } from "./records.ts";
+import { addPieces, TIME_TO_SERVE } from "./records.ts";
 
 export interface UploadTerms {
   /** Zero makes no deals: the content waits on the node for a request on chain. */
@@ -14,9 +13,6 @@ export interface UploadTerms {
   shardSize: number;
   root?: CID | "last-block";
 }
-
-/** The same as for a request on chain that names no deadline. */
-const TIME_TO_SERVE = 21 * EPOCHS_PER_DAY;
 
 /** Pins a CAR and opens its order. When this resolves, both are durable. */
 export async function takeUpload(

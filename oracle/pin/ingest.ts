@@ -13,12 +13,12 @@ import type { PieceCommitment } from "../../formats/piece.ts";
 import { keyOf } from "../../store/content/keys.ts";
 import type { ContentStore } from "../../store/content/store.ts";
 import type { ManifestEntry } from "../../store/content/types.ts";
-import { finishPin, type Pinned } from "./finish.ts";
+import { type FinishOptions, finishPin, type Pinned } from "./finish.ts";
 import { checkCounts, checkSize, type SizeLimits } from "./limits.ts";
 
 export type { Pinned };
 
-export interface IngestOptions extends SizeLimits {
+export interface IngestOptions extends SizeLimits, Pick<FinishOptions, "approve"> {
   /** Without it the CAR must name exactly one. "last-block" is for a client that streams before it knows its root. */
   root?: CID | "last-block";
   signal?: AbortSignal;

@@ -35,6 +35,8 @@ export interface PinSources {
   /** Where peers can fetch the store's blocks over Bitswap. */
   multiaddrs: string[];
   stallMs: number;
+  /** For the URLs that requesters name. */
+  http: HttpClient;
   /** Fires on `stop`. */
   stopping: AbortSignal;
   /** The sources to ask, in order: the origins, then the operator's gateways. */
@@ -88,7 +90,14 @@ export async function startPinSources(options: PinSourcesOptions): Promise<PinSo
 
   let stopped: Promise<void> | undefined;
   const multiaddrs = node.host.getMultiaddrs().map(String);
-  return { multiaddrs, stallMs, stopping: stopping.signal, resolve, stop: () => (stopped ??= stop()) };
+  return {
+    multiaddrs,
+    stallMs,
+    http: guardedHttp,
+    stopping: stopping.signal,
+    resolve,
+    stop: () => (stopped ??= stop()),
+  };
 }
 
 function parseOrigin(text: string): Origin | undefined {

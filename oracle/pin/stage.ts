@@ -8,27 +8,27 @@ import { fetchLimit, judgePieces, overLimitRefusal } from "../orders/policy.ts";
 import { type ChainRequest, failure, type Order, readOrder, requestOf, updateOrder } from "../orders/records.ts";
 import { isPermanent, pinFromNetwork } from "./fetch.ts";
 import { findLocal, type Found, markPinned } from "./local.ts";
+import { abortUnless, retryPause, SHORTEST_PAUSE_MS } from "./patience.ts";
 
 /** Most of them wait on the network, some in vain. */
 export const PINS_AT_ONCE = 32;
 
 const PINS_PER_REQUESTER = 24;
-const SHORTEST_PAUSE_MS = 1000;
 /** Without progress. An attempt that is getting blocks is given more time for each. */
 const LONGEST_ATTEMPT_MS = 120_000;
 const DONE: Next = { done: true };
 
 /** Gives the stage that makes one attempt to get all of a request's content. No requester gets every worker. */
 export function createPinning(context: OracleContext): (id: number, signal: AbortSignal) => Promise<Next> {
-  const running = new Set<ChainRequest>();
+  const running = new Set<Order>();
   return async (id, signal) => {
     const order = await readOrder(context.db, id);
     const request = await requestOf(context.db, order);
     if (order.state !== "pinning" || !request) return DONE;
-    const own = [...running].filter(({ requester }) => requester === request.requester);
+    const own = [...running].filter(({ requester }) => requester === order.requester);
     if (own.length >= PINS_PER_REQUESTER) return { inMs: SHORTEST_PAUSE_MS };
-    running.add(request);
-    return attempt(context, order, request, signal).finally(() => running.delete(request));
+    running.add(order);
+    return attempt(context, order, request, signal).finally(() => running.delete(order));
   };
 }
 
@@ -38,7 +38,8 @@ async function attempt(
   request: ChainRequest,
   signal: AbortSignal,
 ): Promise<Next> {
-  using wanted = whileStillPinning(context, order);
+  // The order may be cancelled, or be pinned by an upload.
+  using wanted = abortUnless(async () => (await readOrder(context.db, order.id)).state === "pinning");
   try {
     const found = await findLocal(context, order);
     await markPinned(
@@ -96,28 +97,17 @@ async function fetchContent(
   }
 }
 
-/** Aborts once the order is cancelled, or is pinned by an upload. */
-function whileStillPinning({ db }: OracleContext, { id }: Order): Disposable & { signal: AbortSignal } {
-  const moved = new AbortController();
-  async function look(): Promise<void> {
-    if ((await readOrder(db, id)).state !== "pinning") moved.abort();
-  }
-  const timer = setInterval(() => void look().catch(() => undefined), SHORTEST_PAUSE_MS);
-  return { signal: moved.signal, [Symbol.dispose]: () => clearInterval(timer) };
-}
-
 async function retryOrGiveUp(
   { db, settings }: OracleContext,
   order: Order,
   reason: string,
   isFinal: boolean,
 ): Promise<Next> {
-  const left = (order.pinBy?.getTime() ?? 0) - Date.now();
-  if (isFinal || left <= 0) {
+  const inMs = retryPause(order.pinBy, settings.pinTimeoutMs);
+  if (isFinal || inMs === undefined) {
     await updateOrder(db, order, failure(reason));
     return DONE;
   }
   await updateOrder(db, order, { reason });
-  // The pauses grow with the time already spent.
-  return { inMs: Math.min(left, Math.max(SHORTEST_PAUSE_MS, (settings.pinTimeoutMs - left) / 2)) };
+  return { inMs };
 }
