@@ -1,10 +1,13 @@
 import type { Logger } from "pino";
+import type { Address } from "viem";
 import type { Deployment } from "../chain/contracts.ts";
 import type { Lotus } from "../chain/lotus.ts";
 import type { Database } from "../store/database.ts";
 import { Blocks, type Block } from "./blocks.ts";
 import type { IndexerContext } from "./context.ts";
 import { Cursor } from "./cursor.ts";
+import { followDaos } from "./dao-dirty.ts";
+import { refreshDaos } from "./daos.ts";
 import { markStalest } from "./dirty.ts";
 import { compareCounters, refreshEntities, type Changes } from "./entities.ts";
 import { readEvents, undoReorg } from "./follow.ts";
@@ -19,6 +22,8 @@ export interface IndexerOptions {
   db: Database;
   lotus: Lotus;
   deployment: Deployment;
+  /** DataDAOs to follow beside the deployment's own. */
+  daos?: Address[];
   /** How many epochs the tables trail the head. */
   confirmations: number;
   pollMs: number;
@@ -49,7 +54,11 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
   const rpc = openRpc(lotus, stopping.signal);
   const blocks = new Blocks(rpc);
   const cursor = await Cursor.open(db, deployment);
-  const logs = new LogReader(rpc, deployment);
+  const daos = [deployment.contracts.DataDAO ?? [], options.daos ?? []]
+    .flat()
+    .map((dao) => dao.toLowerCase() as Address);
+  await followDaos(db, daos);
+  const logs = new LogReader(rpc, deployment, daos);
   const context: IndexerContext = { db, deployment, log, onChange, rpc, blocks, logs, cursor };
   const lateLogs = new LateLogs(context);
 
@@ -76,7 +85,7 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
     if (!tip || tip.hash !== countedTip || ++polls % auditEveryPolls !== 0) return false;
     await lateLogs.reread(tip);
     await cursor.commit((trx) => markStalest(trx, tip.epoch - AUDIT_AFTER_EPOCHS, AUDITED_PER_ROUND));
-    if (await refreshEntities(context, tip, cursor.epoch)) return false;
+    if ((await refreshEntities(context, tip, cursor.epoch)) && (await refreshDaos(context, tip))) return false;
     settledHead = undefined;
     return true;
   }
@@ -90,9 +99,12 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
 
     const { tip } = cursor;
     if (!tip) return true;
-    if (tip.hash !== countedTip) await compareCounters(context, tip);
+    const isNew = tip.hash !== countedTip;
+    if (isNew) await compareCounters(context, tip);
     countedTip = tip.hash;
-    return refreshEntities(context, tip, Math.max(confirmedEpoch, tip.epoch));
+    const isAll = await refreshEntities(context, tip, Math.max(confirmedEpoch, tip.epoch));
+    // Last, so that no DAO can hold up the tables that the oracle works from.
+    return (await refreshDaos(context, tip, isNew)) && isAll;
   }
 
   const running = keepPolling(poll, {

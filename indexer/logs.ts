@@ -40,11 +40,12 @@ export class LogReader {
   readonly #rpc: Rpc;
   readonly #contracts: Map<string, ContractName>;
 
-  constructor(rpc: Rpc, { contracts }: Deployment) {
+  constructor(rpc: Rpc, { contracts }: Deployment, daos: Address[] = []) {
     this.#rpc = rpc;
-    this.#contracts = new Map(
-      Object.entries(contracts).map(([name, address]) => [address.toLowerCase(), name as ContractName]),
-    );
+    this.#contracts = new Map([
+      ...daos.map((address) => [address, "DataDAO"] as const),
+      ...Object.entries(contracts).map(([name, address]) => [address.toLowerCase(), name as ContractName] as const),
+    ]);
   }
 
   /** Both ends are included. */
@@ -54,6 +55,8 @@ export class LogReader {
       const contract = this.#contracts.get(log.address.toLowerCase());
       if (!contract) continue;
       const emitted = { epoch: epochOf(log), contract, ...decodeLog(contract, log.topics, log.data) };
+      // There can be several.
+      if (contract === "DataDAO") emitted.args.dao = log.address.toLowerCase();
       if (!hasHashes(log)) {
         reading.hashless.push(emitted);
         continue;

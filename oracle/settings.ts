@@ -66,6 +66,8 @@ export interface UpkeepSettings {
 }
 
 export interface ChainSettings {
+  /** DataDAOs to index beside the deployment's own. */
+  daos: Address[];
   confirmations: number;
   pollMs: number;
   maxFeePerGas: bigint;

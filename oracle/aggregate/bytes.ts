@@ -60,23 +60,21 @@ export async function openAggregate(
   return { length: unpaddedSize(aggregate.size), read: (range, signal) => readParts(parts, range, signal) };
 }
 
-/** The payload of one piece of content, by its v2 CID: a bounty's seed, or a part of an aggregate that Curio builds. */
+/** The payload of one piece of content, by either CID: a bounty's seed, or a part of an aggregate that Curio builds. */
 export async function openSubPiece(
   { db, store }: Pick<OracleContext, "db" | "store">,
   pieceCid: CID,
 ): Promise<AggregateBytes | undefined> {
   const { root, size, payloadSize } = parsePieceCid(pieceCid);
-  if (size === undefined || payloadSize === undefined) return undefined;
   const piece = await db
     .selectFrom("pieces")
-    .select(["id", "damaged", "contentRoot"])
+    .select(["id", "damaged", "contentRoot", "payloadSize"])
     .where("root", "=", root)
-    .where("size", "=", size)
-    .where("payloadSize", "=", payloadSize)
+    .$if(size !== undefined, (query) => query.where("size", "=", size ?? 0).where("payloadSize", "=", payloadSize ?? 0))
     .executeTakeFirst();
   if (!piece) return undefined;
   if (piece.damaged) throw new HoldfastError("damaged-copy", damageReason(piece.contentRoot));
-  return { length: payloadSize, read: (range, signal) => store.readPiece(piece.id, range, signal) };
+  return { length: piece.payloadSize, read: (range, signal) => store.readPiece(piece.id, range, signal) };
 }
 
 /** The pieces of a closed aggregate, in their order there. */

@@ -1,0 +1,55 @@
+import type { FastifyInstance } from "fastify";
+import type { ZodTypeProvider } from "fastify-type-provider-zod";
+import { z } from "zod";
+import { curatedPage, daoStatus, PROPOSAL_STATES, proposalPage } from "../client/dao-schemas.ts";
+import { describeCurated, describeDao, describeProposal } from "../client/dao-status.ts";
+import { parseWallet } from "../formats/address.ts";
+import { listCurated, listProposals, withDao } from "../indexer/dao-listing.ts";
+import type { OracleContext } from "../oracle/context.ts";
+import { paging } from "./bounties.ts";
+
+const common = { security: [], params: z.object({ address: z.string() }) };
+
+/** They tell only what the chain tells anyone, so they need no token. */
+export function addDaoRoutes(server: FastifyInstance, { db }: Pick<OracleContext, "db">): void {
+  const routes = server.withTypeProvider<ZodTypeProvider>();
+  routes.get(
+    "/v1/daos/:address",
+    { schema: { ...common, summary: "A DAO's members, terms and treasury", response: { 200: daoStatus } } },
+    ({ params }) => withDao(db, parseWallet(params.address), (_trx, dao) => describeDao(dao)),
+  );
+
+  routes.get(
+    "/v1/daos/:address/proposals",
+    {
+      schema: {
+        ...common,
+        summary: "A DAO's proposals with their votes, newest first",
+        querystring: z.object({ state: z.enum(PROPOSAL_STATES).optional(), ...paging }),
+        response: { 200: proposalPage },
+      },
+    },
+    ({ params, query }) =>
+      withDao(db, parseWallet(params.address), async (trx, { address }) => {
+        const { total, proposals } = await listProposals(trx, address, query);
+        return { total, proposals: proposals.map(describeProposal) };
+      }),
+  );
+
+  routes.get(
+    "/v1/daos/:address/cids",
+    {
+      schema: {
+        ...common,
+        summary: "A DAO's curated set, newest first",
+        querystring: z.object(paging),
+        response: { 200: curatedPage },
+      },
+    },
+    ({ params, query }) =>
+      withDao(db, parseWallet(params.address), async (trx, { address }) => {
+        const { total, cids } = await listCurated(trx, address, query);
+        return { total, cids: cids.map(describeCurated) };
+      }),
+  );
+}
