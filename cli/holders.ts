@@ -1,4 +1,5 @@
 import type { CID } from "multiformats/cid";
+import { locateBounties } from "../client/bounty-holders.ts";
 import { type Layout, locateOnChain, locateUpload, mergeLayouts } from "../client/locate.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { type Retriever, startRetriever } from "../oracle/retrieve/shard.ts";
@@ -11,7 +12,9 @@ export async function findHolders({ node, contracts, network }: Session, cid: CI
   const orders = (await node.content(cid))?.orders ?? [];
   const unlisted = orders.filter((order) => order.requestId === null || order.cid !== cid.toString());
   const pointed = await Promise.all(unlisted.map((order) => locateUpload(contracts, order)));
-  const layouts = mergeLayouts([...requested, ...pointed]).filter(isWhole);
+  const ordered = mergeLayouts([...requested, ...pointed]).filter(isWhole);
+  const bounties = ordered.some(isAlive) ? [] : await locateBounties(contracts, node, cid);
+  const layouts = mergeLayouts([...bounties, ...ordered]).filter(isWhole);
   if (layouts.length > 0) return layouts;
   throw new HoldfastError("not-stored", `The chain shows no proven copy of ${cid.toString()}.`);
 }

@@ -2,6 +2,7 @@
 import { CLAIM_STATES, enumName } from "../../chain/contracts.ts";
 import type { Claim } from "../../client/bounties.ts";
 import { changeBounty, checkReplicas, reviewClaim, withdrawAll } from "../../client/bounty-calls.ts";
+import { MIN_DEAL_EPOCHS } from "../../formats/deals/policy.ts";
 import { EPOCHS_PER_DAY, formatFil } from "../../formats/units.ts";
 import type { Board, Standing } from "./board.ts";
 import { type Holding, holdingsOn, type Hunt, ownHoldings } from "./context.ts";
@@ -9,11 +10,20 @@ import { hasLapsed, suits } from "./policy.ts";
 
 const SETTLE_EVERY = 30 * EPOCHS_PER_DAY;
 
+/** Anyone can commission a claim in a provider's name, so such a claim gets gas only once it is bound and pays. */
+function tended(hunt: Hunt): Holding[] {
+  return ownHoldings(hunt).filter(
+    ({ bounty, claim }) =>
+      bounty.phase !== "commissioned" ||
+      (claim.state === "bound" && claim.rate * BigInt(MIN_DEAL_EPOCHS) >= hunt.policy.minPay),
+  );
+}
+
 /** One check of all the provider's records that are due, with those that soon would be. */
 export async function startChecks(hunt: Hunt): Promise<void> {
   const { board, jobs, provider, log } = hunt;
   const records = await Promise.all(
-    ownHoldings(hunt)
+    tended(hunt)
       .filter(({ claim }) => claim.state === "bound" && board.epoch < claim.termEnd)
       .map(async ({ claim }) => ({ claim, ...(await board.standingOf(claim)) })),
   );
@@ -51,11 +61,11 @@ function isDue({ epoch, proofPeriod, stride }: Board, { checkedAt, endEpoch }: S
 /** Closes the provider's own claims when they are over, and those of others that keep a wanted slot shut. */
 export async function startClosings(hunt: Hunt): Promise<void> {
   const { board, jobs, policy, provider, log } = hunt;
-  const watched = holdingsOn(board).filter(
-    ({ bounty, claim }) => claim.provider === provider || suits(policy, provider, bounty),
+  const inTheWay = holdingsOn(board).filter(
+    ({ bounty, claim }) => claim.provider !== provider && suits(policy, provider, bounty),
   );
   await Promise.all(
-    watched.map(async ({ claim }) => {
+    [...tended(hunt), ...inTheWay].map(async ({ claim }) => {
       if (!(await mayBeOver(hunt, claim))) return;
       // The key names no provider, so hunters in one process send it once.
       const job = { key: `close/${claim.id}`, goal: `close claim ${claim.id}`, bountyIds: [claim.bountyId] };
@@ -93,7 +103,7 @@ function close(hunt: Hunt, claim: Claim): Promise<number | void> {
 /** Turns proven time into earnings, once a month's worth has gathered. */
 export async function startSettlements(hunt: Hunt): Promise<void> {
   const { board, jobs, provider, log } = hunt;
-  for (const holding of ownHoldings(hunt)) {
+  for (const holding of tended(hunt)) {
     const { id, state, rate, payFrom, termEnd, paidEpochs, bountyId } = holding.claim;
     if (state !== "bound" || rate === 0n || board.epoch >= termEnd) continue;
     const { checkedAt } = await board.standingOf(holding.claim);

@@ -1,6 +1,7 @@
 import type { Lotus } from "../../chain/lotus.ts";
 import type { Holder } from "../../client/locate.ts";
 import { readCar } from "../../formats/car/read.ts";
+import { parentNode, zeroRoot } from "../../formats/commp/tree.ts";
 import type { Block } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { createPieceHasher } from "../../formats/node/commp.ts";
@@ -124,10 +125,9 @@ async function* checked(piece: Piece, body: AsyncIterable<Uint8Array>): AsyncGen
       if (left === 0) break;
     }
     // Neither Curio nor a seed need send padding after a payload.
-    for (const zeros = new Uint8Array(Math.min(left, 1 << 20)); left > 0; left -= Math.min(left, zeros.length)) {
-      await hasher.write(zeros.subarray(0, left));
-    }
-    if (!samePiece(await hasher.finish(), piece)) {
+    let { root, size } = await hasher.finish();
+    for (; size < piece.size; size *= 2) root = parentNode(root, zeroRoot(size));
+    if (!samePiece({ root, size }, piece)) {
       throw new HoldfastError(
         "wrong-bytes",
         `The bytes are not those of the piece ${pieceCidV1(piece.root).toString()}.`,

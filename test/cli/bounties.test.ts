@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
 import { scratchFolder, seededBytes, until } from "../support/helpers.ts";
@@ -42,7 +43,14 @@ describe("the bounty commands", () => {
       expect(stdout, stderr).to.include(line).and.not.include(operator.privateKey.slice(2));
     }
     await until("the index has the copy", async () => (await read(1)).copies === 1);
-    expect((await bounty(["list", "--provider", 1002])).bounties.map(({ id }) => id)).to.deep.equal([1]);
+    const [listed, audit, fetched] = await Promise.all([
+      bounty(["list", "--provider", 1002]),
+      json(["verify", created.cid, ...at]),
+      json(["get", created.cid, "-o", join(scratchFolder(), "out"), "--from-providers", ...at]),
+    ]);
+    expect(listed.bounties.map(({ id }) => id)).to.deep.equal([1]);
+    expect(audit).to.include({ ok: true, copies: 1 });
+    expect(readFileSync(fetched.path).equals(readFileSync(file))).to.equal(true);
   });
 
   it("claim, publish, prove and withdraw by hand, and cancel for what is not committed", async () => {
