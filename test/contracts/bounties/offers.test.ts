@@ -221,8 +221,11 @@ describe("ReplicaBounties: offers", () => {
       await vandalise(id, second, third);
       expect(await burnt()).to.equal(7n * BOND);
       await fails(tryClaim(id, fourth), "StakeTooSmall").withArgs(8n * BOND);
-      await fill(id, fourth, { value: 8n * BOND });
+      const honest = await fill(id, fourth, { value: 8n * BOND });
       expect([await bounties.bondsOf(fourth.worker), (await slotOf(id)).stake]).to.deep.equal([7n * BOND, BOND]);
+      // Its deposit is back, so only the bond is left to burn.
+      await quit(honest);
+      expect(await burnt()).to.equal(8n * BOND);
     });
 
     it("by raising its stake: that halves again each week", async () => {
