@@ -5,7 +5,7 @@ import { isCreatedBy } from "./bytecode.ts";
 import type { Creation } from "./deployment-record.ts";
 import { rpcErrorOf } from "./errors.ts";
 import { bumpedFees, type FeeMarket, type Fees, firstFees } from "./fees.ts";
-import { callRpc, latestEpoch, type Lotus } from "./lotus.ts";
+import { callRpc, gasPrices, latestEpoch, type Lotus } from "./lotus.ts";
 import { estimateGasLimit } from "./wallet.ts";
 
 /** One contract or library, ready to send. */
@@ -57,8 +57,9 @@ export async function currentFees(creator: Creator): Promise<Fees> {
   throw new HoldfastError("fees-too-high", `Gas costs ${market.baseFee} attoFIL a unit; the cap is ${market.cap}.`);
 }
 
-export function nonceOf({ lotus, deployer }: Creator, blockTag: "latest" | "pending"): Promise<number> {
-  return lotus.getTransactionCount({ address: deployer.address, blockTag });
+export function nonceOf({ lotus, deployer }: Creator, at: number | "latest" | "pending"): Promise<number> {
+  const block = typeof at === "number" ? { blockNumber: BigInt(at) } : { blockTag: at };
+  return lotus.getTransactionCount({ address: deployer.address, ...block });
 }
 
 async function begin(creator: Creator, step: Step): Promise<Terms> {
@@ -78,15 +79,12 @@ async function follow(creator: Creator, step: Step, first: Terms): Promise<boole
   const sent = new Set<Hex>();
   let terms = first;
   let pricedAt = await latestEpoch(lotus);
-  let usedAt: number | undefined;
 
   return until(creator, `The message that creates ${step.name} is not mined`, async () => {
     const epoch = await latestEpoch(lotus);
-    const isUsed = (await nonceOf(creator, "latest")) > terms.nonce;
-    usedAt = isUsed ? (usedAt ?? epoch) : undefined;
-    if (usedAt !== undefined) {
-      if (isCreatedBy(await lotus.getCode({ address }), step.bytecode)) return true;
-      if (epoch - usedAt < confirmations) return undefined;
+    if ((await nonceOf(creator, epoch)) > terms.nonce) {
+      if (isCreatedBy(await lotus.getCode({ address, blockNumber: BigInt(epoch) }), step.bytecode)) return true;
+      if ((await nonceOf(creator, epoch - confirmations)) <= terms.nonce) return undefined;
       await refuseIfMined(lotus, step, sent);
       return false;
     }
@@ -134,8 +132,7 @@ async function send({ lotus, deployer, chainId }: Creator, { data }: Step, terms
 }
 
 async function feeMarket({ lotus, maxFeePerGas }: Creator): Promise<FeeMarket> {
-  const [block, premium] = await Promise.all([lotus.getBlock(), callRpc<Hex>(lotus, "eth_maxPriorityFeePerGas", [])]);
-  return { baseFee: block.baseFeePerGas ?? 0n, premium: BigInt(premium), cap: maxFeePerGas };
+  return { ...(await gasPrices(lotus)), cap: maxFeePerGas };
 }
 
 async function until<Value>(

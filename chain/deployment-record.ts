@@ -21,6 +21,16 @@ export const deploymentRecord = z.object({
   chainId: count,
   fromEpoch: count,
   /** Absent until the first deployment is finished. */
+  contracts: z.record(z.string(), address).optional(),
+  deployer: address,
+  /** Contracts and libraries, by name. */
+  creations: z.record(z.string(), creation),
+});
+
+/** What a node or a command needs of the file. */
+export const deploymentSummary = z.object({
+  chainId: count,
+  fromEpoch: count,
   contracts: z
     .object({
       Replicas: address,
@@ -31,9 +41,6 @@ export const deploymentRecord = z.object({
     })
     .catchall(address)
     .optional(),
-  deployer: address,
-  /** Contracts and libraries, by name. */
-  creations: z.record(z.string(), creation),
 });
 
 export type Creation = z.infer<typeof creation>;

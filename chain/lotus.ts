@@ -1,6 +1,7 @@
 import { createPublicClient, http, type HttpTransport, type PublicClient } from "viem";
 import { formatActorId, formatAddress, parseActorId } from "../formats/address.ts";
 import { rpcErrorOf } from "./errors.ts";
+import { withoutSecrets } from "./rpc-secrets.ts";
 
 /** A Filecoin node: viem's client for the `eth_` methods. The functions below add the `Filecoin.` ones. */
 export type Lotus = PublicClient<HttpTransport, undefined>;
@@ -9,6 +10,7 @@ export interface LotusOptions {
   /** Sent as a bearer token. */
   token?: string;
   pollMs?: number;
+  timeoutMs?: number;
 }
 
 export interface MinerInfo {
@@ -32,15 +34,17 @@ export interface MarketDeal {
 /** Mainnet's list of miners is far longer than viem's default allows. */
 const MAX_REPLY_BYTES = 256 * 1024 ** 2;
 
-export function createLotus(rpcUrl: string, { token, pollMs = 1000 }: LotusOptions = {}): Lotus {
+export function createLotus(rpcUrl: string, options: LotusOptions = {}): Lotus {
+  const { token, pollMs = 1000, timeoutMs = 60_000 } = options;
   const headers: Record<string, string> = token === undefined ? {} : { authorization: `Bearer ${token}` };
+  const transport = http(rpcUrl, {
+    timeout: timeoutMs,
+    retryCount: 0,
+    maxResponseBodySize: MAX_REPLY_BYTES,
+    fetchOptions: { headers },
+  });
   return createPublicClient({
-    transport: http(rpcUrl, {
-      timeout: 60_000,
-      retryCount: 0,
-      maxResponseBodySize: MAX_REPLY_BYTES,
-      fetchOptions: { headers },
-    }),
+    transport: withoutSecrets(transport, rpcUrl, token),
     pollingInterval: pollMs,
     cacheTime: 0,
     // Otherwise a contract's revert data could make us fetch a URL.
@@ -57,6 +61,15 @@ export async function callRpc<Result>(lotus: Lotus, method: string, params: unkn
 /** The newest epoch whose messages have been executed. */
 export async function latestEpoch(lotus: Lotus): Promise<number> {
   return Number(await lotus.getBlockNumber());
+}
+
+/** In attoFIL for each unit of gas. The premium is what the node suggests. */
+export async function gasPrices(lotus: Lotus): Promise<{ baseFee: bigint; premium: bigint }> {
+  const [block, premium] = await Promise.all([
+    lotus.getBlock(),
+    callRpc<string>(lotus, "eth_maxPriorityFeePerGas", []),
+  ]);
+  return { baseFee: block.baseFeePerGas ?? 0n, premium: BigInt(premium) };
 }
 
 export async function listMiners(lotus: Lotus): Promise<number[]> {

@@ -1,4 +1,6 @@
-import { deploymentRecord, type DeploymentRecord, type RecordKeeper } from "../chain/deployment-record.ts";
+import type { ZodType } from "zod";
+import type { Deployment } from "../chain/contracts.ts";
+import { deploymentRecord, deploymentSummary, type RecordKeeper } from "../chain/deployment-record.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { writeDurably } from "../store/files.ts";
 import { readSavedText } from "./text-file.ts";
@@ -6,13 +8,25 @@ import { readSavedText } from "./text-file.ts";
 export function deploymentFile(path: string): RecordKeeper {
   return {
     name: path,
-    read: () => readRecord(path),
+    read: () => readAs(path, deploymentRecord),
     write: ({ chainId, fromEpoch, contracts, ...rest }) =>
       writeDurably(path, `${JSON.stringify({ chainId, fromEpoch, contracts, ...rest }, null, 2)}\n`),
   };
 }
 
-async function readRecord(path: string): Promise<DeploymentRecord | undefined> {
+/** The part of a finished deployment's file that says where the contracts are. */
+export async function readDeployment(path: string): Promise<Deployment> {
+  const found = await readAs(path, deploymentSummary);
+  if (found?.contracts) return { ...found, contracts: found.contracts };
+  throw new HoldfastError(
+    "no-deployment",
+    found
+      ? `The deployment in ${path} is not finished; run \`holdfast deploy\` again.`
+      : `There is no deployment at ${path}; run \`holdfast deploy\`, or name its file in HOLDFAST_DEPLOYMENT.`,
+  );
+}
+
+async function readAs<Value>(path: string, schema: ZodType<Value>): Promise<Value | undefined> {
   const text = await readSavedText(path);
   if (text === undefined) return undefined;
   const damaged = (reason: string): HoldfastError =>
@@ -23,8 +37,8 @@ async function readRecord(path: string): Promise<DeploymentRecord | undefined> {
   } catch {
     throw damaged(text === "" ? "it is empty" : "it is not JSON");
   }
-  const { data, error } = deploymentRecord.safeParse(json);
-  if (data) return data;
+  const { data, error } = schema.safeParse(json);
+  if (!error) return data;
   const field = error.issues[0]?.path.join(".");
   throw damaged(field ? `its ${field} is missing or malformed` : "it is not a JSON object");
 }

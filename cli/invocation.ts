@@ -1,3 +1,4 @@
+import type { NetworkName } from "../chain/networks.ts";
 import type { Terminal } from "./terminal.ts";
 
 /** The flags that every command takes. */
@@ -5,6 +6,7 @@ export interface GlobalOptions {
   dir?: string;
   api?: string;
   token?: string;
+  network?: NetworkName;
   json?: boolean;
 }
 

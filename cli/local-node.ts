@@ -5,23 +5,23 @@ import { type Logger, pino } from "pino";
 import { privateKeyToAccount } from "viem/accounts";
 import type { Deployment } from "../chain/contracts.ts";
 import { deployContracts } from "../chain/deploy.ts";
-import { LOCAL_JOB_TERMS } from "../chain/job-terms.ts";
+import { type JobTerms, LOCAL_JOB_TERMS } from "../chain/job-terms.ts";
 import { createLotus } from "../chain/lotus.ts";
 import type { FundedAccount } from "../devnet/chain/types.ts";
 import { type Devnet, type DevnetOptions, startDevnet } from "../devnet/network.ts";
-import { HoldfastError } from "../formats/errors.ts";
 import { TASK } from "../oracle/context.ts";
 import type { Hunters } from "../oracle/hunt/hunters.ts";
 import type { Database } from "../store/database.ts";
-import { type DataDirectory, openDataDirectory } from "../store/directory.ts";
-import { readTextIfPresent, writeDurably } from "../store/files.ts";
 import { countDue } from "../store/tasks/schedule.ts";
 import { deploymentFile } from "./deployment-file.ts";
+import { claimDirectory, DEV_CLAIM } from "./directory-claim.ts";
 import { handOver } from "./hand-over.ts";
+import { endowLocalDao, localCharter } from "./local-dao.ts";
 import { type LocalHunting, startLocalHunters } from "./local-hunters.ts";
-import { announcedNode, announceNode, withdrawNode } from "./node-file.ts";
+import { announceNode, withdrawNode } from "./node-file.ts";
 import { type Node, openNodeDatabase, startNode } from "./node.ts";
-import { choosePorts, type Ports } from "./ports.ts";
+import { occupyDirectory } from "./occupy.ts";
+import { choosePorts, LOOPBACK } from "./ports.ts";
 import type { Settings } from "./settings.ts";
 
 export interface LocalNodeOptions extends Pick<DevnetOptions, "profiles" | "chain"> {
@@ -30,6 +30,7 @@ export interface LocalNodeOptions extends Pick<DevnetOptions, "profiles" | "chai
   settings: Settings;
   /** For a new network's contracts, in epochs. */
   proofPeriod?: number;
+  jobTerms?: JobTerms;
   /** How the providers hunt for bounties; with `false` they do not. */
   hunters?: LocalHunting | false;
 }
@@ -43,30 +44,31 @@ export interface LocalNode extends Node {
   hunters: Pick<Hunters, "idle">;
 }
 
-const LOCK_ATTEMPTS = 20;
-const LOCK_PAUSE_MS = 200;
 const LONGEST_SURVEY_MS = 10_000;
 const SURVEY_POLL_MS = 25;
 
 export async function startLocalNode(options: LocalNodeOptions): Promise<LocalNode> {
   const { dir, port, settings, hunters: hunting = {}, ...network } = options;
   await using parts = new AsyncDisposableStack();
-  const directory = await lockDirectory(dir);
-  parts.defer(() => directory.release());
-  await withdrawNode(dir);
-  const portsFile = join(dir, "ports.json");
-  const ports = await choosePorts(port, await readJson<Ports>(portsFile));
-  await writeDurably(portsFile, JSON.stringify(ports));
+  await occupyDirectory(parts, dir);
+  await claimDirectory(dir, DEV_CLAIM);
+  const ports = await choosePorts(dir, port, { api: LOOPBACK, gateway: LOOPBACK, rpc: LOOPBACK });
   const logFile = join(dir, "node.log");
   const log = pino({ level: settings.logLevel }, pino.destination({ dest: logFile, sync: true, mode: 0o600 }));
 
   // Side by side, and each is stopped if the other fails.
   const opening = openNodeDatabase(dir, settings, log).then((database) => parts.use(database));
-  const starting = startNetwork(parts, { ...network, dir: join(dir, "devnet"), port: ports.rpc, log }, settings);
+  const gateway = `http://${LOOPBACK}:${ports.gateway}`;
+  const starting = startNetwork(
+    parts,
+    { ...network, dir: join(dir, "devnet"), port: ports.rpc, gateway, log },
+    settings,
+  );
   await Promise.allSettled([opening, starting]);
   const [database, { devnet, deployment, oracle, accounts }] = await Promise.all([opening, starting]);
 
-  const { rpcUrl } = devnet.chain;
+  const rpc = { url: devnet.chain.rpcUrl };
+  const endpoints = { apiHost: LOOPBACK, gatewayHost: LOOPBACK, publicRpcUrl: rpc.url };
   const account = privateKeyToAccount(oracle.privateKey);
   const hunters = hunting
     ? await startLocalHunters(parts, {
@@ -80,25 +82,12 @@ export async function startLocalNode(options: LocalNodeOptions): Promise<LocalNo
     : { isBusy: () => false, idle: () => Promise.resolve() };
   const { isBusy: isBusyBeside } = hunters;
   const node = parts.use(
-    await startNode({ dir, database, ports, rpcUrl, deployment, account, settings, log, isBusyBeside }),
+    await startNode({ dir, database, ports, rpc, endpoints, deployment, account, settings, log, isBusyBeside }),
   );
   await untilProvidersSampled(node.context.db);
   await announceNode(dir, { api: node.api, token: node.token });
   parts.defer(() => withdrawNode(dir));
   return handOver(parts, { ...node, devnet, deployment, accounts, logFile, hunters });
-}
-
-/** A node that holds the lock but has not announced itself is starting or stopping, so it is given a moment. */
-async function lockDirectory(dir: string): Promise<DataDirectory> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await openDataDirectory(dir);
-    } catch (error) {
-      const isLocked = error instanceof HoldfastError && error.code === "data-directory-locked";
-      if (!isLocked || attempt === LOCK_ATTEMPTS || (await announcedNode(dir))) throw error;
-      await delay(LOCK_PAUSE_MS);
-    }
-  }
 }
 
 /** So that the first request finds every provider, and that their pings are not taken while the node is under load. */
@@ -109,7 +98,7 @@ async function untilProvidersSampled(db: Database): Promise<void> {
 
 async function startNetwork(
   parts: AsyncDisposableStack,
-  options: DevnetOptions & { log: Logger; proofPeriod?: number },
+  options: DevnetOptions & { log: Logger; proofPeriod?: number; jobTerms?: JobTerms; gateway: string },
   { pollMs, publicHosts }: Settings,
 ): Promise<{ devnet: Devnet; deployment: Deployment; oracle: FundedAccount; accounts: FundedAccount[] }> {
   const devnet = await startDevnet({ ...options, allowPublic: publicHosts });
@@ -118,22 +107,17 @@ async function startNetwork(
   const [deployer, oracle] = accounts.splice(-2);
   if (!deployer || !oracle) throw new Error("The local chain has too few accounts.");
 
-  const deployment = await deployContracts(createLotus(devnet.chain.rpcUrl, { pollMs }), {
-    keeper: deploymentFile(join(options.dir, "deployment.json")),
+  const lotus = createLotus(devnet.chain.rpcUrl, { pollMs });
+  const keeper = deploymentFile(join(options.dir, "deployment.json"));
+  const deployment = await deployContracts(lotus, {
+    keeper,
     deployer: privateKeyToAccount(deployer.privateKey),
     defaultOracle: oracle.address,
     proofPeriod: options.proofPeriod,
-    jobTerms: LOCAL_JOB_TERMS,
+    jobTerms: options.jobTerms ?? LOCAL_JOB_TERMS,
+    dao: await localCharter(keeper, accounts, options.gateway),
   });
+  await endowLocalDao(lotus, deployment, privateKeyToAccount(deployer.privateKey));
   for (const provider of devnet.providers) await provider.allowMarket(deployment.contracts.ReplicaBounties);
   return { devnet, deployment, oracle, accounts };
-}
-
-async function readJson<Value>(path: string): Promise<Value | undefined> {
-  const text = await readTextIfPresent(path);
-  try {
-    return text === undefined ? undefined : (JSON.parse(text.trim()) as Value);
-  } catch {
-    throw new HoldfastError("bad-data-directory", `${path} is damaged: it is not JSON.`);
-  }
 }

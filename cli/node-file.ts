@@ -20,7 +20,7 @@ export function withdrawNode(dir: string): Promise<void> {
 }
 
 /** The file outlives a node that was killed, so an answer does not prove that one is running. */
-export async function announcedNode(dir: string): Promise<NodeAddress | undefined> {
+export async function announcedNode(dir: string): Promise<Required<NodeAddress> | undefined> {
   const text = await readTextIfPresent(join(dir, NAME));
-  return text === undefined ? undefined : (JSON.parse(text) as NodeAddress);
+  return text === undefined ? undefined : (JSON.parse(text) as Required<NodeAddress>);
 }

@@ -1,39 +1,60 @@
 import { once } from "node:events";
-import { type AddressInfo, createServer, type Server } from "node:net";
+import { type AddressInfo, createServer, isIPv6, type Server } from "node:net";
+import { join } from "node:path";
 import { describeError, HoldfastError } from "../formats/errors.ts";
+import { readTextIfPresent, writeDurably } from "../store/files.ts";
 
 export const LOOPBACK = "127.0.0.1";
 
-export interface Ports {
-  api: number;
-  gateway: number;
-  rpc: number;
-}
+const NAME = "ports.json";
+const ANY_ADDRESS: Record<string, string> = { "0.0.0.0": LOOPBACK, "::": "::1" };
 
 /**
- * Three ports from `first` on, or free ones if it is 0. Then the last run's come first, since providers may still be
- * downloading from its gateway. A busy port is found here, before anything is started.
+ * A port for each of the hosts, from `first` on, or free ones if it is 0. Then the last run's come first, since providers
+ * may still be downloading from its gateway. A busy port is found here, before anything is started.
  */
-export async function choosePorts(first: number, earlier: Ports | undefined): Promise<Ports> {
+export async function findPorts<Name extends string>(
+  dir: string,
+  first: number,
+  hosts: Record<Name, string>,
+): Promise<Record<Name, number>> {
+  const earlier = await lastPorts(join(dir, NAME));
   const held: Server[] = [];
-  async function hold(port: number): Promise<number> {
-    const server = createServer().listen(port, LOOPBACK);
+  async function hold(port: number, host: string): Promise<number> {
+    const server = createServer().listen(port, host);
     await once(server, "listening").catch((error: unknown) => Promise.reject(portFailure(port, error)));
     held.push(server);
     return (server.address() as AddressInfo).port;
   }
-  const take = (offset: number, last = 0): Promise<number> =>
-    first === 0 ? hold(last).catch(() => hold(0)) : hold(first + offset);
 
   try {
-    return {
-      api: await take(0, earlier?.api),
-      gateway: await take(1, earlier?.gateway),
-      rpc: await take(2, earlier?.rpc),
-    };
+    const ports: Record<string, number> = {};
+    for (const [offset, [name, host]] of Object.entries<string>(hosts).entries()) {
+      ports[name] = await (first === 0
+        ? hold(earlier[name] ?? 0, host).catch(() => hold(0, host))
+        : hold(first + offset, host));
+    }
+    return ports;
   } finally {
     await Promise.all(held.map((server) => new Promise((closed) => server.close(closed))));
   }
+}
+
+/** As `findPorts`, and remembers them. */
+export async function choosePorts<Name extends string>(
+  dir: string,
+  first: number,
+  hosts: Record<Name, string>,
+): Promise<Record<Name, number>> {
+  const ports = await findPorts(dir, first, hosts);
+  await writeDurably(join(dir, NAME), JSON.stringify(ports));
+  return ports;
+}
+
+/** Where this machine reaches a server that listens there. */
+export function listenUrl(host: string, port: number): string {
+  const address = ANY_ADDRESS[host] ?? host;
+  return `http://${isIPv6(address) ? `[${address}]` : address}:${port}`;
 }
 
 export function portFailure(port: number, cause: unknown): HoldfastError {
@@ -43,4 +64,13 @@ export function portFailure(port: number, cause: unknown): HoldfastError {
         `Port ${port} is already in use; choose another with --port, or --port 0 for free ones.`,
       )
     : new HoldfastError("port-refused", `Cannot listen on port ${port}: ${describeError(cause)}.`);
+}
+
+async function lastPorts(path: string): Promise<Partial<Record<string, number>>> {
+  const text = await readTextIfPresent(path);
+  try {
+    return { ...(JSON.parse(text?.trim() ?? "{}") as Record<string, number>) };
+  } catch {
+    throw new HoldfastError("bad-data-directory", `${path} is damaged: it is not JSON.`);
+  }
 }

@@ -1,23 +1,17 @@
 import { open } from "node:fs/promises";
-import { describeError, HoldfastError } from "../formats/errors.ts";
+import { explain, pathError } from "../formats/node/file-errors.ts";
 import { errorCode } from "../store/files.ts";
 
 const MAX_BYTES = 1024 ** 2;
-const REASONS: Record<string, string> = {
-  EISDIR: "it is a folder",
-  EACCES: "this user may not read it",
-  ENOTDIR: "part of that path is a file",
-};
 
 /** A small file that a person may have saved, in UTF-8 or UTF-16, trimmed. Undefined if there is none. */
 export async function readSavedText(path: string): Promise<string | undefined> {
   const bytes = await readStart(path).catch((error: unknown) => {
     if (errorCode(error) === "ENOENT") return undefined;
-    const reason = REASONS[errorCode(error) ?? ""] ?? describeError(error);
-    throw new HoldfastError("unreadable-file", `Cannot read ${path}: ${reason}.`);
+    throw explain("read", path, error);
   });
   if (bytes === undefined) return undefined;
-  if (bytes.length > MAX_BYTES) throw new HoldfastError("unreadable-file", `Cannot read ${path}: it is over 1 MiB.`);
+  if (bytes.length > MAX_BYTES) throw pathError("read", path, "it is over 1 MiB");
   return new TextDecoder(encodingOf(bytes)).decode(bytes).trim();
 }
 

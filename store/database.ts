@@ -14,11 +14,29 @@ const INT8_ARRAY = 1016;
 
 /** Connects and brings the schema up to date. Close it with `destroy()`. */
 export async function openDatabase(url: string, log: Logger): Promise<Database> {
+  const db = connectDatabase(url, log);
+  try {
+    await migrate(db, log);
+    return db;
+  } catch (error) {
+    await db.destroy();
+    throw databaseFailure(url, error);
+  }
+}
+
+export function databaseFailure(url: string, error: unknown): HoldfastError {
+  if (error instanceof HoldfastError) return error;
+  const message = `Cannot open the database at ${describeServer(url)}: ${describeError(error)}.`;
+  return new HoldfastError("database-unavailable", message);
+}
+
+/** Leaves the schema as it is. */
+export function connectDatabase(url: string, log: Logger, connectTimeoutMs = CONNECT_TIMEOUT_MS): Database {
   const server = describeServer(url);
   const pool = new pg.Pool({
     connectionString: url,
     max: POOL_SIZE,
-    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+    connectionTimeoutMillis: connectTimeoutMs,
     idleTimeoutMillis: 60_000,
     types: columnTypes(),
   });
@@ -27,22 +45,14 @@ export async function openDatabase(url: string, log: Logger): Promise<Database> 
   // A connection that is in use reports its loss to the caller's query, and would also crash the process with it.
   pool.on("connect", (client) => client.on("error", () => undefined));
 
-  const db = new Kysely<Tables>({
+  return new Kysely<Tables>({
     dialect: new PostgresDialect({ pool }),
     plugins: [new CamelCasePlugin({ maintainNestedObjectKeys: true })],
   });
-  try {
-    await migrate(db, log);
-    return db;
-  } catch (error) {
-    await db.destroy();
-    if (error instanceof HoldfastError) throw error;
-    throw new HoldfastError("database-unavailable", `Cannot open the database at ${server}: ${describeError(error)}.`);
-  }
 }
 
 /** The URL without its credentials. */
-function describeServer(url: string): string {
+export function describeServer(url: string): string {
   const parsed = URL.parse(url);
   if (parsed?.protocol === "postgres:" || parsed?.protocol === "postgresql:") return parsed.host + parsed.pathname;
   throw new HoldfastError(

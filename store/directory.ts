@@ -1,32 +1,26 @@
-import { access, constants, mkdir, rm, writeFile } from "node:fs/promises";
-import { join, resolve } from "node:path";
-import { DatabaseSync } from "node:sqlite";
+import { existsSync } from "node:fs";
+import { access, constants, mkdir, rm, stat, writeFile } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
 import { describeError, HoldfastError } from "../formats/errors.ts";
 import { errorCode, readTextIfPresent, writeDurably } from "./files.ts";
+import { lockFile } from "./lock.ts";
 
 const FORMAT_VERSION = 1;
-const SQLITE_BUSY = 5;
-/** Long enough for a killed holder to be gone, and for the winner of a race to write its pid. */
-const LOCK_WAIT_MS = 300;
+const FULL_ACCESS = constants.R_OK | constants.W_OK | constants.X_OK;
 
 export interface DataDirectory {
   path: string;
   release(): Promise<void>;
 }
 
-/** Garbage collection would close a lock that nothing refers to. */
-const heldLocks = new Set<DatabaseSync>();
-
 /** Creates or opens a node's data directory, and keeps other nodes out until it is released or this process ends. */
 export async function openDataDirectory(location: string): Promise<DataDirectory> {
   const path = resolve(location);
   await ensureWritableFolder(path);
   const isMarked = await checkFormat(path);
-  const lock = await takeLock(path);
-  const release = async (): Promise<void> => {
-    if (!heldLocks.delete(lock)) return;
-    await rm(join(path, "pid"), { force: true }).finally(() => lock.close());
-  };
+  const unlock = await takeLock(path);
+  let releasing: Promise<void> | undefined;
+  const release = (): Promise<void> => (releasing ??= rm(join(path, "pid"), { force: true }).finally(unlock));
   try {
     await writeFile(join(path, "pid"), `${process.pid}\n`);
     if (!isMarked) await writeDurably(join(path, "version"), `${FORMAT_VERSION}\n`);
@@ -37,10 +31,20 @@ export async function openDataDirectory(location: string): Promise<DataDirectory
   return { path, release };
 }
 
+/** Finds what would make `openDataDirectory` fail, short of the lock, and creates nothing. */
+export async function checkDataDirectory(location: string): Promise<void> {
+  const path = resolve(location);
+  let nearest = path;
+  while (!existsSync(nearest)) nearest = dirname(nearest);
+  if (!(await stat(nearest)).isDirectory()) throw unusable(path, { code: nearest === path ? "EEXIST" : "ENOTDIR" });
+  await access(nearest, FULL_ACCESS).catch((error: unknown) => Promise.reject(unusable(path, error)));
+  await checkFormat(path);
+}
+
 async function ensureWritableFolder(path: string): Promise<void> {
   try {
     await mkdir(path, { recursive: true, mode: 0o700 });
-    await access(path, constants.R_OK | constants.W_OK | constants.X_OK);
+    await access(path, FULL_ACCESS);
   } catch (error) {
     throw unusable(path, error);
   }
@@ -68,26 +72,19 @@ async function checkFormat(path: string): Promise<boolean> {
   return true;
 }
 
-/**
- * Node has no call that locks a file, but its SQLite has: an open write transaction is a kernel lock, which ends with
- * the process however that dies. So no lock is ever stale, and the pid file serves only the message.
- */
-async function takeLock(path: string): Promise<DatabaseSync> {
-  let lock: DatabaseSync | undefined;
+async function takeLock(path: string): Promise<() => void> {
   try {
-    lock = new DatabaseSync(join(path, "lock"), { timeout: LOCK_WAIT_MS });
-    lock.exec("pragma journal_mode = memory; begin immediate");
-    heldLocks.add(lock);
-    return lock;
+    const unlock = lockFile(join(path, "lock"));
+    if (unlock) return unlock;
   } catch (error) {
-    lock?.close();
-    if ((error as { errcode?: number }).errcode !== SQLITE_BUSY) throw unusable(path, error);
-    const pid = (await readTextIfPresent(join(path, "pid")))?.trim() || "unknown";
-    throw new HoldfastError(
-      "data-directory-locked",
-      `The data directory ${path} is in use by another Holdfast node (pid ${pid}); stop it or choose another directory.`,
-    );
+    throw unusable(path, error);
   }
+  // The pid file serves only this message.
+  const pid = (await readTextIfPresent(join(path, "pid")))?.trim() || "unknown";
+  throw new HoldfastError(
+    "data-directory-locked",
+    `The data directory ${path} is in use by another Holdfast node (pid ${pid}); stop it or choose another directory.`,
+  );
 }
 
 const REASONS: Record<string, string> = {

@@ -1,6 +1,6 @@
 import { readdir } from "node:fs/promises";
 import { extname } from "node:path";
-import { type Kysely, type Migration, Migrator } from "kysely";
+import { type Kysely, type Migration, Migrator, sql } from "kysely";
 import type { Logger } from "pino";
 import { describeError, HoldfastError } from "../formats/errors.ts";
 import type { Tables } from "./tables/index.ts";
@@ -21,17 +21,29 @@ export async function migrate(db: Kysely<Tables>, log: Logger): Promise<void> {
   }
 
   const unknown = /previously executed migration (\S+) is missing/.exec(describeError(error))?.[1];
-  if (unknown) {
-    throw new HoldfastError(
-      "newer-database",
-      `The database was migrated by a newer release (it has ${unknown}); upgrade Holdfast.`,
-    );
-  }
+  if (unknown) throw newerDatabase(unknown);
   const failed = results.find((result) => result.status === "Error")?.migrationName;
   if (!failed) throw error as Error;
   throw new HoldfastError("migration-failed", `Database migration ${failed} failed: ${describeError(error)}.`, {
     cause: error,
   });
+}
+
+/** Changes nothing, and refuses what `migrate` would. */
+export async function countMigrations(db: Kysely<Tables>): Promise<{ applied: number; pending: number }> {
+  const known = Object.keys(await loadMigrations());
+  const isNew = (await sql`select 1 where to_regclass('kysely_migration') is null`.execute(db)).rows.length > 0;
+  const applied = isNew ? [] : (await sql<{ name: string }>`select name from kysely_migration`.execute(db)).rows;
+  const unknown = applied.find(({ name }) => !known.includes(name));
+  if (unknown) throw newerDatabase(unknown.name);
+  return { applied: applied.length, pending: known.length - applied.length };
+}
+
+function newerDatabase(migration: string): HoldfastError {
+  return new HoldfastError(
+    "newer-database",
+    `The database was migrated by a newer release (it has ${migration}); upgrade Holdfast.`,
+  );
 }
 
 async function loadMigrations(): Promise<Record<string, Migration>> {

@@ -13,15 +13,15 @@ export async function locateProvider(lotus: Lotus, id: number): Promise<Peer> {
 }
 
 /**
- * Reads a provider's addresses from the chain, pings it, asks its terms, and records the result or what went wrong.
+ * Reads a provider's addresses from the chain, pings it and asks its terms, or says what went wrong.
  * A provider that has a ping already can skip it, when only its ask and its presence matter.
  */
-export async function sampleProvider(
-  { db, lotus, host }: OracleContext,
+export async function measureProvider(
+  { lotus, host }: Pick<OracleContext, "lotus" | "host">,
   id: number,
   signal: AbortSignal,
   knownPingMs?: number,
-): Promise<Provider> {
+): Promise<Omit<Provider, "id" | "sampledAt">> {
   const info = await minerInfo(lotus, id);
   const unknown = { pingMs: null, price: null, minPieceSize: null, maxPieceSize: null };
   let result: Pick<Provider, keyof typeof unknown | "problem">;
@@ -38,10 +38,19 @@ export async function sampleProvider(
     if (signal.aborted || !(error instanceof HoldfastError)) throw error;
     result = { ...unknown, problem: error.message.replaceAll("\0", "") };
   }
+  return { owner: info.owner, ...result };
+}
 
-  const row = { owner: info.owner, ...result };
-  const isNewPing = knownPingMs === undefined || result.problem !== null;
-  return db
+/** Measures a provider and records the result. */
+export async function sampleProvider(
+  context: OracleContext,
+  id: number,
+  signal: AbortSignal,
+  knownPingMs?: number,
+): Promise<Provider> {
+  const row = await measureProvider(context, id, signal, knownPingMs);
+  const isNewPing = knownPingMs === undefined || row.problem !== null;
+  return context.db
     .insertInto("providers")
     .values({ id, ...row, sampledAt: new Date() })
     .onConflict((conflict) => conflict.column("id").doUpdateSet(isNewPing ? { ...row, sampledAt: new Date() } : row))

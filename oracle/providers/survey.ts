@@ -11,7 +11,7 @@ import { sampleProvider } from "./sample.ts";
 export const SURVEY = 0;
 
 const AT_ONCE = 16;
-const NO_SUCH_MINER = /not found|miner actor|actor code/i;
+export const NO_SUCH_MINER = /not found|miner actor|actor code/i;
 
 /** Makes a round of samples: providers that answered and have aged, then a random draw from the rest of the pool. */
 export function createSurvey(context: OracleContext): (signal: AbortSignal) => Promise<Next> {
@@ -57,7 +57,7 @@ async function addPool({ db, lotus, settings }: OracleContext): Promise<void> {
 }
 
 /** Most miners ever created are long gone, and one with no escrow cannot publish a deal. */
-async function minersWithEscrow(lotus: OracleContext["lotus"]): Promise<number[]> {
+export async function minersWithEscrow(lotus: OracleContext["lotus"]): Promise<number[]> {
   const miners = await listMiners(lotus);
   try {
     const funded = new Set(await listMarketParticipants(lotus));

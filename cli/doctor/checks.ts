@@ -1,0 +1,162 @@
+// What the doctor checks, in the order of its report.
+import { pino } from "pino";
+import type { Address } from "viem";
+import { connectContracts, type Contracts, type Deployment } from "../../chain/contracts.ts";
+import { checkDeployment } from "../../chain/deployment-check.ts";
+import { createLotus, type Lotus } from "../../chain/lotus.ts";
+import { serveClaim } from "../directory-claim.ts";
+import { readEndpoints } from "../endpoints.ts";
+import { oracleAccount } from "../keys.ts";
+import { deploymentOn, type NamedNetwork, requireChain, rpcFor } from "../network.ts";
+import { PRESETS } from "../presets.ts";
+import { readSettings, type Settings } from "../settings.ts";
+import { checkNode, findRunning } from "./node.ts";
+import { checkProviders } from "./providers.ts";
+import { checkPublicUrl, FORWARD } from "./public-url.ts";
+import { type Check, ok, type Verdict } from "./report.ts";
+import { checkHistory, checkMethods, checkSync } from "./rpc.ts";
+import { checkDirectory, checkEmbeddedDatabase, checkExternalDatabase, checkRedis } from "./storage.ts";
+import { checkEscrow, checkFunds, checkRole } from "./wallet.ts";
+import { PATIENCE_MS, within } from "./within.ts";
+
+/** The parts that can be wrong by themselves are read inside the checks, so that one fault does not hide the others. */
+interface Setup {
+  network: NamedNetwork;
+  settings: Settings;
+  env: NodeJS.ProcessEnv;
+  deployment: () => Promise<Deployment>;
+  oracle: () => Promise<Address>;
+}
+
+const RPC_REMEDY = "Check HOLDFAST_RPC_URL and HOLDFAST_RPC_TOKEN.";
+const DEPLOYMENT_REMEDY = "Name the file that `holdfast deploy` wrote for this chain in HOLDFAST_DEPLOYMENT.";
+/** A busy gateway can be slow, and mainnet's lists of miners are long. */
+const CALL_TIMEOUT_MS = 60_000;
+
+export function listChecks(network: NamedNetwork, dir: string, port: number, env: NodeJS.ProcessEnv): Check[] {
+  const setup: Setup = {
+    network,
+    env,
+    settings: readSettings(PRESETS[network.name].settings, env),
+    deployment: memoized(() => deploymentOn(network)),
+    oracle: memoized(async () => (await oracleAccount(env, network.chainId)).address),
+  };
+  return [...fileChecks(setup), ...chainChecks(setup), ...nodeChecks(setup, dir, port)];
+}
+
+function fileChecks({ network, deployment, oracle }: Setup): Check[] {
+  return [
+    {
+      name: "key",
+      remedy: "Give the oracle's key in HOLDFAST_ORACLE_KEY_FILE or HOLDFAST_ORACLE_KEY.",
+      run: async () => ok(`The oracle is ${await oracle()}.`),
+    },
+    {
+      name: "deployment",
+      remedy: DEPLOYMENT_REMEDY,
+      run: async () => ok(`${network.deploymentPath} starts at epoch ${(await deployment()).fromEpoch}.`),
+    },
+  ];
+}
+
+function chainChecks({ network, settings, env, deployment, oracle }: Setup): Check[] {
+  function lotus(timeoutMs = CALL_TIMEOUT_MS): Lotus {
+    const { url, token } = rpcFor(network.chainId, env);
+    return createLotus(url, { token, timeoutMs });
+  }
+  const contracts = async (): Promise<Contracts> => connectContracts(lotus(), await deployment());
+  const check = (name: string, needs: string[], run: Check["run"], remedy = RPC_REMEDY): Check => ({
+    name,
+    needs,
+    run,
+    remedy,
+  });
+
+  async function chain(): Promise<Verdict> {
+    await requireChain(lotus(), network);
+    return ok(`It is on chain ${network.chainId} (${network.name}).`);
+  }
+  async function code(): Promise<Verdict> {
+    const found = await deployment();
+    await checkDeployment(lotus(), found);
+    return ok(`${Object.keys(found.contracts).join(", ")} are this release's, and wired to each other.`);
+  }
+  return [
+    check("rpc", [], async () => checkSync(lotus(PATIENCE_MS), PRESETS[network.name].maxHeadAgeMs)),
+    check("chain", ["rpc"], chain, "Correct --network or HOLDFAST_RPC_URL."),
+    check("methods", ["chain"], () => checkMethods(lotus())),
+    check("contracts", ["chain", "deployment"], code, DEPLOYMENT_REMEDY),
+    check(
+      "logs",
+      ["contracts"],
+      async () => checkHistory(lotus(), await deployment(), settings.confirmations),
+      "Use a node that indexes events and keeps recent state.",
+    ),
+    check("oracle", ["contracts", "key"], async () => checkRole(await contracts(), await oracle())),
+    check("wallet", ["chain", "key"], async () => checkFunds(lotus(), await oracle(), settings)),
+    check("escrow", ["contracts", "key"], async () =>
+      checkEscrow(lotus(), await contracts(), await oracle(), settings),
+    ),
+    check(
+      "providers",
+      ["methods"],
+      () => checkProviders(lotus(), settings),
+      "Use a node that lists miners, or name some in HOLDFAST_ALLOW_PROVIDERS.",
+    ),
+  ];
+}
+
+function nodeChecks({ settings, env, deployment, oracle }: Setup, dir: string, port: number): Check[] {
+  const { databaseUrl, redisUrl, publicHosts, confirmations } = settings;
+  const log = pino({ level: "silent" });
+  const running = memoized(() => findRunning(dir));
+  const redis = redisUrl
+    ? [{ name: "queue", remedy: "Check HOLDFAST_REDIS_URL.", run: () => checkRedis(redisUrl) }]
+    : [];
+  return [
+    {
+      name: "directory",
+      needs: ["deployment", "key"],
+      remedy: "Choose another with --dir.",
+      run: async () => checkDirectory(dir, serveClaim(await deployment(), await oracle())),
+    },
+    {
+      name: "node",
+      needs: ["directory"],
+      remedy: "See its log, and restart it.",
+      async run() {
+        const node = await running();
+        return node ? checkNode(node, await deployment(), await oracle(), confirmations) : ok("No node is running.");
+      },
+    },
+    {
+      name: "database",
+      needs: [databaseUrl ? "deployment" : "directory"],
+      remedy: databaseUrl ? "Check HOLDFAST_DATABASE_URL." : "See the log in the data directory's `postgres` folder.",
+      async run() {
+        if (databaseUrl) return checkExternalDatabase(databaseUrl, await deployment(), log);
+        const node = (await running())?.node;
+        if (!node) return checkEmbeddedDatabase(dir, await deployment(), log);
+        // Only the node knows where its database listens, and its health comes from there.
+        await within("The node", node.health());
+        return ok("The embedded database answers.");
+      },
+    },
+    ...redis,
+    {
+      name: "public-url",
+      remedy: `${FORWARD}, and check HOLDFAST_GATEWAY_HOST.`,
+      async run() {
+        const endpoints = readEndpoints(env, settings);
+        const node = await running();
+        const serving = node && { token: node.token, gateway: node.network.gateway };
+        return checkPublicUrl({ dir, port, endpoints, publicHosts, running: serving, log });
+      },
+    },
+  ];
+}
+
+function memoized<Value>(read: () => Promise<Value>): () => Promise<Value> {
+  let value: Promise<Value> | undefined;
+  return () => (value ??= read());
+}

@@ -1,0 +1,58 @@
+// A node on a network that is already there: what `serve` runs.
+import type { Logger } from "pino";
+import type { LocalAccount } from "viem";
+import type { Deployment } from "../chain/contracts.ts";
+import { checkDeployment } from "../chain/deployment-check.ts";
+import { describeFailure } from "../chain/errors.ts";
+import { createLotus } from "../chain/lotus.ts";
+import { HoldfastError } from "../formats/errors.ts";
+import { checkClaim, claimDirectory, serveClaim } from "./directory-claim.ts";
+import type { Endpoints } from "./endpoints.ts";
+import { handOver } from "./hand-over.ts";
+import { type NamedNetwork, requireChain, type RpcEndpoint } from "./network.ts";
+import { announceNode, withdrawNode } from "./node-file.ts";
+import { type Node, openNodeDatabase, startNode } from "./node.ts";
+import { occupyDirectory } from "./occupy.ts";
+import { choosePorts } from "./ports.ts";
+import type { Settings } from "./settings.ts";
+
+export interface ServedNodeOptions {
+  dir: string;
+  port: number;
+  network: NamedNetwork;
+  rpc: RpcEndpoint;
+  deployment: Deployment;
+  account: LocalAccount;
+  settings: Settings;
+  endpoints: Endpoints;
+  log: Logger;
+}
+
+const CHECK_TIMEOUT_MS = 15_000;
+
+export async function startServedNode(options: ServedNodeOptions): Promise<Node> {
+  const { dir, port, deployment, account, settings, endpoints, log } = options;
+  await using parts = new AsyncDisposableStack();
+  await occupyDirectory(parts, dir);
+  const claim = serveClaim(deployment, account.address);
+  const hasRunBefore = (await checkClaim(dir, claim)) !== undefined;
+  await checkChain(options).catch((error: unknown) => {
+    // A node that has run before must come back while its RPC is away, since providers may be downloading from it.
+    if (error instanceof HoldfastError || !hasRunBefore) throw error;
+    log.warn({ reason: describeFailure(error) }, "Starting although the chain cannot be checked");
+  });
+  const ports = await choosePorts(dir, port, { api: endpoints.apiHost, gateway: endpoints.gatewayHost });
+  await claimDirectory(dir, claim);
+
+  const database = parts.use(await openNodeDatabase(dir, settings, log));
+  const node = parts.use(await startNode({ ...options, database, ports }));
+  await announceNode(dir, { api: node.api, token: node.token });
+  parts.defer(() => withdrawNode(dir));
+  return handOver(parts, node);
+}
+
+async function checkChain({ rpc, network, deployment }: ServedNodeOptions): Promise<void> {
+  const lotus = createLotus(rpc.url, { token: rpc.token, timeoutMs: CHECK_TIMEOUT_MS });
+  await requireChain(lotus, network);
+  await checkDeployment(lotus, deployment);
+}
