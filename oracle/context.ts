@@ -1,11 +1,12 @@
 import type { Logger } from "pino";
-import type { Address } from "viem";
+import type { Address, LocalAccount } from "viem";
 import type { Contracts } from "../chain/contracts.ts";
 import type { Lotus } from "../chain/lotus.ts";
 import type { Indexer } from "../indexer/indexer.ts";
 import type { ContentStore } from "../store/content/store.ts";
 import type { Database } from "../store/database.ts";
 import type { Host } from "./network/host.ts";
+import type { HttpClient } from "./network/http.ts";
 import type { PinSources } from "./pin/sources.ts";
 import type { OracleSettings } from "./settings.ts";
 
@@ -20,9 +21,12 @@ export interface OracleContext {
   chainId: number;
   /** The oracle's own. */
   address: Address;
+  /** Signs requests to providers. Transactions go through the outbox. */
+  account: LocalAccount;
   indexer: Indexer;
   /** Dials providers. */
   host: Host;
+  http: HttpClient;
   sources: PinSources;
   /** Where providers reach this node's `/piece` route. */
   gatewayUrl: string;
@@ -43,4 +47,6 @@ export const TASK = {
   report: "report",
   escrow: "escrow",
   collect: "collect",
+  job: "job",
+  download: "download",
 } as const;

@@ -14,7 +14,11 @@ import { type OracleContext, TASK } from "./context.ts";
 import { recoverEscrow } from "./deals/escrow.ts";
 import { advanceDeal } from "./deals/stage.ts";
 import { watchReplica } from "./upkeep/watch.ts";
+import { createDownloading, DOWNLOADS_AT_ONCE } from "./jobs/download.ts";
+import { wakeJobs } from "./jobs/records.ts";
+import { advanceJob } from "./jobs/stage.ts";
 import { createHost } from "./network/host.ts";
+import { createHttpClient } from "./network/http.ts";
 import { collectPay } from "./upkeep/collect.ts";
 import { takeRequests } from "./orders/intake.ts";
 import { advanceOrder } from "./orders/stage.ts";
@@ -55,15 +59,19 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
   const keep = <Part extends { stop(): unknown }>(part: Part): Part =>
     starting.adopt(part, async () => void (await part.stop()));
 
-  const host = keep(await createHost({ policy: { allowPublic, allowPrivate: settings.privateProviders } }));
+  const providerPolicy = { allowPublic, allowPrivate: settings.privateProviders };
+  const host = keep(await createHost({ policy: providerPolicy }));
+  const http = starting.adopt(createHttpClient(providerPolicy), (client) => client.close());
   const policy = { allowPublic, allowPrivate: settings.privateOrigins };
   const { gateways, listen } = settings;
   const sources = keep(await startPinSources({ store, policy, gateways, privateKey: peerKey, listen, log }));
   const indexer = keep(
     await startIndexer({
       ...{ db, lotus, deployment, confirmations, pollMs, log },
-      async onChange(trx, { requests, dealRequests }) {
+      daos: settings.daos,
+      async onChange(trx, { requests, jobs, dealRequests }) {
         await takeRequests(trx, account.address, requests);
+        await wakeJobs(trx, jobs, requests);
         await wakeDeals(trx, dealRequests);
       },
     }),
@@ -81,8 +89,10 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
     proofPeriod,
     chainId,
     address,
+    account,
     indexer,
     host,
+    http,
     sources,
     gatewayUrl,
     settings,
@@ -111,6 +121,8 @@ function stagesOf(context: OracleContext): Stage[] {
     { kind: TASK.watch, concurrency: 2, run: (id) => watchReplica(context, id) },
     { kind: TASK.escrow, concurrency: 1, run: (id) => recoverEscrow(context, id) },
     { kind: TASK.collect, concurrency: 1, run: (id) => collectPay(context, id) },
+    { kind: TASK.job, concurrency: 2, run: (id) => advanceJob(context, id) },
+    { kind: TASK.download, concurrency: DOWNLOADS_AT_ONCE, run: createDownloading(context) },
   ];
   return stages.map((stage) => ({ ...stage, run: (id, signal) => stage.run(id, signal).catch(withoutRpcUrl) }));
 }
