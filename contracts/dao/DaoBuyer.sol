@@ -15,6 +15,7 @@ import {DaoRules} from "./DaoRules.sol";
 /// by delegatecall. Each DAO creates its own, so deploying one is a single message with nothing to link.
 contract DaoBuyer {
     bytes32 private constant BASE32 = "abcdefghijklmnopqrstuvwxyz234567";
+    uint256 private constant TIME_TO_FILL = 30 * 2880;
 
     IReplicaBounties private immutable BOUNTIES;
     IPinningRequests private immutable REQUESTS;
@@ -83,7 +84,7 @@ contract DaoBuyer {
         if (present != 0) {
             // Anyone can lock a bounty's rates with a small top-up. That must not overrule a vote.
             bool isLocked = old.shared && (offer.baseRate > old.terms.baseRate || offer.maxRate > old.terms.maxRate);
-            if (!isLocked) {
+            if (!isLocked && !_mayStall(present, old.createdAt)) {
                 BOUNTIES.updateBounty(present, offer);
                 if (cost > 0) BOUNTIES.topUp{value: cost}(present, BOUNTIES.getBounty(present).revision, true);
                 return present;
@@ -118,6 +119,13 @@ contract DaoBuyer {
             }
         }
         return uint64(REQUESTS.pin{value: cost}(request));
+    }
+
+    /// @dev Any contributor can empty a bounty that has had no copy for 90 days, and a top-up does not restart those.
+    function _mayStall(uint64 id, uint64 createdAt) private view returns (bool) {
+        IReplicaBounties.SlotView[] memory slots = BOUNTIES.getSlots(id);
+        for (uint256 i = 0; i < slots.length; ++i) if (slots[i].coveredUntil > block.number) return false;
+        return block.number > createdAt + TIME_TO_FILL;
     }
 
     /// @dev Whether a top-up would buy just what a new request would.

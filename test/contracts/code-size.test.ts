@@ -7,7 +7,16 @@ const dataLength = (code) => (code.length - 2) / 2;
 // A coverage run measures instrumented code.
 (process.argv.includes("--coverage") ? describe.skip : describe)("Code size", () => {
   const bountyParts = ["ReplicaBounties", "BountyOffers", "ProviderAgents"];
-  for (const name of ["Replicas", "DealClient", "DealVault", "PinningRequests", "HoldfastJobs", ...bountyParts]) {
+  const daoParts = ["DataDAO", "DaoBuyer"];
+  for (const name of [
+    "Replicas",
+    "DealClient",
+    "DealVault",
+    "PinningRequests",
+    "HoldfastJobs",
+    ...bountyParts,
+    ...daoParts,
+  ]) {
     it(`${name} fits Filecoin's limits on code and on its creation`, async () => {
       const { deployedBytecode, bytecode } = await artifacts.readArtifact(name);
       expect(dataLength(deployedBytecode)).to.be.within(1, 24_576);

@@ -2,16 +2,11 @@ import { expect } from "chai";
 import { DAY } from "../../support/actors.ts";
 import { bind, create, readClaim, reserve, tryBind, tryClaim } from "../support/bounties.ts";
 import { bountyTerms, BUDGET, ClaimState, LEAD } from "../support/bounty-terms.ts";
+import { gasOf } from "../support/gas.ts";
 import { eventsOf, PIECE, PROOF_PERIOD, resetWorld, world } from "../support/world.ts";
 
 const { actors, miners, bounties, replicas, onboard, at } = world;
 const SLOTS = 16;
-
-async function gasOf(name, transaction) {
-  const { gasUsed } = await (await transaction).wait();
-  if (process.env.HOLDFAST_PRINT_GAS) console.log(`${name}: ${gasUsed}`);
-  return gasUsed;
-}
 
 describe("ReplicaBounties: limits", () => {
   beforeEach(resetWorld);
