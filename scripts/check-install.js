@@ -1,11 +1,13 @@
 // `npm run test:install`: installs Holdfast outside the checkout as its users do, from a tarball and from a git URL,
-// and runs the demo from each. The git install sees only what is committed.
+// and runs the demo from each, then a dApp's contract against the tarball. The git install sees only what is committed.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { delimiter, join } from "node:path";
+import { delimiter, dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { modernNode } from "../bin/modern-node.js";
+import { checkConsumer, consumerTools } from "./check-consumer.js";
 import { root } from "./setup.js";
 
 // npm has put the checkout's own Node and settings into the environment; a user has neither.
@@ -16,9 +18,18 @@ env.PATH = process.env.PATH.split(delimiter)
   .filter((folder) => !folder.includes("node_modules"))
   .join(delimiter);
 
+// So that a callback which never comes fails the check.
+const LONGEST_COMMAND_MS = 15 * 60_000;
+
 const scratch = mkdtempSync(join(tmpdir(), "holdfast-install-"));
 const run = (cwd, command, ...args) =>
-  execFileSync(command, args, { cwd, env, encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] });
+  execFileSync(command, args, {
+    cwd,
+    env,
+    encoding: "utf8",
+    timeout: LONGEST_COMMAND_MS,
+    stdio: ["ignore", "pipe", "inherit"],
+  });
 const npm = (cwd, ...args) =>
   run(cwd, "npm", ...args, "--loglevel=error", "--no-audit", "--no-fund", "--prefer-offline");
 
@@ -36,9 +47,16 @@ try {
 
   const project = join(scratch, "project");
   mkdirSync(project);
-  writeFileSync(join(project, "package.json"), "{}\n");
+  writeFileSync(join(project, "package.json"), '{ "type": "module" }\n');
   npm(project, "install", `git+${pathToFileURL(root)}`);
   checkDemo("a git URL", join(project, "node_modules", ".bin", "holdfast"));
+
+  // Unlike Holdfast, Hardhat brings no newer Node of its own. CI keeps it from fetching its banner.
+  const PATH = dirname(modernNode()) + delimiter + env.PATH;
+  Object.assign(env, { PATH, CI: "true", HARDHAT_DISABLE_TELEMETRY: "true" });
+  // The tarball takes the git install's place, whose dependencies stay.
+  npm(project, "install", `holdfast@file:${join(scratch, tarball)}`, ...consumerTools());
+  await checkConsumer(project, env, run);
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }
