@@ -102,7 +102,7 @@ function close(hunt: Hunt, claim: Claim): Promise<number | void> {
 
 /** Turns proven time into earnings, once a month's worth has gathered. */
 export async function startSettlements(hunt: Hunt): Promise<void> {
-  const { board, jobs, provider, log } = hunt;
+  const { board, jobs, log } = hunt;
   for (const holding of tended(hunt)) {
     const { id, state, rate, payFrom, termEnd, paidEpochs, bountyId } = holding.claim;
     if (state !== "bound" || rate === 0n || board.epoch >= termEnd) continue;
