@@ -28,13 +28,15 @@ library Notifications {
             if (told[first] || receiver.length == 0) continue;
             (bytes memory listed, uint256 count) = _listFor(receiver, pieces, told);
             bytes memory params = bytes.concat(hex"8183", Encode.unsigned(sector), Encode.signed(expiration), listed);
-            Reply memory reply = Runtime.send(
-                Message(receiver, Methods.SECTOR_CONTENT_CHANGED, 0, false, CBOR_CODEC, params)
-            );
-            // The miner sets no gas limit, so it runs out together with the receiver.
-            if (reply.exit == int32(Exit.OUT_OF_GAS)) Runtime.runOutOfGas();
+            Reply memory reply = _tell(receiver, params);
             if (requireSuccess) _requireAccepted(reply, count);
         }
+    }
+
+    function _tell(bytes memory receiver, bytes memory params) private returns (Reply memory reply) {
+        reply = Runtime.send(Message(receiver, Methods.SECTOR_CONTENT_CHANGED, 0, false, CBOR_CODEC, params));
+        // The miner sets no gas limit, so it runs out together with the receiver.
+        if (reply.exit == int32(Exit.OUT_OF_GAS)) Runtime.runOutOfGas();
     }
 
     function _listFor(
