@@ -65,7 +65,10 @@ export async function sendChecks(context: OracleContext, deal: Deal, replicaId: 
   });
 }
 
-/** Whether any order's term reaches past the last check. A deal often outlasts its orders, and checks cost gas. */
+/**
+ * Whether any order's term reaches past the last check, or the provider is paid by checks. A deal often outlasts its
+ * orders, and checks cost gas.
+ */
 export async function isReliedOn(db: Database, { id }: Deal): Promise<boolean> {
   const deal = await db
     .selectFrom("deals")
@@ -78,12 +81,16 @@ export async function isReliedOn(db: Database, { id }: Deal): Promise<boolean> {
 }
 
 function reliedOn(eb: ExpressionBuilder<Tables, "deals" | "chainReplicas">): Expression<SqlBool> {
-  return eb.exists(
-    eb
-      .selectFrom("orderPieces")
-      .innerJoin("orders", "orders.id", "orderPieces.orderId")
-      .select("orders.id")
-      .whereRef("orderPieces.aggregateId", "=", "deals.aggregateId")
-      .where((or) => or("orders.state", "in", SERVED_STATES).or("endsAt", ">", or.ref("chainReplicas.checkedAt"))),
-  );
+  const isPaidByChecks = eb("deals.protocol", "=", "mk20").and("deals.pricePerEpoch", ">", "0");
+  return eb.or([
+    isPaidByChecks,
+    eb.exists(
+      eb
+        .selectFrom("orderPieces")
+        .innerJoin("orders", "orders.id", "orderPieces.orderId")
+        .select("orders.id")
+        .whereRef("orderPieces.aggregateId", "=", "deals.aggregateId")
+        .where((or) => or("orders.state", "in", SERVED_STATES).or("endsAt", ">", or.ref("chainReplicas.checkedAt"))),
+    ),
+  ]);
 }
