@@ -15,6 +15,7 @@ const IN_STATE: Record<ProposalState, string> = {
 const BOUNDS: Record<string, string> = {
   quorum: "The quorum must be at least 1.",
   votingPeriod: "The voting period must be from 1 hour to 90 days.",
+  deposit: "The deposit must not be above 1,000 FIL.",
   replicas: "The number of copies must be from 1 to 16.",
   duration: "The duration must be from 180 days to 100 years.",
   baseRate: "The base rate must not be above the maximum rate.",
@@ -38,11 +39,11 @@ export const DAO_REFUSALS: Record<string, Sentence> = {
   MembershipUnchanged: (account, is) => `${account} is ${is === "true" ? "a member already" : "not a member"}.`,
   MemberCountOutOfRange: () => "A DAO must have from 1 to 1,024 members.",
   UnusableAccount: (account) => `${account} can neither vote nor be paid.`,
-  NotContract: (account) => `There is no contract at ${account}.`,
+  NotContract: (account) => `There is no contract at ${account}. Give a contract's own 0x address, not its actor ID.`,
   TermOutOfBounds: (name) => BOUNDS[name] ?? "One of the terms is out of bounds.",
   TextTooLong: (most) => `The ${most === "256" ? "seed URL" : "description"} must not be longer than ${most} bytes.`,
   SizeOutOfRange: (size) =>
-    `${size} bytes is out of range: a piece's padded size is a power of two from 128 B to 64 GiB, and a payload has from 1 B to 1 TiB, less with over 4 copies.`,
+    `${size} bytes is out of range: a piece's padded size is a power of two from 128 B to 64 GiB, and a payload has from 1 B to 1,008 GiB, less with over 4 copies.`,
   SizeMismatch: (expected, size) => `The piece's padded size is ${bytes(expected)}, not ${bytes(size)}.`,
   PayloadOfPayload: () => "A payload CID can be given only with a piece CID.",
   CostAboveCap: (cap, cost) => `Keeping it would cost ${fil(cost)}, and the DAO's cap for a proposal is ${fil(cap)}.`,

@@ -5,6 +5,7 @@ import type { ProposalState } from "../client/dao-schemas.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type { Database } from "../store/database.ts";
 import { fromProposalRow, fromTermsColumn } from "./dao-rows.ts";
+import { lowerCase } from "./events.ts";
 
 export interface Page {
   limit: number;
@@ -29,7 +30,7 @@ export async function listProposals(
   address: Address,
   { state, limit, offset }: Page & { state?: ProposalState },
 ): Promise<{ total: number; proposals: Proposal[] }> {
-  const dao = keyFor(address);
+  const dao = lowerCase(address);
   let found = db.selectFrom("chainDaoProposals").where("dao", "=", dao);
   if (state) found = found.where("state", "=", state);
   const { total } = await found.select((eb) => eb.fn.countAll<number>().as("total")).executeTakeFirstOrThrow();
@@ -43,7 +44,7 @@ export async function listProposals(
     .execute();
   const byProposal = Map.groupBy(votes, ({ proposalId }) => proposalId);
   const votesOn = (id: number): Proposal["votes"] =>
-    (byProposal.get(id) ?? []).map(({ voter, upvote }) => ({ voter, upvote }));
+    (byProposal.get(id) ?? []).map(({ voter, upvote }) => ({ voter: getAddress(voter), upvote }));
   return { total, proposals: rows.map((row) => fromProposalRow(row, votesOn(row.id))) };
 }
 
@@ -53,14 +54,14 @@ export async function listCurated(
   address: Address,
   { limit, offset }: Page,
 ): Promise<{ total: number; cids: CuratedCid[] }> {
-  const found = db.selectFrom("chainDaoCids").where("dao", "=", keyFor(address));
+  const found = db.selectFrom("chainDaoCids").where("dao", "=", lowerCase(address));
   const { total } = await found.select((eb) => eb.fn.countAll<number>().as("total")).executeTakeFirstOrThrow();
   const page = found.select(["cid", "size", "addedBy", "unfunded", "storageId", "rewarded"]);
   return { total, cids: await page.orderBy("addedBy", "desc").limit(limit).offset(offset).execute() };
 }
 
 async function findDao(db: Database, address: Address): Promise<Dao> {
-  const dao = keyFor(address);
+  const dao = lowerCase(address);
   const row = await db.selectFrom("chainDaos").selectAll().where("address", "=", dao).executeTakeFirst();
   if (!row) throw new HoldfastError("not-found", `This node does not follow a DAO at ${address}; see HOLDFAST_DAOS.`);
   const { terms, treasury, proposalCount, problem } = row;
@@ -71,10 +72,6 @@ async function findDao(db: Database, address: Address): Promise<Dao> {
     .where("dao", "=", dao)
     .orderBy("position")
     .execute();
-  const members = seats.map(({ account }) => account);
+  const members = seats.map(({ account }) => getAddress(account));
   return { address, members, terms: fromTermsColumn(terms), treasury: BigInt(treasury), proposalCount };
-}
-
-function keyFor(address: Address): Address {
-  return address.toLowerCase() as Address;
 }

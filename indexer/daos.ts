@@ -19,6 +19,7 @@ import type { BlockId } from "./blocks.ts";
 import type { IndexerContext } from "./context.ts";
 import { listStale, markRivals } from "./dao-dirty.ts";
 import { toProposalRow, toTermsColumn } from "./dao-rows.ts";
+import { lowerCase } from "./events.ts";
 import type { Rpc } from "./rpc.ts";
 
 /** Some of a DAO at one block. */
@@ -118,7 +119,7 @@ async function save(trx: Database, dao: Address, reading: Reading, readAt: numbe
     .where("address", "=", dao)
     .execute();
   await trx.deleteFrom("chainDaoMembers").where("dao", "=", dao).execute();
-  const seats = members.map((account, position) => ({ dao, position, account }));
+  const seats = members.map((account, position) => ({ dao, position, account: lowerCase(account) }));
   if (seats.length > 0) await trx.insertInto("chainDaoMembers").values(seats).execute();
 
   if (ids.length > 0) await trx.deleteFrom("chainDaoProposals").where("dao", "=", dao).where("id", "in", ids).execute();
@@ -127,7 +128,9 @@ async function save(trx: Database, dao: Address, reading: Reading, readAt: numbe
       .insertInto("chainDaoProposals")
       .values(toProposalRow(dao, proposal, readAt))
       .execute();
-    const votes = proposal.votes.map((vote, position) => ({ dao, proposalId: proposal.id, position, ...vote }));
+    const votes = proposal.votes.map(({ voter, upvote }, position) => {
+      return { dao, proposalId: proposal.id, position, voter: lowerCase(voter), upvote };
+    });
     if (votes.length > 0) await trx.insertInto("chainDaoVotes").values(votes).execute();
   }
   if (keys.length > 0) await trx.deleteFrom("chainDaoCids").where("dao", "=", dao).where("cid", "in", keys).execute();

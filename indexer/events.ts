@@ -1,4 +1,4 @@
-import { decodeEventLog, toEventSelector, type Abi, type AbiEvent, type Hex } from "viem";
+import { decodeEventLog, toEventSelector, type Abi, type AbiEvent, type Address, type Hex } from "viem";
 import {
   dataDAOAbi,
   dealClientAbi,
@@ -57,6 +57,10 @@ function toJson(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(toJson);
   if (typeof value !== "object" || value === null) return value;
   return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, toJson(field)]));
+}
+
+export function lowerCase(address: Address): Address {
+  return address.toLowerCase() as Address;
 }
 
 /** Postgres takes neither NUL nor half a surrogate pair. */

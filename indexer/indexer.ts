@@ -10,6 +10,7 @@ import { followDaos } from "./dao-dirty.ts";
 import { refreshDaos } from "./daos.ts";
 import { markStalest } from "./dirty.ts";
 import { compareCounters, refreshEntities, type Changes } from "./entities.ts";
+import { lowerCase } from "./events.ts";
 import { readEvents, undoReorg } from "./follow.ts";
 import { LateLogs } from "./late-logs.ts";
 import { LogReader } from "./logs.ts";
@@ -54,9 +55,7 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
   const rpc = openRpc(lotus, stopping.signal);
   const blocks = new Blocks(rpc);
   const cursor = await Cursor.open(db, deployment);
-  const daos = [deployment.contracts.DataDAO ?? [], options.daos ?? []]
-    .flat()
-    .map((dao) => dao.toLowerCase() as Address);
+  const daos = [deployment.contracts.DataDAO ?? [], options.daos ?? []].flat().map(lowerCase);
   await followDaos(db, daos);
   const logs = new LogReader(rpc, deployment, daos);
   const context: IndexerContext = { db, deployment, log, onChange, rpc, blocks, logs, cursor };

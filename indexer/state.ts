@@ -3,7 +3,6 @@ import {
   decodeFunctionResult,
   encodeFunctionData,
   type Abi,
-  type Address,
   type ContractFunctionArgs,
   type ContractFunctionName,
   type ContractFunctionReturnType,
@@ -23,7 +22,7 @@ import type { ChainDealRequestTable, ChainReplicaTable, ChainRequestTable, DealS
 import type { BlockId } from "./blocks.ts";
 import { type BountyRow, type ClaimRow, toBountyRow, toClaimRow } from "./bounty-rows.ts";
 import type { Counts } from "./cursor.ts";
-import { storableText } from "./events.ts";
+import { lowerCase, storableText } from "./events.ts";
 import { type JobRow, toJobRow } from "./jobs.ts";
 import type { Rpc } from "./rpc.ts";
 
@@ -186,8 +185,4 @@ export class ContractState {
 
 function toBuffer(hex: Hex): Buffer {
   return Buffer.from(hex.slice(2), "hex");
-}
-
-function lowerCase(address: Address): Address {
-  return address.toLowerCase() as Address;
 }

@@ -5,7 +5,7 @@ import type { CuratedCid, Proposal } from "../../client/dao.ts";
 
 export type StoredTerms = { [Key in keyof DaoTerms]: DaoTerms[Key] extends bigint ? string : DaoTerms[Key] };
 
-/** A DAO that the indexer follows. Its address is in lower case here and in every `dao`; the others are checksummed. */
+/** A DAO that the indexer follows. */
 export interface ChainDaoTable {
   address: Address;
   /** Null until it has been read. */
