@@ -2,6 +2,7 @@
 pragma solidity ^0.8.24;
 
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+import {FilAddress} from "../fevm/FilAddress.sol";
 import {Market} from "../fevm/Market.sol";
 import {DaoContent, DaoTerms, IDataDAO} from "../interfaces/IDataDAO.sol";
 import {PinRules} from "../pinning/PinRules.sol";
@@ -17,18 +18,22 @@ library DaoRules {
     uint256 private constant SHARD_SIZE = 16 * GIB;
     uint256 private constant SHORTEST_VOTE = 120;
     uint256 private constant LONGEST_VOTE = 90 * 2880;
+    /// @dev A sole member can propose only from another address, so the deposit must stay payable.
+    uint256 private constant HIGHEST_DEPOSIT = 1000 ether;
     uint256 private constant MAX_REPLICAS = 16;
     /// @dev The largest piece then stays under a bounty's 1 FIL an epoch.
     uint256 private constant HIGHEST_RATE = 0.01 ether;
     uint256 private constant MAX_URL_LENGTH = 256;
     /// @dev Leaves room for the path.
     uint256 private constant MAX_GATEWAY_LENGTH = 160;
-    /// @dev What a request allows of replicas × shards.
+    /// @dev What a request allows of shards, and of replicas × shards.
+    uint256 private constant MAX_SHARDS = 64;
     uint256 private constant MAX_HOLDINGS = 256;
 
     function requireValid(DaoTerms memory terms) internal view {
         _bound(terms.quorum > 0, "quorum");
         _bound(terms.votingPeriod >= SHORTEST_VOTE && terms.votingPeriod <= LONGEST_VOTE, "votingPeriod");
+        _bound(terms.deposit <= HIGHEST_DEPOSIT, "deposit");
         _bound(terms.replicas > 0 && terms.replicas <= MAX_REPLICAS, "replicas");
         _bound(terms.duration >= Market.MIN_DURATION && terms.duration <= PinRules.MAX_DURATION, "duration");
         _bound(terms.baseRate <= terms.maxRate, "baseRate");
@@ -45,7 +50,7 @@ library DaoRules {
         bool fits =
             isPiece
                 ? Pieces.isValidSize(content.size)
-                : content.size > 0 && _shards(content.size) * terms.replicas <= MAX_HOLDINGS;
+                : content.size > 0 && _shards(content.size) <= Math.min(MAX_SHARDS, MAX_HOLDINGS / terms.replicas);
         if (!fits) revert IDataDAO.SizeOutOfRange(content.size);
         if (content.payloadCid.length > 0) {
             if (!isPiece) revert IDataDAO.PayloadOfPayload();
@@ -71,8 +76,10 @@ library DaoRules {
         return uint128(_shards(size) * pieceRate(terms, terms.maxRate, pieceSize));
     }
 
+    /// @dev A contract also answers at its masked actor ID. A token with two names could be promised twice.
     function requireContract(address account) internal view {
-        if (account.code.length == 0) revert IDataDAO.NotContract(account);
+        (bool masked, ) = FilAddress.unmask(account);
+        if (masked || account.code.length == 0) revert IDataDAO.NotContract(account);
     }
 
     function _shards(uint256 size) private pure returns (uint256) {

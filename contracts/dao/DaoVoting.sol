@@ -70,8 +70,8 @@ abstract contract DaoVoting is DaoTreasury {
         Proposal storage proposal = _proposals[id];
         if (proposal.kind != Kind.None) proposalID = id;
         storageProvider = proposal.proposer;
-        cidraw = proposal.content.cid;
-        size = proposal.content.size;
+        // The tuple has no kind, so a removal with its CID would be taken for the opposite.
+        if (proposal.kind == Kind.AddCid) (cidraw, size) = (proposal.content.cid, proposal.content.size);
         upVoteCount = proposal.upvotes;
         downVoteCount = proposal.downvotes;
         proposedAt = proposal.proposedAt;

@@ -7,7 +7,7 @@ import {HoldfastConsumer} from "../jobs/HoldfastConsumer.sol";
 /// @notice An example: an NFT that keeps its own metadata on Filecoin.
 contract StoredNft is ERC721, HoldfastConsumer {
     uint256 public totalMinted;
-    /// @notice The request that keeps a token's metadata, or zero until it is first stored.
+    /// @notice The request that keeps a token's metadata for longest, or zero until it is first stored.
     mapping(uint256 tokenId => uint256) public requestOf;
 
     mapping(uint256 tokenId => string) private _cids;
@@ -50,7 +50,7 @@ contract StoredNft is ERC721, HoldfastConsumer {
     }
 
     /// @notice Whether the chain shows a live copy of the metadata now.
-    function isStored(uint256 tokenId) external view returns (bool) {
+    function isStored(uint256 tokenId) public view returns (bool) {
         return requestOf[tokenId] != 0 && holdfast.requests().copiesOf(requestOf[tokenId]) > 0;
     }
 
@@ -62,12 +62,18 @@ contract StoredNft is ERC721, HoldfastConsumer {
 
     function _onStored(uint256 jobId, bytes memory, uint256 requestId, uint256 copies) internal override {
         uint256 tokenId = _tokenOfJob[jobId];
-        requestOf[tokenId] = requestId;
+        // Jobs are answered in any order, and a former holder's may be among them.
+        if (!isStored(tokenId) || _endOf(requestId) > _endOf(requestOf[tokenId])) requestOf[tokenId] = requestId;
         _tokenOfRequest[requestId] = tokenId;
         emit MetadataStored(tokenId, requestId, copies);
     }
 
     function _onNotStored(uint256 jobId, string memory reason) internal override {
         emit MetadataNotStored(_tokenOfJob[jobId], reason);
+    }
+
+    /// @dev The first slot is the first to start.
+    function _endOf(uint256 requestId) private view returns (uint64) {
+        return holdfast.requests().getSlots(requestId)[0].end;
     }
 }

@@ -7,7 +7,7 @@ import {IReplicaBounties} from "./IReplicaBounties.sol";
 /// @notice How a DAO votes and what it pays. A proposal keeps the terms under which it was made.
 /// @param quorum The votes, up and down together, that a decision needs. At least 1.
 /// @param votingPeriod In epochs, from an hour to 90 days.
-/// @param deposit What anyone but a member attaches to a proposal, in attoFIL.
+/// @param deposit What anyone but a member attaches to a proposal, in attoFIL. At most 1,000 FIL.
 /// @param replicas The copies of each CID, from 1 to 16.
 /// @param duration The epochs that one proposal pays for, from 180 days to 100 years.
 /// @param baseRate What a bounty offers at first, in attoFIL per copy, GiB and epoch.
@@ -146,11 +146,13 @@ interface IDataDAO {
     error MemberCountOutOfRange();
     /// @notice The zero address and the DAO itself can neither vote nor collect.
     error UnusableAccount(address account);
+    /// @notice There is no code, or the address is an actor ID where the contract's own 0x address is needed.
     error NotContract(address account);
     /// @param name The field of `DaoTerms`.
     error TermOutOfBounds(string name);
     error TextTooLong(uint256 most);
-    /// @notice From one byte to 1 TiB, and for a piece a power of two from 128 bytes to 64 GiB.
+    /// @notice From one byte to 1,008 GiB, less with over 4 copies. For a piece, a power of two from 128 bytes to
+    /// 64 GiB.
     error SizeOutOfRange(uint256 size);
     /// @notice The CID, or the curated set, gives the piece another size.
     error SizeMismatch(uint256 expected, uint256 size);
@@ -235,7 +237,8 @@ interface IDataDAO {
 
     function proposalCount() external view returns (uint256);
 
-    /// @notice The starter kit's tuple, with zeros for an unknown ID. `storageProvider` is the proposer.
+    /// @notice The starter kit's tuple, with zeros for an unknown ID. `storageProvider` is the proposer. Only a
+    /// proposal to keep a CID has `cidraw` and `size`; see `getProposal` for the other kinds.
     function proposals(
         uint256 id
     )

@@ -61,6 +61,13 @@ describe("DataDAO: pieces", () => {
     await fails(keep({ seed: "x".repeat(257) }), "TextTooLong").withArgs(256);
   });
 
+  it("refuses a payload of more shards than a request can have", async () => {
+    const { dao, keep, fails } = await freshDao({ cap: 2n ** 127n });
+    await fails(keep({ ...CONTENT, size: 1009 * GIB }), "SizeOutOfRange");
+    const { amount } = await dao.getProposal(await keep({ ...CONTENT, size: 1008 * GIB }));
+    expect(amount).to.equal(64n * costFor(16 * GIB));
+  });
+
   it("takes a cost up to the cap, and no more", async () => {
     const { keep, enact, fails, dao } = await freshDao({ cap: COST });
     await fails(keep({ size: 4096 }), "CostAboveCap").withArgs(COST, costFor(4096));

@@ -1,6 +1,6 @@
 import { expect } from "chai";
 import { parseEther, ZeroAddress } from "ethers";
-import { DAY } from "../../support/actors.ts";
+import { DAY, maskedAddress } from "../../support/actors.ts";
 import { bind, fill, quit, reserve } from "../support/bounties.ts";
 import { claim, payee, PAYLOAD, PIECE, world } from "../support/world.ts";
 import { ann, ben, cat, CID, COST, dan, DEPOSIT, FIL, freshDao, Habit, openDao, TREASURY } from "./support.ts";
@@ -103,6 +103,16 @@ describe("DataDAO: withdrawals", () => {
     const data = dao.interface.encodeFunctionData("collect", [FIL, wallet.target, wallet.target]);
     await wallet.callOnPayment(dao, data);
     await fails(wallet.execute(dao, data), "NothingOwed");
+  });
+
+  it("cannot name a token by its actor ID, under which what is owed of it would pass for treasury", async () => {
+    const { pay, amend, fails } = await freshDao();
+    // On Filecoin every contract answers at such an address too.
+    const alias = maskedAddress(987_654);
+    const token = await ethers.deployContract("OddToken");
+    await ethers.provider.send("hardhat_setCode", [alias, await token.getDeployedCode()]);
+    await fails(pay(dan, 1n, alias), "NotContract");
+    await fails(amend({ rewardToken: alias }), "NotContract");
   });
 
   it("of a token that calls back cannot promise the same tokens twice", async () => {

@@ -2,7 +2,7 @@ import { expect } from "chai";
 import { Contract, MaxUint256, parseEther, ZeroAddress } from "ethers";
 import { DAY, MIN_DEAL_DURATION } from "../../support/actors.ts";
 import { payee, PAYLOAD, PIECE, world } from "../support/world.ts";
-import { ann, atTime, ben, cat, CID, dan, daoTerms, freshDao, PERIOD, State, tryDeploy } from "./support.ts";
+import { ann, atTime, ben, cat, CID, dan, daoTerms, FIL, freshDao, PERIOD, State, tryDeploy } from "./support.ts";
 
 const { ethers, stranger, bounties, pins } = world;
 
@@ -42,6 +42,14 @@ describe("DataDAO: voting", () => {
     await dao.execute(1);
     expect([await kit.cidSet(CID), await kit.cidSizes(CID)]).to.deep.equal([true, 2048n]);
     expect(await kit.cidSet("0x")).to.equal(false);
+  });
+
+  it("does not show a removal to such a dApp as a proposal to keep the CID", async () => {
+    const { dao, keep, drop, enact } = await freshDao();
+    await enact(keep());
+    const id = await drop();
+    expect((await dao.proposals(id)).slice(0, 4)).to.deep.equal([id, stranger.address, "0x", 0n]);
+    expect((await dao.getProposal(id)).content.cid).to.equal(CID);
   });
 
   it("shows voters the whole proposal and each other's votes", async () => {
@@ -151,6 +159,16 @@ describe("DataDAO: voting", () => {
       await fails(keep({ from: ann }), "NobodyCouldVote");
       await enact(seat(cat));
       expect([...(await dao.getMembers())]).to.deep.equal([ann.address, cat.address]);
+    });
+
+    it("cannot leave the last one with a deposit that nobody could pay", async () => {
+      const most = parseEther("1000");
+      const { dao, seat, amend, enact, fails } = await freshDao({ members: [ann, ben] });
+      await fails(amend({ deposit: most + 1n }), "TermOutOfBounds").withArgs("deposit");
+      await enact(seat(ben, false));
+      await enact(amend({ deposit: most }));
+      await enact(seat(cat));
+      expect([await dao.isMember(cat), await dao.owed(FIL, stranger)]).to.deep.equal([true, most]);
     });
 
     it("never lose their last one", async () => {

@@ -1,6 +1,6 @@
 import { expect } from "chai";
 import { DAY } from "../../support/actors.ts";
-import { ASK, deployJobs, FEE, freshJobs, paidBy, URL } from "../support/jobs.ts";
+import { AMPLE_GAS, ASK, deployJobs, FEE, freshJobs, paidBy, URL } from "../support/jobs.ts";
 import { PAYLOAD, RATE, world } from "../support/world.ts";
 
 const { ethers, pins, oracle, funder, other, stranger, at } = world;
@@ -107,6 +107,35 @@ describe("The StoredNft example", () => {
     const gift = await paidBy((recipient) => nft.connect(other).refundGifts(1, recipient));
     const own = await paidBy((recipient) => nft.connect(funder).refundJob(1, recipient));
     expect([gift, own]).to.deep.equal([COST, COST]);
+  });
+
+  it("keeps a longer term that is alive, whatever a former holder has pinned", async () => {
+    await nft.connect(funder).pinAgain(1, { value: FEE });
+    await nft.connect(funder).pinAgain(1, { value: FEE });
+    await nft.connect(funder).transferFrom(funder, other, 1);
+    const [first, second] = await steps.serve(1, 2);
+    await steps.jobs.conclude(1, AMPLE_GAS);
+    await nft.extend(1, { value: COST });
+    await steps.serve(2, 2);
+    await expect(steps.jobs.conclude(2, AMPLE_GAS)).to.emit(nft, "MetadataStored");
+    expect(await nft.requestOf(1)).to.equal(1);
+
+    for (const { miner, sector, id } of [first, second]) {
+      await miner.fault(sector);
+      await world.replicas.check(id, "0x");
+    }
+    await steps.serve(3, 2);
+    await steps.jobs.conclude(3, AMPLE_GAS);
+    expect(await nft.requestOf(1)).to.equal(3);
+  });
+
+  it("moves to a request that ends later", async () => {
+    await nft.connect(funder).pinAgain(1, { value: FEE + COST });
+    for (const id of [1, 2]) {
+      await steps.serve(id, 2);
+      await steps.jobs.conclude(id, AMPLE_GAS);
+      expect(await nft.requestOf(1)).to.equal(id);
+    }
   });
 
   it("is pinned again by its holder after a failure", async () => {
