@@ -1,5 +1,5 @@
 // Creates one contract, at most once, however often the process is killed on the way.
-import { type Address, getContractAddress, type Hex, keccak256, type LocalAccount } from "viem";
+import { type Address, BaseError, getContractAddress, type Hex, keccak256, type LocalAccount } from "viem";
 import { HoldfastError } from "../formats/errors.ts";
 import { isCreatedBy } from "./bytecode.ts";
 import type { Creation } from "./deployment-record.ts";
@@ -35,6 +35,8 @@ interface Terms extends Fees {
 
 const BUMP_AFTER_EPOCHS = 5;
 const PATIENCE_MS = 30 * 60_000;
+/** In a row. A shared gateway is busy now and then. */
+const MAX_FAILURES = 5;
 /** A message with this nonce is in the pool or mined. The chain will show whether it is ours. */
 const NONCE_OCCUPIED = /already exists|already known|nonce too low|replace by fee has too low/i;
 
@@ -140,10 +142,16 @@ async function until<Value>(
   complaint: string,
   attempt: () => Promise<Value | undefined>,
 ): Promise<Value> {
+  let failures = 0;
   for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline;) {
     signal?.throwIfAborted();
-    const value = await attempt();
-    if (value !== undefined) return value;
+    try {
+      const value = await attempt();
+      if (value !== undefined) return value;
+      failures = 0;
+    } catch (error) {
+      if (!(error instanceof BaseError) || ++failures === MAX_FAILURES) throw error;
+    }
     await new Promise((resume) => setTimeout(resume, lotus.pollingInterval));
   }
   throw new HoldfastError("not-mined", `${complaint} after 30 minutes; deploy again to carry on.`);

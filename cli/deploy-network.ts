@@ -53,12 +53,12 @@ export async function deployToNetwork(target: DeployTarget, flags: DeployFlags):
   const dao = charterOf(flags, preset.daoTerms);
   const lotus = createLotus(rpc.url, { token: rpc.token, pollMs });
   await requireChain(lotus, network);
-  await using _lock = await lockDeployment(deploymentPath);
-  return await deployContracts(lotus, {
+  const unlock = await lockDeployment(deploymentPath);
+  return deployContracts(lotus, {
     ...{ deployer, defaultOracle, dao, confirmations, maxFeePerGas, signal, onCreated },
     keeper: deploymentFile(deploymentPath),
     jobTerms: { callbackGas: BigInt(callbackGas), fee },
-  });
+  }).finally(unlock);
 }
 
 function charterOf({ daoMembers, daoQuorum, daoGateway }: DeployFlags, usual: DaoTerms): DaoCharter | undefined {
@@ -72,7 +72,7 @@ function charterOf({ daoMembers, daoQuorum, daoGateway }: DeployFlags, usual: Da
 }
 
 /** Two runs would each take a nonce for the same contract. */
-async function lockDeployment(path: string): Promise<AsyncDisposable> {
+async function lockDeployment(path: string): Promise<() => Promise<void>> {
   await explained("write", path, mkdir(dirname(path), { recursive: true }));
   let unlock: (() => void) | undefined;
   try {
@@ -81,7 +81,7 @@ async function lockDeployment(path: string): Promise<AsyncDisposable> {
     throw pathError("write", path, `its folder takes no new file (${describeError(error)})`);
   }
   if (!unlock) throw new HoldfastError("deployment-locked", `Another deployment is writing to ${path}.`);
-  return { [Symbol.asyncDispose]: () => rm(`${path}.lock`, { force: true }).finally(unlock) };
+  return () => rm(`${path}.lock`, { force: true }).finally(unlock);
 }
 
 function invalid(message: string): HoldfastError {

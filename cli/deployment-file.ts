@@ -1,16 +1,19 @@
 import type { ZodType } from "zod";
 import type { Deployment } from "../chain/contracts.ts";
 import { deploymentRecord, deploymentSummary, type RecordKeeper } from "../chain/deployment-record.ts";
-import { HoldfastError } from "../formats/errors.ts";
+import { describeError, HoldfastError } from "../formats/errors.ts";
 import { writeDurably } from "../store/files.ts";
 import { readSavedText } from "./text-file.ts";
+
+/** It holds nothing secret, and the node may run as another user. */
+const READABLE_BY_ALL = 0o644;
 
 export function deploymentFile(path: string): RecordKeeper {
   return {
     name: path,
     read: () => readAs(path, deploymentRecord),
     write: ({ chainId, fromEpoch, contracts, ...rest }) =>
-      writeDurably(path, `${JSON.stringify({ chainId, fromEpoch, contracts, ...rest }, null, 2)}\n`),
+      writeDurably(path, `${JSON.stringify({ chainId, fromEpoch, contracts, ...rest }, null, 2)}\n`, READABLE_BY_ALL),
   };
 }
 
@@ -34,8 +37,10 @@ async function readAs<Value>(path: string, schema: ZodType<Value>): Promise<Valu
   let json: unknown;
   try {
     json = JSON.parse(text);
-  } catch {
-    throw damaged(text === "" ? "it is empty" : "it is not JSON");
+  } catch (error) {
+    // The rest of the parser's message quotes the file, which may be a key by mistake.
+    const place = / \(line \d+ column \d+\)$/.exec(describeError(error))?.[0] ?? "";
+    throw damaged(text === "" ? "it is empty" : `it is not JSON${place}`);
   }
   const { data, error } = schema.safeParse(json);
   if (!error) return data;

@@ -41,7 +41,9 @@ export function connectDatabase(url: string, log: Logger, connectTimeoutMs = CON
     types: columnTypes(),
   });
   // Only the message is logged: pg hangs the client, and with it the password, on these errors.
-  pool.on("error", (error) => log.warn({ server, reason: describeError(error) }, "Lost a database connection"));
+  pool.on("error", (error) => {
+    if (!pool.ending) log.warn({ server, reason: describeError(error) }, "Lost a database connection");
+  });
   // A connection that is in use reports its loss to the caller's query, and would also crash the process with it.
   pool.on("connect", (client) => client.on("error", () => undefined));
 

@@ -21,11 +21,11 @@ export async function syncPath(path: string): Promise<void> {
   await handle.sync();
 }
 
-/** Writes a file that only its owner can read. After a crash it holds the old text or the new, never a part. */
-export async function writeDurably(path: string, text: string): Promise<void> {
+/** By default only its owner can read the file. After a crash it holds the old text or the new, never a part. */
+export async function writeDurably(path: string, text: string, mode = 0o600): Promise<void> {
   const draft = `${path}.new`;
   {
-    await using handle = await open(draft, "w", 0o600);
+    await using handle = await open(draft, "w", mode);
     await handle.writeFile(text);
     await handle.sync();
   }

@@ -13,7 +13,7 @@ import { fail, ok, type Verdict, warn } from "./report.ts";
 
 const AT_ONCE = 50;
 /** A provider that is slower counts as not answering. */
-const TIMEOUT_MS = 5000;
+const TIMEOUT_MS = 8000;
 
 export async function checkProviders(lotus: Lotus, settings: Settings): Promise<Verdict> {
   const { allowProviders, minAggregateSize, sampleSize } = settings;

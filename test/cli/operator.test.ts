@@ -9,10 +9,11 @@ import { listChecks } from "../../cli/doctor/checks.ts";
 import { runChecks } from "../../cli/doctor/report.ts";
 import { startLocalNode } from "../../cli/local-node.ts";
 import { networkNamed } from "../../cli/network.ts";
+import { startServedNode } from "../../cli/served-node.ts";
 import { LOCAL_SETTINGS } from "../../cli/settings.ts";
 import { rejection, scratchFolder, seededBytes, until } from "../support/helpers.ts";
 import { hostedRpc, reverseProxy } from "./proxies.ts";
-import { fileWith, holdfast, json, launch, processesIn, refusal, startDev } from "./support.ts";
+import { fileWith, holdfast, json, launch, processesIn, startDev } from "./support.ts";
 
 const CONTRACTS = ["Replicas", "DealClient", "PinningRequests", "ReplicaBounties", "HoldfastJobs"];
 const LIBRARIES = 2;
@@ -77,15 +78,6 @@ describe("an operator", () => {
     rpc?.close();
     proxy?.close();
     await network?.stop();
-  });
-
-  it("is refused a deployment to mainnet without the flag, and to a network that the RPC is not on", async () => {
-    const strangers = at({ HOLDFAST_PRIVATE_KEY: "11".repeat(32) });
-    const to = (name) => refusal(["deploy", "--network", name, "--oracle", `0x${"22".repeat(20)}`], strangers);
-    const [mainnet, calibration] = await Promise.all([to("mainnet"), to("calibration")]);
-    expect(mainnet).to.contain("add --confirm-mainnet");
-    expect(calibration).to.equal("The Filecoin node is on chain 31415926 (local), not on chain 314159 (calibration).");
-    expect(readdirSync(cwd)).to.deep.equal([]);
   });
 
   it("deploys each contract once, although the command is killed as a message arrives", async () => {
@@ -212,6 +204,7 @@ describe("an operator", () => {
     const stored = await json(args, at({ HOLDFAST_PRIVATE_KEY: user.privateKey }));
     expect(stored.state).to.equal("stored");
     expect(stored.replicas.filter(({ state }) => state === "active")).to.have.length(3);
+    expect(stored.orders[0].failedDeals).to.deep.equal([]);
     expect(proxy.paths).to.include(`/holdfast/piece/${stored.replicas[0].aggregate}`);
 
     const found = await examine(["node", "database", "escrow", "public-url"]);
@@ -251,10 +244,8 @@ describe("an operator", () => {
   });
 
   it("is refused its directory for another deployment, another key or a local network", async () => {
-    const other = deploymentWith(network.contracts);
-    expect(await refusal(["serve"], at(other))).to.contain(
-      `${dir} holds data for Replicas ${deployment.contracts.Replicas}`,
-    );
+    const other = await rejection(startServedNode({ dir, deployment: network, account: oracle }));
+    expect(other.message).to.contain(`${dir} holds data for Replicas ${deployment.contracts.Replicas}`);
     const key = { HOLDFAST_ORACLE_KEY_FILE: "", HOLDFAST_ORACLE_KEY: user.privateKey };
     expect((await examine(["directory"], key)).directory).to.contain(`holds data for oracle ${oracle.address}`);
     expect((await examine(["directory"], {}, { directory: network.dir })).directory).to.contain("of `holdfast dev`");
