@@ -36,7 +36,8 @@ export const DEFAULT_DAO_TERMS: DaoTerms = {
   // Twice the default ask of Boost and Curio, and the least that an oracle takes by default.
   baseRate: 100_000_000n,
   maxRate: 400_000_000n,
-  pieceFee: parseFil("0.01"),
+  // What an oracle asks by default on a public network.
+  pieceFee: parseFil("0.05"),
   cap: parseFil("1"),
   oracle: zeroAddress,
   rewardToken: zeroAddress,
@@ -44,4 +45,9 @@ export const DEFAULT_DAO_TERMS: DaoTerms = {
   gateway: "",
 };
 
-export const LOCAL_DAO_TERMS: DaoTerms = { ...DEFAULT_DAO_TERMS, votingPeriod: EPOCHS_PER_DAY / 2, deposit: 0n };
+export const LOCAL_DAO_TERMS: DaoTerms = {
+  ...DEFAULT_DAO_TERMS,
+  votingPeriod: EPOCHS_PER_DAY / 2,
+  deposit: 0n,
+  pieceFee: parseFil("0.01"),
+};
