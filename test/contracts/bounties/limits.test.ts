@@ -1,15 +1,24 @@
 import { expect } from "chai";
 import { DAY } from "../../support/actors.ts";
-import { bind, create, readClaim, reserve, tryBind, tryClaim } from "../support/bounties.ts";
+import { bind, create, quit, readClaim, reserve, topUp, tryBind, tryClaim } from "../support/bounties.ts";
 import { bountyTerms, BUDGET, ClaimState, LEAD } from "../support/bounty-terms.ts";
 import { gasOf } from "../support/gas.ts";
-import { eventsOf, PIECE, PROOF_PERIOD, resetWorld, world } from "../support/world.ts";
+import { eventsOf, payee, PIECE, PROOF_PERIOD, resetWorld, world } from "../support/world.ts";
 
 const { actors, miners, bounties, replicas, onboard, at } = world;
 const SLOTS = 16;
 
 describe("ReplicaBounties: limits", () => {
   beforeEach(resetWorld);
+
+  it("can be deployed only on a judge of storage that has a proof period", async () => {
+    const { ethers } = world;
+    const libraries = {};
+    for (const name of ["BountyOffers", "ProviderAgents"]) libraries[name] = await ethers.deployContract(name);
+    const deploy = (judge) => ethers.deployContract("ReplicaBounties", [judge], { libraries });
+    await expect(deploy(world.pins)).to.revert(ethers);
+    expect(await (await deploy(replicas)).replicas()).to.equal(replicas.target);
+  });
 
   it("takes under a million EVM gas for each step of a bounty with one slot", async () => {
     const [miner] = miners;
@@ -19,6 +28,12 @@ describe("ReplicaBounties: limits", () => {
     gas.push(await gasOf("publishDeal", tryBind(claim, replica)));
     await actors.advance(PROOF_PERIOD);
     gas.push(await gasOf("clearSlot", bounties.clearSlot(claim.id, (await replicas.probe(replica.id)).location)));
+    gas.push(await gasOf("updateBounty", bounties.updateBounty(1, bountyTerms())));
+    gas.push(await gasOf("topUp", topUp(1, world.other, BUDGET)));
+    gas.push(await gasOf("withdrawEarnings", bounties.connect(miner.worker).withdrawEarnings(miner.id)));
+    gas.push(await gasOf("cancel", bounties.cancel(1, payee("cancel"))));
+    gas.push(await gasOf("refund", bounties.connect(world.other).refund(1, payee("refund"))));
+    gas.push(await gasOf("terminateDeal", quit(claim)));
     for (const each of gas) expect(each).to.be.below(1_000_000);
   });
 
