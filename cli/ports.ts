@@ -1,3 +1,4 @@
+import { randomInt } from "node:crypto";
 import { once } from "node:events";
 import { type AddressInfo, createServer, isIPv6, type Server } from "node:net";
 import { join } from "node:path";
@@ -7,6 +8,9 @@ import { readTextIfPresent, writeDurably } from "../store/files.ts";
 export const LOOPBACK = "127.0.0.1";
 
 const NAME = "ports.json";
+/** Below those that the system hands out, so that no other socket is given one between its choice and its use. */
+const UNASSIGNED_PORTS = [20_000, 32_768] as const;
+const ATTEMPTS = 50;
 const ANY_ADDRESS: Record<string, string> = { "0.0.0.0": LOOPBACK, "::": "::1" };
 
 /**
@@ -27,12 +31,16 @@ export async function findPorts<Name extends string>(
     return (server.address() as AddressInfo).port;
   }
 
+  async function holdAny(host: string, port = randomInt(...UNASSIGNED_PORTS), attempt = 1): Promise<number> {
+    return hold(port, host).catch((error: Error) =>
+      attempt < ATTEMPTS ? holdAny(host, undefined, attempt + 1) : Promise.reject(error),
+    );
+  }
+
   try {
     const ports: Record<string, number> = {};
     for (const [offset, [name, host]] of Object.entries<string>(hosts).entries()) {
-      ports[name] = await (first === 0
-        ? hold(earlier[name] ?? 0, host).catch(() => hold(0, host))
-        : hold(first + offset, host));
+      ports[name] = await (first === 0 ? holdAny(host, earlier[name]) : hold(first + offset, host));
     }
     return ports;
   } finally {
