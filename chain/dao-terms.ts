@@ -27,6 +27,11 @@ export interface DaoCharter {
   terms: DaoTerms;
 }
 
+/** With a smaller quorum, a minority could take the treasury by voting in the last epoch. */
+export function majorityOf(members: Address[]): number {
+  return Math.floor(members.length / 2) + 1;
+}
+
 export const DEFAULT_DAO_TERMS: DaoTerms = {
   quorum: 2,
   votingPeriod: 7 * EPOCHS_PER_DAY,

@@ -3,7 +3,7 @@ import { mkdir, rm } from "node:fs/promises";
 import { dirname } from "node:path";
 import { type Address, zeroAddress } from "viem";
 import type { Deployment } from "../chain/contracts.ts";
-import type { DaoCharter, DaoTerms } from "../chain/dao-terms.ts";
+import type { DaoCharter, DaoTerms, majorityOf } from "../chain/dao-terms.ts";
 import { deployContracts, type DeployOptions } from "../chain/deploy.ts";
 import { createLotus } from "../chain/lotus.ts";
 import { describeError, HoldfastError } from "../formats/errors.ts";
@@ -67,7 +67,7 @@ function charterOf({ daoMembers, daoQuorum, daoGateway }: DeployFlags, usual: Da
     throw invalid("--dao-quorum and --dao-gateway need --dao-members.");
   }
   const members = [...new Set(daoMembers)];
-  const terms = { ...usual, quorum: daoQuorum ?? usual.quorum, gateway: daoGateway ?? usual.gateway };
+  const terms = { ...usual, quorum: daoQuorum ?? majorityOf(members), gateway: daoGateway ?? usual.gateway };
   return { members, terms };
 }
 

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { CID } from "multiformats/cid";
 import { type Address, getAddress, maxUint256 } from "viem";
-import { type DaoTerms, DEFAULT_DAO_TERMS, LOCAL_DAO_TERMS } from "../../chain/dao-terms.ts";
+import { type DaoTerms, DEFAULT_DAO_TERMS, LOCAL_DAO_TERMS, majorityOf } from "../../chain/dao-terms.ts";
 import { depositFor } from "../../client/dao.ts";
 import { createDao, type Motion, propose } from "../../client/dao-calls.ts";
 import { FIL } from "../../client/dao-schemas.ts";
@@ -71,8 +71,10 @@ export async function create(
 ): Promise<void> {
   const chain = await openChain(invocation);
   const gateway = (await chain.node?.network())?.gateway ?? "";
-  const terms = applyFlags(isLocal(chain) ? { ...LOCAL_DAO_TERMS, gateway } : DEFAULT_DAO_TERMS, changes);
-  const dao = await createDao(signerFor(chain, invocation), { members: [...new Set(members)], terms });
+  const founders = [...new Set(members)];
+  const usual = isLocal(chain) ? { ...LOCAL_DAO_TERMS, gateway } : DEFAULT_DAO_TERMS;
+  const terms = applyFlags({ ...usual, quorum: majorityOf(founders) }, changes);
+  const dao = await createDao(signerFor(chain, invocation), { members: founders, terms });
   const note = `Use it with --dao ${dao}, and have a node index it with HOLDFAST_DAOS.`;
   showDao(invocation, await openDao(invocation, { dao }, chain), [note]);
 }

@@ -17,7 +17,7 @@ export function addOperatorCommands(program: Command, run: Run): void {
     .addOption(flag("--callback-gas <GAS>", "what each job's callback gets", wholeNumber(1, BLOCK_GAS_LIMIT)))
     .addOption(flag("--job-fee <FIL>", "what each job pays for its answer", parseFil))
     .addOption(flag("--dao-members <ADDRESSES>", "also deploy a DataDAO with these members", listOf(parseWallet)))
-    .addOption(flag("--dao-quorum <N>", "the votes that its proposals need (default: 2)", wholeNumber(1)))
+    .addOption(flag("--dao-quorum <N>", "the votes that its proposals need (default: a majority)", wholeNumber(1)))
     .addOption(flag("--dao-gateway <URL>", "where its pieces are, unless a proposal names a URL", httpUrl))
     .action(run(async () => (await import("./deploy.ts")).deploy));
   program
