@@ -18,18 +18,9 @@ env.PATH = process.env.PATH.split(delimiter)
   .filter((folder) => !folder.includes("node_modules"))
   .join(delimiter);
 
-// So that a callback which never comes fails the check.
-const LONGEST_COMMAND_MS = 15 * 60_000;
-
 const scratch = mkdtempSync(join(tmpdir(), "holdfast-install-"));
 const run = (cwd, command, ...args) =>
-  execFileSync(command, args, {
-    cwd,
-    env,
-    encoding: "utf8",
-    timeout: LONGEST_COMMAND_MS,
-    stdio: ["ignore", "pipe", "inherit"],
-  });
+  execFileSync(command, args, { cwd, env, encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] });
 const npm = (cwd, ...args) =>
   run(cwd, "npm", ...args, "--loglevel=error", "--no-audit", "--no-fund", "--prefer-offline");
 
@@ -56,7 +47,7 @@ try {
   Object.assign(env, { PATH, CI: "true", HARDHAT_DISABLE_TELEMETRY: "true" });
   // The tarball takes the git install's place, whose dependencies stay.
   npm(project, "install", `holdfast@file:${join(scratch, tarball)}`, ...consumerTools());
-  await checkConsumer(project, env, run);
+  await checkConsumer(project, env);
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }

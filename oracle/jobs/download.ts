@@ -1,6 +1,6 @@
 // Fetches what a URL job names, within the policy that its request will meet.
 import { DEFAULT_SHARD_SIZE } from "../../formats/car/shards.ts";
-import { describeError, HoldfastError } from "../../formats/errors.ts";
+import { HoldfastError } from "../../formats/errors.ts";
 import type { Piece } from "../../formats/piece.ts";
 import { type Next, wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
@@ -59,7 +59,8 @@ async function attempt(context: OracleContext, job: Job, work: Work, terms: Term
     const isFinal = isFinalForUrl(error) || (error instanceof HoldfastError && error.code === "refused");
     const inMs = isFinal ? undefined : retryPause(work.fetchBy, settings.pinTimeoutMs);
     if (inMs !== undefined) return { inMs };
-    outcome = { refusal: describeError(error) };
+    // The reason goes on chain, which is no place for the node's own troubles.
+    outcome = { refusal: error instanceof HoldfastError ? error.message : "The oracle could not keep the download." };
   }
   await db.transaction().execute(async (trx) => {
     await updateWork(trx, work, outcome);

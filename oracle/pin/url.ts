@@ -4,6 +4,7 @@ import { HoldfastError } from "../../formats/errors.ts";
 import { importTree } from "../../formats/unixfs/import.ts";
 import { PLACEHOLDER_CID } from "../../formats/unixfs/nodes.ts";
 import type { ContentStore } from "../../store/content/store.ts";
+import type { HttpResponse } from "../network/http.ts";
 import { Allowance, StalledError } from "./allowance.ts";
 import { isPermanent } from "./fetch.ts";
 import { ingestCar, type IngestOptions, type Pinned } from "./ingest.ts";
@@ -34,9 +35,9 @@ export function isFinalForUrl(error: unknown): boolean {
 async function* download({ http, stallMs }: UrlSources, url: string, options: UrlOptions): AsyncGenerator<Uint8Array> {
   using allowance = new Allowance(stallMs, stallMs);
   const signal = AbortSignal.any([allowance.signal, options.signal ?? allowance.signal]);
+  let response: HttpResponse | undefined;
   try {
-    const response = await http.get(url, { headers: { "accept-encoding": "identity" }, signal });
-    using _connection = { [Symbol.dispose]: () => response.discard() };
+    response = await http.get(url, { headers: { "accept-encoding": "identity" }, signal });
     const { status, headers } = response;
     if (status !== 200) {
       const mayPass = status >= 500 || BUSY_STATUSES.includes(status);
@@ -53,6 +54,8 @@ async function* download({ http, stallMs }: UrlSources, url: string, options: Ur
   } catch (error) {
     if (!(error instanceof StalledError)) throw error;
     throw new HoldfastError("http-timeout", "The URL's server stalled, or sent less than 64 kB a second.");
+  } finally {
+    response?.discard();
   }
 }
 

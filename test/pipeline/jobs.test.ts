@@ -8,7 +8,7 @@ import { LOCAL_SETTINGS } from "../../cli/settings.ts";
 import { minimumRate } from "../../client/pricing.ts";
 import { userAccounts } from "../../devnet/chain/keys.ts";
 import { startIndexer } from "../../indexer/indexer.ts";
-import { entitiesIn, eventsIn, nodeError } from "../indexer/support.ts";
+import { entitiesIn, eventsIn, onLogs } from "../indexer/support.ts";
 import { MiB, sampleDag } from "../store/support.ts";
 import { faultyNode } from "../support/chain.ts";
 import { freshDatabase } from "../support/database.ts";
@@ -179,10 +179,10 @@ describe("jobs from contracts", () => {
       await until("the download is broken off", () => held.isClosed);
     });
 
-    it("are indexed the same from a node that has lost their history", async () => {
+    it("are indexed the same from contract state alone", async () => {
       await world.idle();
       const [{ db, close }, node] = await Promise.all([freshDatabase(), faultyNode(world.chain.rpcUrl)]);
-      node.fault = (call, forward) => (call.method === "eth_getLogs" ? nodeError("not found in index") : forward());
+      node.fault = onLogs(() => []);
       const pace = { confirmations: 2, pollMs: 50, log: testLog, onChange: async () => {} };
       const indexer = await startIndexer({ db, lotus: node.lotus, deployment: world.node.deployment, ...pace });
       try {
