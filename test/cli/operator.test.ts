@@ -4,7 +4,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect } from "chai";
-import { createLotus } from "../../chain/lotus.ts";
+import { callRpc, createLotus } from "../../chain/lotus.ts";
 import { listChecks } from "../../cli/doctor/checks.ts";
 import { runChecks } from "../../cli/doctor/report.ts";
 import { startLocalNode } from "../../cli/local-node.ts";
@@ -201,7 +201,10 @@ describe("an operator", () => {
 
   it("stores through that node to proven replicas, which providers download from the public URL", async () => {
     const args = ["store", fileWith(seededBytes(100_000, "operator")), "--wait"];
-    const stored = await json(args, at({ HOLDFAST_PRIVATE_KEY: user.privateKey }));
+    // After a quiet second the chain slows to 30 s an epoch, which a busy machine would otherwise have to sit out.
+    const advance = () => callRpc(createLotus(network.rpc), "Devnet.Advance", [1]).catch(() => undefined);
+    const clock = setInterval(advance, 1000);
+    const stored = await json(args, at({ HOLDFAST_PRIVATE_KEY: user.privateKey })).finally(() => clearInterval(clock));
     expect(stored.state).to.equal("stored");
     expect(stored.replicas.filter(({ state }) => state === "active")).to.have.length(3);
     expect(stored.orders[0].failedDeals).to.deep.equal([]);
