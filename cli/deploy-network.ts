@@ -3,7 +3,7 @@ import { mkdir, rm } from "node:fs/promises";
 import { dirname } from "node:path";
 import { type Address, zeroAddress } from "viem";
 import type { Deployment } from "../chain/contracts.ts";
-import type { DaoCharter, DaoTerms, majorityOf } from "../chain/dao-terms.ts";
+import { type DaoCharter, type DaoTerms, majorityOf } from "../chain/dao-terms.ts";
 import { deployContracts, type DeployOptions } from "../chain/deploy.ts";
 import { createLotus } from "../chain/lotus.ts";
 import { describeError, HoldfastError } from "../formats/errors.ts";
