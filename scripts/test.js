@@ -7,7 +7,7 @@ import { root, setup, toolEnvironment } from "./setup.js";
 
 const AT_ONCE = 2;
 // The longest go first, so that both lanes finish together.
-const SLOWEST = ["pipeline", "cli", "contracts", "oracle", "devnet", "indexer"];
+const SLOWEST = ["pipeline", "cli", "decade", "contracts", "oracle", "devnet", "indexer"];
 
 const node = setup();
 const all = readdirSync(join(root, "test")).filter((name) => name !== "support");
@@ -26,6 +26,8 @@ async function runSuite(name) {
       ? ["node_modules/.bin/hardhat", "test", "mocha"]
       : ["node_modules/mocha/bin/mocha.js", "--forbid-only", `test/${name}/**/*.test.ts`];
   const env = { ...toolEnvironment, CI: "true", NO_COLOR: "1", PATH: dirname(node) + delimiter + process.env.PATH };
+  // Hundreds of processes load the same modules.
+  env.NODE_COMPILE_CACHE = join(root, "cache", "node");
   console.log(`Running test/${name}…`);
   const child = spawn(node, args, { cwd: root, env, stdio: ["ignore", "pipe", "pipe"] });
   let output = "";
