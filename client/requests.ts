@@ -47,7 +47,7 @@ export async function placeRequest(
   const { replicas, rate, origins, oracle } = request;
   const duration = BigInt(request.duration);
   const budget = rate * duration * BigInt(replicas);
-  await requireFunds(lotus, account, budget);
+  await requireFunds(lotus, account, budget, "the request");
 
   const terms = {
     cid: bytesToHex(request.cid.bytes),
@@ -122,10 +122,10 @@ export async function refundRequest(
   return { cancelled, amount: event?.args.amount ?? 0n };
 }
 
-export async function requireFunds(lotus: Lotus, { address }: Account, amount: bigint): Promise<void> {
+export async function requireFunds(lotus: Lotus, { address }: Account, amount: bigint, what = "this"): Promise<void> {
   const balance = await lotus.getBalance({ address });
   if (balance > amount) return;
-  const needs = amount > 0n ? `this needs ${formatFil(amount)} and gas` : "this needs gas";
+  const needs = `${what} needs ${amount > 0n ? `${formatFil(amount)} and gas` : "gas"}`;
   throw new HoldfastError("insufficient-funds", `The wallet ${address} has ${formatFil(balance)}, but ${needs}.`);
 }
 

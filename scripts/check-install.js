@@ -41,6 +41,8 @@ try {
   writeFileSync(join(project, "package.json"), '{ "type": "module" }\n');
   npm(project, "install", `git+${pathToFileURL(root)}`);
   checkDemo("a git URL", join(project, "node_modules", ".bin", "holdfast"));
+  const packing = 'import { pack } from "holdfast"; console.log((await pack(new Uint8Array())).cid);';
+  assert.match(run(project, "node", "--input-type=module", "--eval", packing), /^bafkrei/);
 
   // Unlike Holdfast, Hardhat brings no newer Node of its own. CI keeps it from fetching its banner.
   const PATH = dirname(modernNode()) + delimiter + env.PATH;

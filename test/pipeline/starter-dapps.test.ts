@@ -9,7 +9,7 @@ import { STARTER_AGGREGATOR, STARTER_DEAL_CLIENT } from "../contracts/support/st
 import { startOrigin } from "../devnet/providers/support.ts";
 import { carOf, sampleDag, streamOf } from "../store/support.ts";
 import { until } from "../support/helpers.ts";
-import { DAY, gatewayWith, startWorld } from "./support.ts";
+import { DAY, gatewayWith, providersIn, startWorld } from "./support.ts";
 
 const FREE_PROVIDER = 1003;
 const DEAL_ACTIVATED = 3n;
@@ -129,8 +129,10 @@ describe("a dApp written for the starter kits", () => {
 
       const faultAt = await rpc.getBlockNumber();
       await world.provider(Number(faultyMiner)).misbehave("fault");
-      await until("the getter drops it", async () => (await dealsOf("getActiveDeals", cid)).length === 1);
-      await world.reach(Number(id), "degraded");
+      expect(idsOf(await dealsOf("getActiveDeals", cid)))
+        .to.include(soundDeal)
+        .and.not.include(faultyDeal);
+      await world.reach(Number(id), (order) => providersIn(order, "faulty").length === 1);
       await world.chain.advance(5);
       const [, , newDeal] = await completed(id, 3);
 

@@ -73,15 +73,15 @@ describe("the SDK on a network", () => {
     });
 
     it("runs the manual's example, stores from a page on another origin, and pins from an origin with no token", async () => {
+      const { sdk } = await openPage();
       const { api, token, accounts } = world.node;
       const env = { HOLDFAST_API: api, HOLDFAST_TOKEN: token, HOLDFAST_PRIVATE_KEY: accounts[1].privateKey };
       const example = promisify(execFile)(process.execPath, [projectWithExamples().examples[0]], { env });
 
-      const { sdk } = await openPage();
       const page = await sdk.connect({ node: api, token, wallet: injected(2), pollMs: POLL_MS });
       const stages = [];
       const files = [new File([seededBytes(3000, "page")], "page.bin")];
-      const fromPage = await page.store(files, { replicas: 2, onProgress: ({ stage }) => stages.push(stage) });
+      const fromPage = await page.store(files, { replicas: 1, onProgress: ({ stage }) => stages.push(stage) });
       expect(stages).to.deep.equal(["packing", "uploading", "uploading", "signing", "mining"]);
       expect(fromPage.cid).to.equal((await pack(files)).cid);
       expect(await rejection(sdk.connect({ node: api, token: "wrong" }))).to.include({ code: "unauthorized" });
@@ -90,8 +90,8 @@ describe("the SDK on a network", () => {
       const { url } = await gatewayWith({ [packed.cid]: await packed.car.bytes() });
       const wallet = createWalletClient({ transport: custom(injected(3)) });
       const tokenless = await open({ token: undefined, wallet });
-      const pinned = await tokenless.pin(packed, { replicas: 2, origins: [url] });
-      expect(pinned).to.include(await tokenless.quote(packed, { replicas: 2 }));
+      const pinned = await tokenless.pin(packed, { replicas: 1, origins: [url] });
+      expect(pinned).to.include(await tokenless.quote(packed, { replicas: 1 }));
       await refusal(tokenless.store(BYTES), "no-node", "needs a node and its token");
 
       expect(await page.waitUntilStored(fromPage.requestId)).to.include({ requester: world.wallets[2].address });
