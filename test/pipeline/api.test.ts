@@ -24,13 +24,13 @@ describe("the API", () => {
   const carFiles = () =>
     readdirSync(join(world.dir, "blocks"), { recursive: true }).filter((name) => name.endsWith(".car"));
 
-  it("refuses a missing or wrong token on every route that its OpenAPI document lists, but /health and the bounties", async () => {
+  it("refuses a missing or wrong token on every route that its OpenAPI document lists, but those that are public", async () => {
     const { paths } = (await call("/v1/openapi.json", { token: "" })).body;
     const routes = Object.entries(paths).flatMap(([path, methods]) =>
       Object.keys(methods).map((method) => [method, path]),
     );
-    expect(routes).to.have.length(9);
-    for (const [method, path] of routes.filter(([, path]) => !path.startsWith("/v1/bounties"))) {
+    expect(routes).to.have.length(12);
+    for (const [method, path] of routes.filter(([, path]) => !/^\/v1\/(bounties|daos)/.test(path))) {
       for (const token of ["", "wrong"]) {
         const { status } = await call(path.replace(/{\w+}/, "1"), { method, token });
         expect(status, `${method} ${path}`).to.equal(
