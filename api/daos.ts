@@ -1,7 +1,8 @@
 import type { FastifyInstance } from "fastify";
 import type { ZodTypeProvider } from "fastify-type-provider-zod";
 import { z } from "zod";
-import { curatedPage, daoStatus, PROPOSAL_STATES, proposalPage } from "../client/dao-schemas.ts";
+import { PROPOSAL_STATES } from "../client/dao-names.ts";
+import { curatedPage, daoStatus, proposalPage } from "../client/dao-schemas.ts";
 import { describeCurated, describeDao, describeProposal } from "../client/dao-status.ts";
 import { parseWallet } from "../formats/address.ts";
 import { listCurated, listProposals, withDao } from "../indexer/dao-listing.ts";

@@ -15,10 +15,9 @@ import { replicaBountiesAbi as abi } from "../chain/generated/abis.ts";
 import { type Call, sendAndWait } from "../chain/wallet.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type { Piece } from "../formats/piece.ts";
-import { formatFil } from "../formats/units.ts";
 import { type Bounty, type BountyTerms, type Claim, readClaim, stakeOf, toClaim } from "./bounties.ts";
 import { explainRefusal } from "./bounty-refusals.ts";
-import type { Chain } from "./requests.ts";
+import { type Chain, requireFunds } from "./requests.ts";
 
 /** A wallet on a chain. The signal ends the wait for a message, not the message. */
 export interface Signer extends Chain {
@@ -147,16 +146,9 @@ export async function withdrawAll(signer: Signer, provider: number): Promise<{ b
   return { bonds, earnings };
 }
 
-export async function requireFunds({ lotus, account: { address } }: Signer, amount: bigint): Promise<void> {
-  const balance = await lotus.getBalance({ address });
-  if (balance > amount) return;
-  const needs = amount > 0n ? `${formatFil(amount)} and gas` : "gas";
-  throw new HoldfastError("insufficient-funds", `The wallet ${address} has ${formatFil(balance)}, but needs ${needs}.`);
-}
-
 /** Sends any call, and gives its logs once it is mined. */
 export async function transact(signer: Signer, call: Call): Promise<Log[]> {
-  await requireFunds(signer, call.value ?? 0n);
+  await requireFunds(signer.lotus, signer.account, call.value ?? 0n);
   return (await sendAndWait(signer.lotus, signer.account, call, signer.signal).catch(explainRefusal)).logs;
 }
 

@@ -20,7 +20,7 @@ import { HoldfastError } from "../formats/errors.ts";
 import { only, type Signer } from "./bounty-calls.ts";
 import { connectDao, depositFor, readDao } from "./dao.ts";
 import { explainDaoRefusal } from "./dao-refusals.ts";
-import { FIL } from "./dao-schemas.ts";
+import { FIL } from "./dao-names.ts";
 import { requireFunds } from "./requests.ts";
 
 /** A wallet, and the DAO that it deals with. */

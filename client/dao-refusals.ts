@@ -1,6 +1,6 @@
 import { formatBytes } from "../formats/units.ts";
 import { explainWith, fil, REFUSALS, type Sentence } from "./bounty-refusals.ts";
-import { PROPOSAL_STATES, type ProposalState } from "./dao-schemas.ts";
+import { PROPOSAL_STATES, type ProposalState } from "./dao-names.ts";
 
 const IN_STATE: Record<ProposalState, string> = {
   voting: "Voting on the proposal is still open.",

@@ -1,20 +1,6 @@
 // What the DAO routes answer, and `holdfast dao` prints with --json.
-import { zeroAddress } from "viem";
 import { z } from "zod";
-
-/** Stands where a token's address would. */
-export const FIL = zeroAddress;
-
-/** The contract's enums in order, without the kind `None`. */
-export const PROPOSAL_KINDS = [
-  "add-cid",
-  "remove-cid",
-  "add-member",
-  "remove-member",
-  "set-terms",
-  "withdraw",
-] as const;
-export const PROPOSAL_STATES = ["voting", "passed", "executed", "failed", "rejected", "superseded", "lapsed"] as const;
+import { PROPOSAL_KINDS, PROPOSAL_STATES } from "./dao-names.ts";
 
 const attoFil = z.string().describe("In attoFIL, in decimal.");
 const epochs = z.number().describe("In epochs.");
@@ -83,8 +69,6 @@ export const curatedStatus = z.object({
 export const proposalPage = z.object({ total: z.number(), proposals: z.array(proposalStatus) });
 export const curatedPage = z.object({ total: z.number(), cids: z.array(curatedStatus) });
 
-export type ProposalKind = (typeof PROPOSAL_KINDS)[number];
-export type ProposalState = (typeof PROPOSAL_STATES)[number];
 export type DaoTermsStatus = z.infer<typeof terms>;
 export type DaoStatus = z.infer<typeof daoStatus>;
 export type ProposalStatus = z.infer<typeof proposalStatus>;

@@ -19,7 +19,7 @@ import { NODE_SIZE } from "../formats/piece.ts";
 import { MILLIS_PER_EPOCH } from "../formats/units.ts";
 import { clamp } from "./bounties.ts";
 import { explainDaoRefusal } from "./dao-refusals.ts";
-import { FIL, PROPOSAL_KINDS, PROPOSAL_STATES, type ProposalKind, type ProposalState } from "./dao-schemas.ts";
+import { FIL, PROPOSAL_KINDS, PROPOSAL_STATES, type ProposalKind, type ProposalState } from "./dao-names.ts";
 
 export type DaoContract = GetContractReturnType<typeof dataDAOAbi, { public: Client }, Address>;
 

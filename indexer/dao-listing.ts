@@ -1,7 +1,7 @@
 // Reads the indexed DAOs.
 import { type Address, getAddress } from "viem";
 import type { CuratedCid, Dao, Proposal } from "../client/dao.ts";
-import type { ProposalState } from "../client/dao-schemas.ts";
+import type { ProposalState } from "../client/dao-names.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type { Database } from "../store/database.ts";
 import { fromProposalRow, fromTermsColumn } from "./dao-rows.ts";

@@ -4,7 +4,7 @@ import { type Address, getAddress, maxUint256 } from "viem";
 import { type DaoTerms, DEFAULT_DAO_TERMS, LOCAL_DAO_TERMS, majorityOf } from "../../chain/dao-terms.ts";
 import { depositFor } from "../../client/dao.ts";
 import { createDao, type Motion, propose } from "../../client/dao-calls.ts";
-import { FIL } from "../../client/dao-schemas.ts";
+import { FIL } from "../../client/dao-names.ts";
 import { quote } from "../../formats/quote.ts";
 import { formatFil, parseFil } from "../../formats/units.ts";
 import type { Invocation } from "../invocation.ts";

@@ -2,7 +2,7 @@ import { type Address, zeroAddress } from "viem";
 import type { DaoTerms } from "../../chain/dao-terms.ts";
 import type { Lotus } from "../../chain/lotus.ts";
 import type { Motion } from "../dao-calls.ts";
-import { PROPOSAL_KINDS } from "../dao-schemas.ts";
+import { PROPOSAL_KINDS } from "../dao-names.ts";
 import { MAX_REPLICAS } from "../limits.ts";
 import type * as Sdk from "./dao-types.ts";
 import { invalid, optional, readAmount, readCid, readCount, readDuration, readSize, readText } from "./inputs.ts";

@@ -1,5 +1,6 @@
 import { type Claim, type LiveBounty, stakeOf } from "../../client/bounties.ts";
-import { claimSlot, previewClaim, requireFunds } from "../../client/bounty-calls.ts";
+import { claimSlot, previewClaim } from "../../client/bounty-calls.ts";
+import { requireFunds } from "../../client/requests.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { EPOCHS_PER_DAY, formatEpochs, formatFil } from "../../formats/units.ts";
 import { type Hunt, ownHoldings } from "./context.ts";
@@ -56,7 +57,7 @@ async function judge(hunt: Hunt, bounty: LiveBounty): Promise<Claim> {
     throw new HoldfastError("over-bond", `With it ${formatFil(atStake)} would be at stake, which is over the limit.`);
   }
   const cost = await ROUTES[hunt.protocol].costOf(hunt, { bounty, claim: preview });
-  await requireFunds(hunt, stakeOf(preview) + cost);
+  await requireFunds(hunt.lotus, hunt.account, stakeOf(preview) + cost);
   return preview;
 }
 
