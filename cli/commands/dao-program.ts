@@ -1,5 +1,4 @@
 import { Argument, type Command } from "commander";
-import { zeroAddress } from "viem";
 import { MAX_PAGE, MAX_REPLICAS } from "../../client/limits.ts";
 import { parseWallet } from "../../formats/address.ts";
 import { parseCid } from "../../formats/cid.ts";
@@ -8,6 +7,9 @@ import { formatFil, parseBytes, parseFil } from "../../formats/units.ts";
 import { httpUrl, listOf, named, oneOf, positive, type Reader, wholeNumber } from "../arguments.ts";
 import { flag, hiddenFlag, readEpochs, type Run } from "../flags.ts";
 import { idArgument, seedUrl, unless, withOptions } from "./bounty-program.ts";
+
+/** Not viem's, which every command would then have to load before it starts. */
+const NO_ADDRESS = `0x${"0".repeat(40)}` as const;
 
 const MAX_MEMBERS = 1024;
 const PAGE = 20;
@@ -96,9 +98,9 @@ function withTerms(command: Command): Command {
     flag("--max-rate <FIL>", "what that climbs to, and what a pin request pays", filOf(64)),
     flag("--piece-fee <FIL>", "added for each copy of each piece", filOf(64)),
     flag("--cap <FIL>", "the most that one proposal may cost", filOf(128)),
-    flag("--oracle <ADDRESS>", "who serves pin requests, or default", unless("default", zeroAddress, parseWallet)),
+    flag("--oracle <ADDRESS>", "who serves pin requests, or default", unless("default", NO_ADDRESS, parseWallet)),
     flag("--reward <AMOUNT>", "for a new CID's proposer: in FIL, or in the token's smallest unit", String),
-    flag("--reward-token <ADDRESS>", "an ERC-20, or fil", unless("fil", zeroAddress, parseWallet)),
+    flag("--reward-token <ADDRESS>", "an ERC-20, or fil", unless("fil", NO_ADDRESS, parseWallet)),
     flag("--gateway <URL>", "seeds pieces that come with no URL, or none", unless("none", "", httpUrl)),
   ]);
 }

@@ -18,7 +18,14 @@ describe("holdfast dev", () => {
     const lotus = createLotus(node.rpc);
     expect(node.accounts.length).to.be.at.least(5);
     for (const { address } of node.accounts) expect((await lotus.getBalance({ address })) > 10n ** 18n).to.equal(true);
-    expect(node.contracts).to.have.keys("Replicas", "DealClient", "PinningRequests", "ReplicaBounties", "HoldfastJobs");
+    expect(node.contracts).to.have.keys(
+      "Replicas",
+      "DealClient",
+      "PinningRequests",
+      "ReplicaBounties",
+      "HoldfastJobs",
+      "DataDAO",
+    );
     for (const address of Object.values(node.contracts)) expect(await lotus.getCode({ address })).to.match(/^0x60/);
     expect(node.providers).to.have.length(5);
     expect((await minerInfo(lotus, parseActorId(node.providers[0]))).peerId).to.match(/^12D3/);
