@@ -60,14 +60,14 @@ describe("buckets", () => {
     expect(aggregateOf(await world.reach(dags[3].root, "dealing"))).to.equal(null);
   });
 
-  // More than the outbox has in flight at once. The contracts' suite binds 500.
-  it("of 100 requests are reported in bounded batches", async () => {
-    const settings = { bucketAgeMs: 3_600_000, minAggregateSize: 16 * MiB, maxAggregateSize: 16 * MiB };
+  it("of 500 requests are reported in bounded batches", async function () {
+    this.timeout(300_000);
+    const settings = { bucketAgeMs: 3_600_000, minAggregateSize: 64 * MiB, maxAggregateSize: 64 * MiB };
     world = await startWorld({ profiles: ONE_PROVIDER, settings });
-    // A 16 MiB aggregate lists 128 pieces, so the last of these uploads closes the bucket.
-    const dags = Array.from({ length: 129 }, (_, n) => sampleDag(1, 10, `many ${n}`));
-    const requested = dags.slice(0, 100);
-    for (let n = 0; n < 100; n += 20) await Promise.all(requested.slice(n, n + 20).map((dag) => world.upload(dag)));
+    // A 64 MiB aggregate lists 512 pieces, so the last of these uploads closes the bucket.
+    const dags = Array.from({ length: 513 }, (_, n) => sampleDag(1, 10, `many ${n}`));
+    const requested = dags.slice(0, 500);
+    for (let n = 0; n < 500; n += 20) await Promise.all(requested.slice(n, n + 20).map((dag) => world.upload(dag)));
     const [wallet] = world.wallets;
     const { abi, address: to, read } = world.contracts.pinningRequests;
     for (const [nonce, { root }] of requested.entries()) {
@@ -89,9 +89,9 @@ describe("buckets", () => {
           .where("state", "=", state)
           .execute()
       ).length;
-    await until("all are in the bucket", async () => (await count("dealing")) === 100);
-    for (const dag of dags.slice(100)) await world.upload(dag, { replicas: 1 });
-    await until("all are stored", async () => (await count("stored")) === 100);
+    await until("all are in the bucket", async () => (await count("dealing")) === 500, 200_000);
+    for (const dag of dags.slice(500)) await world.upload(dag, { replicas: 1 });
+    await until("all are stored", async () => (await count("stored")) === 500, 200_000);
 
     const bound = await world.db
       .selectFrom("chainEvents")
@@ -101,9 +101,9 @@ describe("buckets", () => {
     const batches = [...Map.groupBy(bound, ({ transactionHash }) => transactionHash).values()].map(
       ({ length }) => length,
     );
-    expect(batches.sort((a, b) => b - a)).to.deep.equal([...Array(4).fill(24), 4]);
+    expect(batches.sort((a, b) => b - a)).to.deep.equal([...Array(20).fill(24), 20]);
     expect(await world.dealRequests()).to.equal(1);
-    expect(await read.copiesOf([100n])).to.equal(1n);
+    expect(await read.copiesOf([500n])).to.equal(1n);
   });
 });
 
