@@ -1,6 +1,10 @@
 import { expect } from "chai";
-import { numberToHex } from "viem";
-import { pinTerms } from "../support/chain.ts";
+import { numberToHex, parseEther, stringToHex } from "viem";
+import { privateKeyToAccount } from "viem/accounts";
+import { LOCAL_JOB_TERMS } from "../../chain/job-terms.ts";
+import { workerAccount } from "../../devnet/chain/keys.ts";
+import { bountyTerms } from "../support/bounties.ts";
+import { pinTerms, sampleCid, samplePiece } from "../support/chain.ts";
 import { until } from "../support/helpers.ts";
 import { entitiesIn, eventsIn, nodeError, onLogs, useChain } from "./support.ts";
 
@@ -43,12 +47,18 @@ describe("indexer on a node that garbles logs", () => {
   it("finds every kind of entity by the counters when no log ever shows", async () => {
     const { dealId } = await world.sealedDeal("hidden");
     await world.transact(world.oracle, world.callTo("Replicas", "enterDeal", [dealId, "0x"]));
+    const call = (account, ...what) => world.transact(account, world.callTo(...what));
+    const [funder, worker] = [world.accounts[2], privateKeyToAccount(workerAccount(1000).privateKey)];
+    const bid = { provider: 1000, minRate: 0, minTerm: 0, maxTerm: 180 * 2880 };
+    await call(funder, "ReplicaBounties", "createBounty", [samplePiece("hidden"), bountyTerms()], parseEther("1"));
+    await call(worker, "ReplicaBounties", "claimDeal", [1, bid], parseEther("1"));
+    await call(funder, "HoldfastJobs", "submit", [stringToHex("ask", { size: 32 }), sampleCid(1)], LOCAL_JOB_TERMS.fee);
     await world.pin();
     const [blind, seeing] = [await world.watch({ fault: onLogs(() => []) }), await world.watch()];
     await world.confirm(blind, seeing);
     const entities = await entitiesIn(blind.db);
     expect(entities).to.deep.equal(await entitiesIn(seeing.db));
-    for (const rows of Object.values(entities)) expect(rows).not.to.be.empty;
+    for (const [kind, rows] of Object.entries(entities)) expect(rows, kind).not.to.be.empty;
   });
 
   it("mends a row whose update log is lost for good", async () => {
