@@ -1,9 +1,9 @@
 import type { ZodType } from "zod";
 import type { Deployment } from "../chain/contracts.ts";
 import { deploymentRecord, deploymentSummary, type RecordKeeper } from "../chain/deployment-record.ts";
-import { describeError, HoldfastError } from "../formats/errors.ts";
+import { HoldfastError } from "../formats/errors.ts";
 import { writeDurably } from "../store/files.ts";
-import { readSavedText } from "./text-file.ts";
+import { readSavedJson } from "./text-file.ts";
 
 /** It holds nothing secret, and the node may run as another user. */
 const READABLE_BY_ALL = 0o644;
@@ -29,21 +29,6 @@ export async function readDeployment(path: string): Promise<Deployment> {
   );
 }
 
-async function readAs<Value>(path: string, schema: ZodType<Value>): Promise<Value | undefined> {
-  const text = await readSavedText(path);
-  if (text === undefined) return undefined;
-  const damaged = (reason: string): HoldfastError =>
-    new HoldfastError("bad-deployment", `${path} is not a deployment file: ${reason}.`);
-  let json: unknown;
-  try {
-    json = JSON.parse(text);
-  } catch (error) {
-    // The rest of the parser's message quotes the file, which may be a key by mistake.
-    const place = / \(line \d+ column \d+\)$/.exec(describeError(error))?.[0] ?? "";
-    throw damaged(text === "" ? "it is empty" : `it is not JSON${place}`);
-  }
-  const { data, error } = schema.safeParse(json);
-  if (!error) return data;
-  const field = error.issues[0]?.path.join(".");
-  throw damaged(field ? `its ${field} is missing or malformed` : "it is not a JSON object");
+function readAs<Value>(path: string, schema: ZodType<Value>): Promise<Value | undefined> {
+  return readSavedJson(path, schema, { code: "bad-deployment", what: "a deployment file" });
 }

@@ -1,4 +1,6 @@
 import { open } from "node:fs/promises";
+import type { ZodType } from "zod";
+import { describeError, HoldfastError } from "../formats/errors.ts";
 import { explain, pathError } from "../formats/node/file-errors.ts";
 import { errorCode } from "../store/files.ts";
 
@@ -13,6 +15,29 @@ export async function readSavedText(path: string): Promise<string | undefined> {
   if (bytes === undefined) return undefined;
   if (bytes.length > MAX_BYTES) throw pathError("read", path, "it is over 1 MiB");
   return new TextDecoder(encodingOf(bytes)).decode(bytes).trim();
+}
+
+/** The same for JSON. A file of another shape is refused with `code`, as not being `what`. */
+export async function readSavedJson<Value>(
+  path: string,
+  schema: ZodType<Value>,
+  { code, what }: { code: string; what: string },
+): Promise<Value | undefined> {
+  const text = await readSavedText(path);
+  if (text === undefined) return undefined;
+  const damaged = (reason: string): HoldfastError => new HoldfastError(code, `${path} is not ${what}: ${reason}.`);
+  let json: unknown;
+  try {
+    json = JSON.parse(text);
+  } catch (error) {
+    // The rest of the parser's message quotes the file, which may be a key by mistake.
+    const place = / \(line \d+ column \d+\)$/.exec(describeError(error))?.[0] ?? "";
+    throw damaged(text === "" ? "it is empty" : `it is not JSON${place}`);
+  }
+  const { data, error } = schema.safeParse(json);
+  if (!error) return data;
+  const field = error.issues[0]?.path.join(".");
+  throw damaged(field ? `its ${field} is missing or malformed` : "it is not a JSON object");
 }
 
 /** As a stream, since a secret may come through a pipe. */

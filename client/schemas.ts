@@ -5,7 +5,8 @@ import { z } from "zod";
 const hex = z.string().regex(/^0x[0-9a-fA-F]*$/) as unknown as z.ZodType<Hex, Hex>;
 const attoFil = z.string().describe("An amount in attoFIL, in decimal.");
 const reason = z.string().nullable().describe("Why it failed, or what it waits for.");
-const proofData = z.object({ index: z.number(), path: z.array(hex) });
+const treeNode = z.string().regex(/^0x[0-9a-fA-F]{64}$/) as unknown as z.ZodType<Hex, Hex>;
+const proofData = z.object({ index: z.int().nonnegative(), path: z.array(treeNode) });
 
 export const inclusionProof = z.object({ proofSubtree: proofData, proofIndex: proofData });
 

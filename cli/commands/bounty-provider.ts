@@ -12,7 +12,7 @@ import { formatFil } from "../../formats/units.ts";
 import { bidFor, DEFAULT_POLICY, type HuntPolicy } from "../../oracle/hunt/policy.ts";
 import type { Invocation } from "../invocation.ts";
 import { type ChainSession, openChain, signerFor } from "../session.ts";
-import { readSavedText } from "../text-file.ts";
+import { readSavedJson } from "../text-file.ts";
 import { claimTable } from "./bounty-show.ts";
 
 interface ProviderFlags {
@@ -125,13 +125,9 @@ function showClaim({ terminal }: Invocation, { chainId }: ChainSession, shown: C
 }
 
 async function readProof(path: string): Promise<AbiProof> {
-  const text = await readSavedText(path);
-  if (text === undefined) throw new HoldfastError("invalid-proof", `There is no file ${path}.`);
-  try {
-    return toAbiProof(inclusionProof.parse(JSON.parse(text)));
-  } catch {
-    throw new HoldfastError("invalid-proof", `${path} is not an inclusion proof with proofSubtree and proofIndex.`);
-  }
+  const proof = await readSavedJson(path, inclusionProof, { code: "invalid-proof", what: "an inclusion proof" });
+  if (!proof) throw new HoldfastError("invalid-proof", `There is no file ${path}.`);
+  return toAbiProof(proof);
 }
 
 /** If the replica is one of the node's aggregates. The contract checks the proof. */

@@ -79,4 +79,19 @@ describe("the bounty commands", () => {
     expect(sentences[1]).to.equal(`Only the bounty's funder, ${node.accounts[0].address}, can do that.`);
     expect(sentences[2]).to.include("does not act for t01000");
   });
+
+  it("read a proof as Windows saves it, and name what is wrong with a bad one", async () => {
+    const proofWith = (proofIndex) => JSON.stringify({ proofSubtree: { index: 0, path: [] }, proofIndex });
+    const publish = (text) => refusal(["bounty", "publish", 99, "--proof", fileWith(text), ...at]);
+    const sentences = await Promise.all([
+      publish(Buffer.from(`\ufeff${proofWith({ index: 0, path: [] })}\r\n`, "utf16le")),
+      publish("{,}"),
+      publish(proofWith({ index: 0.5, path: [] })),
+      publish(proofWith({ index: 0, path: ["0x12"] })),
+    ]);
+    expect(sentences[0]).to.equal("There is no claim 99.");
+    expect(sentences[1]).to.include("it is not JSON (line 1 column 2)");
+    expect(sentences[2]).to.include("its proofIndex.index is missing or malformed");
+    expect(sentences[3]).to.include("its proofIndex.path.0 is missing or malformed");
+  });
 });

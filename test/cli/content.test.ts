@@ -48,6 +48,10 @@ describe("the commands on content", () => {
       node.token,
     ]);
     expect(status.replicas).to.deep.equal(stored.replicas);
+    expect(await json(["extend", stored.requestId, "1y", ...at])).to.include({
+      amount: String(2n * terms.rate * 365n * 2880n),
+      duration: 6 * 365 * 2880,
+    });
     for (const flags of [[], ["--from-providers"]]) {
       expect(await firstDifference(folder, await fetched(packed.cid, ...flags), true)).to.equal(undefined);
     }
