@@ -107,7 +107,8 @@ describe("an operator", () => {
     const root = join(import.meta.dirname, "../..");
     const variables = { ...env, HOLDFAST_DEPLOYMENT: file, HOLDFAST_PRIVATE_KEY: deployer.privateKey };
     const args = [join(root, "node_modules/.bin/hardhat"), "deploy", "--network", "local", "--oracle", oracle.address];
-    const options = { cwd: root, env: { PATH: process.env.PATH, HARDHAT_DISABLE_TELEMETRY: "true", ...variables } };
+    const machine = { PATH: process.env.PATH, HOME: scratchFolder(), CI: "true", HARDHAT_DISABLE_TELEMETRY: "true" };
+    const options = { cwd: root, env: { ...machine, ...variables } };
     const { stdout } = await promisify(execFile)(process.execPath, args, options);
     expect(stdout).to.equal(`The deployment is in ${file}\n`);
     expect(await sentBy(deployer)).to.equal(CONTRACTS.length + LIBRARIES);

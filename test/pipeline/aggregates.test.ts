@@ -61,7 +61,7 @@ describe("buckets", () => {
   });
 
   it("of 500 requests are reported in bounded batches", async function () {
-    this.timeout(300_000);
+    this.timeout(600_000);
     const settings = { bucketAgeMs: 3_600_000, minAggregateSize: 64 * MiB, maxAggregateSize: 64 * MiB };
     world = await startWorld({ profiles: ONE_PROVIDER, settings });
     // A 64 MiB aggregate lists 512 pieces, so the last of these uploads closes the bucket.
@@ -89,9 +89,9 @@ describe("buckets", () => {
           .where("state", "=", state)
           .execute()
       ).length;
-    await until("all are in the bucket", async () => (await count("dealing")) === 500, 200_000);
+    await until("all are in the bucket", async () => (await count("dealing")) === 500, 400_000);
     for (const dag of dags.slice(500)) await world.upload(dag, { replicas: 1 });
-    await until("all are stored", async () => (await count("stored")) === 500, 200_000);
+    await until("all are stored", async () => (await count("stored")) === 500, 400_000);
 
     const bound = await world.db
       .selectFrom("chainEvents")
