@@ -65,7 +65,7 @@ export async function createApi({ context, network, token, isBusyBeside }: ApiOp
       const routes = scope.withTypeProvider<ZodTypeProvider>();
       routes.addHook("onRequest", ({ headers }, _reply, next) => next(tokenRefusal(headers.authorization, token)));
       const providersSchema = {
-        summary: "Sampled providers, nearest first",
+        summary: "The providers that the oracle may use, nearest first",
         response: { 200: z.array(providerStatus) },
       };
       routes.get("/providers", { schema: providersSchema }, () => providerStatuses(context));

@@ -44,7 +44,9 @@ export const DEFAULT_MAX_BUDGET = parseFil("1 FIL");
 export async function checkTerms({ node, names }: StoreContext, { origins, replicas }: StoreTerms): Promise<void> {
   checkOrigins(origins, names.origins);
   // The oracle would leave a request waiting for more providers, so it is refused before it is made.
-  const { size } = new Set((await node?.providers())?.flatMap(({ owner }) => owner ?? []));
+  // One that is not sampled yet may turn out to have an owner of its own.
+  const owners = (await node?.providers())?.flatMap(({ id, owner, problem }) => owner ?? (problem === null ? id : []));
+  const { size } = new Set(owners);
   if (size === 0 || size >= replicas) return;
   const known = `${size} independent provider${size === 1 ? "" : "s"}`;
   throw new HoldfastError("too-few-providers", `The node knows only ${known}, so it cannot make ${replicas} copies.`);

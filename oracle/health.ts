@@ -2,6 +2,7 @@ import type { Health, ProviderStatus } from "../client/schemas.ts";
 import { actorName } from "../chain/networks.ts";
 import { countDue } from "../store/tasks/schedule.ts";
 import type { OracleContext } from "./context.ts";
+import { allowedRows } from "./providers/rank.ts";
 
 const MAX_PROVIDERS = 1000;
 
@@ -18,12 +19,12 @@ export async function healthOf({ db, indexer }: OracleContext): Promise<Health> 
   return { status: reason === null ? "ok" : "degraded", reason, epoch: indexer.headEpoch(), indexedEpoch, busy };
 }
 
-/** The sampled providers, nearest first. */
-export async function providerStatuses({ db, chainId }: OracleContext): Promise<ProviderStatus[]> {
+/** The providers that the oracle may use, nearest first. One that awaits its first sample has only its ID. */
+export async function providerStatuses({ db, chainId, settings }: OracleContext): Promise<ProviderStatus[]> {
   const providers = await db
     .selectFrom("providers")
     .selectAll()
-    .where("sampledAt", "is not", null)
+    .where(allowedRows(settings))
     .orderBy("pingMs")
     .orderBy("id")
     .limit(MAX_PROVIDERS)

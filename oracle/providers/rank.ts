@@ -1,4 +1,4 @@
-import type { Selectable } from "kysely";
+import { type RawBuilder, type Selectable, sql } from "kysely";
 import type { ProviderTable } from "../../store/tables/oracle.ts";
 import type { ProviderSettings } from "../settings.ts";
 
@@ -16,6 +16,12 @@ export type Misfit = "not allowed" | "not answering" | "too dear" | "not taking 
 
 export function isAllowed(id: number, { allowProviders, denyProviders }: ProviderSettings): boolean {
   return !denyProviders.includes(id) && (allowProviders.length === 0 || allowProviders.includes(id));
+}
+
+/** The same, as a condition on the providers' table. */
+export function allowedRows({ allowProviders, denyProviders }: ProviderSettings): RawBuilder<boolean> {
+  const isListed = allowProviders.length === 0 ? sql`true` : sql`id = any(${allowProviders}::bigint[])`;
+  return sql`${isListed} and id <> all(${denyProviders}::bigint[])`;
 }
 
 export function assess(provider: Provider, pieceSize: number, settings: ProviderSettings): Candidate | Misfit {

@@ -4,7 +4,7 @@ import { describeFailure, rpcErrorOf } from "../../chain/errors.ts";
 import { listMarketParticipants, listMiners } from "../../chain/lotus.ts";
 import { type Next, wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
-import { isAllowed } from "./rank.ts";
+import { allowedRows } from "./rank.ts";
 import { sampleProvider } from "./sample.ts";
 
 /** The survey is one task, with this as its subject. */
@@ -70,17 +70,17 @@ export async function minersWithEscrow(lotus: OracleContext["lotus"]): Promise<n
 }
 
 async function dueProviders({ db, settings }: OracleContext): Promise<number[]> {
-  const { allowProviders, sampleAgeMs, sampleSize } = settings;
+  const { sampleAgeMs, sampleSize } = settings;
   const aged = db
     .selectFrom("providers")
     .select("id")
     .where((eb) => eb("sampledAt", "is", null).or("sampledAt", "<=", new Date(Date.now() - sampleAgeMs)))
-    .$if(allowProviders.length > 0, (query) => query.where("id", "in", allowProviders))
+    .where(allowedRows(settings))
     .limit(sampleSize);
   const answering = await aged.where("pingMs", "is not", null).orderBy("sampledAt").execute();
   const others = await aged
     .where("pingMs", "is", null)
     .orderBy(sql`sampled_at nulls first, random()`)
     .execute();
-  return [...answering, ...others].map(({ id }) => id).filter((id) => isAllowed(id, settings));
+  return [...answering, ...others].map(({ id }) => id);
 }

@@ -1,7 +1,8 @@
 import { expect } from "chai";
 import { callRpc } from "../../chain/lotus.ts";
+import { checkTerms } from "../../client/store.ts";
 import { sampleDag } from "../store/support.ts";
-import { until } from "../support/helpers.ts";
+import { rejection, until } from "../support/helpers.ts";
 import { DAY, LOCAL_BOOST, providersIn, startWorld } from "./support.ts";
 
 // Far enough apart that a busy machine cannot reorder them.
@@ -67,6 +68,15 @@ describe("choosing providers", () => {
     });
     expect(providersIn(await world.reach(await store("allowed", 3), "stored"))).to.deep.equal([1001, 1002, 1003]);
     expect((await world.api.providers()).map(({ id }) => id)).to.not.include("t01000");
+  });
+
+  it("counts the providers that it has yet to sample before it refuses terms, and not the denied ones", async () => {
+    const profiles = [1000, 1001, 1002, 1003].map((id) => ({ ...LOCAL_BOOST, id, owner: id }));
+    world = await startWorld({ profiles, settings: { denyProviders: [1000], sampleSize: 1, sampleAgeMs: 3_600_000 } });
+    expect((await world.api.providers()).map(({ owner }) => owner !== null)).to.deep.equal([true, false, false]);
+    const check = (replicas) => checkTerms({ node: world.api, names: {} }, { origins: [], replicas });
+    await check(3);
+    expect((await rejection(check(4))).message).to.include("only 3 independent providers");
   });
 
   it("spends nothing on a provider that went offline since its ping, and uses it again when it is back", async () => {
