@@ -6,6 +6,8 @@ import { delimiter, dirname, join } from "node:path";
 import { root, setup, toolEnvironment } from "./setup.js";
 
 const AT_ONCE = 2;
+// A suite that leaves a timer or a socket open fails after this long, rather than hang.
+const LINGER_MS = 90_000;
 // The longest go first, so that both lanes finish together.
 const SLOWEST = ["pipeline", "cli", "decade", "contracts", "oracle", "devnet", "indexer"];
 
@@ -31,8 +33,18 @@ async function runSuite(name) {
   console.log(`Running test/${name}…`);
   const child = spawn(node, args, { cwd: root, env, stdio: ["ignore", "pipe", "pipe"] });
   let output = "";
-  for (const stream of [child.stdout, child.stderr]) stream.setEncoding("utf8").on("data", (text) => (output += text));
+  let lingering;
+  const endLingering = () => {
+    output += "The suite's tests have ended, but something that they started is still running.\n";
+    child.kill("SIGKILL");
+  };
+  const collect = (text) => {
+    output += text;
+    if (/^ {2}\d+ passing/m.test(output)) lingering ??= setTimeout(endLingering, LINGER_MS);
+  };
+  for (const stream of [child.stdout, child.stderr]) stream.setEncoding("utf8").on("data", collect);
   const [status] = await once(child, "close");
+  clearTimeout(lingering);
   console.log(`\n── test/${name} ──\n${output}`);
 
   const count = (kind) => Number(new RegExp(`^ {2}(\\d+) ${kind}`, "m").exec(output)?.[1] ?? 0);

@@ -14,6 +14,7 @@ import { startPinSources } from "../../oracle/pin/sources.ts";
 import { STARTER_AGGREGATOR } from "../contracts/support/starter-abis.ts";
 import { carOf, freshStore, MiB, sampleDag } from "../store/support.ts";
 import { samplePiece } from "../support/chain.ts";
+import { closeEthers } from "../support/ethers.ts";
 import { testLog, until } from "../support/helpers.ts";
 import { DAY, gatewayWith, providersIn, startWorld } from "./support.ts";
 
@@ -78,7 +79,7 @@ describe("a request on chain", () => {
       expect(await aggregator.getActiveDeals.staticCall(first.root.bytes)).to.have.length(2);
       expect(await aggregator.getActiveDeals.staticCall(pieceCid.bytes)).to.have.length(3);
     } finally {
-      provider.destroy();
+      closeEthers(provider);
     }
   });
 

@@ -8,6 +8,7 @@ import { pieceCidV1 } from "../../formats/piece.ts";
 import { STARTER_AGGREGATOR, STARTER_DEAL_CLIENT } from "../contracts/support/starter-abis.ts";
 import { startOrigin } from "../devnet/providers/support.ts";
 import { carOf, sampleDag, streamOf } from "../store/support.ts";
+import { closeEthers } from "../support/ethers.ts";
 import { until } from "../support/helpers.ts";
 import { DAY, gatewayWith, providersIn, startWorld } from "./support.ts";
 
@@ -29,7 +30,7 @@ describe("a dApp written for the starter kits", () => {
     aggregator = new Contract(contracts.PinningRequests, STARTER_AGGREGATOR, wallet);
   });
   after(async () => {
-    rpc.destroy();
+    closeEthers(rpc);
     origin.close();
     await world.stop();
   });

@@ -3,6 +3,7 @@ import { ContractFactory, id, JsonRpcProvider, Wallet, WebSocketProvider } from 
 import { createPublicClient, createWalletClient, http, webSocket } from "viem";
 import { privateKeyToAccount } from "viem/accounts";
 import { startChain } from "../../../devnet/chain/start.ts";
+import { closeEthers } from "../../support/ethers.ts";
 import { rejection, scratchFolder, testLog, until } from "../../support/helpers.ts";
 import { connect, deployment, REVERTER } from "./setup.ts";
 
@@ -38,7 +39,7 @@ describe("local chain: ordinary clients and the clock", () => {
         expect((await rejection(reverter.ping(1))).code).to.equal("CALL_EXCEPTION");
       } finally {
         provider.on("error", () => {});
-        await provider.destroy();
+        await closeEthers(provider);
       }
     });
   }

@@ -5,6 +5,7 @@ import { Contract, JsonRpcProvider, Wallet } from "ethers";
 import { callRpc, latestEpoch, marketDeal, minerInfo, minProviderCollateral } from "../../../chain/lotus.ts";
 import { DEFAULT_PROFILES } from "../../../devnet/providers/profiles.ts";
 import { pingPeer, queryAsk, queryHttpEndpoints } from "../../../oracle/providers/wire.ts";
+import { closeEthers } from "../../support/ethers.ts";
 import { rejection, until } from "../../support/helpers.ts";
 import { carPiece, fetchBytes, useDevnet } from "./support.ts";
 
@@ -91,7 +92,7 @@ describe("the default providers", () => {
       );
       expect(takers.map(({ id }) => id)).to.deep.equal([1003]);
     } finally {
-      rpc.destroy();
+      closeEthers(rpc);
     }
   });
 
