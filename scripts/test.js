@@ -3,6 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readdirSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
+import { clearTimeout, setTimeout } from "node:timers";
 import { root, setup, toolEnvironment } from "./setup.js";
 
 const AT_ONCE = 2;
