@@ -34,6 +34,7 @@ export const LOCAL_SETTINGS: Settings = {
   privateOrigins: true,
   pinTimeoutMs: 30_000,
   listen: ["/ip4/127.0.0.1/tcp/0"],
+  announce: [],
 
   minAggregateSize: MIB,
   maxAggregateSize: 32 * GIB,
@@ -60,6 +61,12 @@ export const LOCAL_SETTINGS: Settings = {
   pollMs: 100,
   maxFeePerGas: parseFil("100 nanoFIL"),
   bumpAfterEpochs: 5,
+
+  requestsPerMinute: 12_000,
+  uploadExpiryMs: parseMillis("1d"),
+  keepFailedMs: parseMillis("7d"),
+  garbageGraceMs: parseMillis("1h"),
+  garbageIntervalMs: parseMillis("10min"),
 };
 
 /** The settings that the environment can change, and the variable of each. */
@@ -78,6 +85,7 @@ const VARIABLES: { [Key in keyof Settings]?: [name: string, read: Reader<Setting
   gateways: ["HOLDFAST_GATEWAYS", listOf(httpUrl)],
   privateOrigins: ["HOLDFAST_PRIVATE_ORIGINS", yesOrNo],
   listen: ["HOLDFAST_BITSWAP_LISTEN", listOf(String)],
+  announce: ["HOLDFAST_BITSWAP_ANNOUNCE", listOf(String)],
   pinTimeoutMs: ["HOLDFAST_PIN_TIMEOUT", positive(parseMillis)],
   minAggregateSize: ["HOLDFAST_MIN_AGGREGATE_SIZE", paddedSize(256, 64 * GIB)],
   maxAggregateSize: ["HOLDFAST_MAX_AGGREGATE_SIZE", paddedSize(2 * MIN_SHARD_SIZE, 64 * GIB)],
@@ -92,6 +100,12 @@ const VARIABLES: { [Key in keyof Settings]?: [name: string, read: Reader<Setting
   daos: ["HOLDFAST_DAOS", listOf(parseWallet)],
   confirmations: ["HOLDFAST_CONFIRMATIONS", wholeNumber(0, 900)],
   maxFeePerGas: ["HOLDFAST_MAX_FEE_PER_GAS", parseFil],
+  requestsPerMinute: ["HOLDFAST_REQUESTS_PER_MINUTE", wholeNumber(0)],
+  publicApiUrl: ["HOLDFAST_PUBLIC_API_URL", httpUrl],
+  uploadExpiryMs: ["HOLDFAST_UPLOAD_EXPIRY", positive(parseMillis)],
+  keepFailedMs: ["HOLDFAST_KEEP_FAILED", parseMillis],
+  garbageGraceMs: ["HOLDFAST_GARBAGE_GRACE", parseMillis],
+  garbageIntervalMs: ["HOLDFAST_GARBAGE_INTERVAL", positive(parseMillis)],
 };
 
 export function readSettings(preset: Settings, environment: NodeJS.ProcessEnv): Settings {

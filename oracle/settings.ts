@@ -22,6 +22,8 @@ export interface PinSettings {
   pinTimeoutMs: number;
   /** The libp2p addresses at which the node serves Bitswap. */
   listen: string[];
+  /** The addresses at which others reach it, if they are not those. */
+  announce: string[];
 }
 
 export interface AggregateSettings {
@@ -74,6 +76,20 @@ export interface ChainSettings {
   bumpAfterEpochs: number;
 }
 
+export interface ServiceSettings {
+  /** For each key, and for each address that brings none. Zero lifts the limit. */
+  requestsPerMinute: number;
+  /** How users reach the API. Without it, links follow each request's Host header. */
+  publicApiUrl?: string;
+  /** How long an unfinished resumable upload is kept after its last byte. */
+  uploadExpiryMs: number;
+  /** How long failed content stays listed, with its reason. */
+  keepFailedMs: number;
+  /** How long blocks that nothing needs are kept all the same. */
+  garbageGraceMs: number;
+  garbageIntervalMs: number;
+}
+
 export interface OracleSettings
   extends
     PolicySettings,
@@ -82,7 +98,8 @@ export interface OracleSettings
     ProviderSettings,
     DealSettings,
     UpkeepSettings,
-    ChainSettings {
+    ChainSettings,
+    ServiceSettings {
   /** Whether the node may connect to the internet at all. */
   publicHosts: boolean;
 }
