@@ -8,11 +8,9 @@ import { httpUrl, oneOf, paddedSize, positive, wholeNumber } from "./arguments.t
 import { addBountyCommands } from "./commands/bounty-program.ts";
 import { addDaoCommands } from "./commands/dao-program.ts";
 import { addOperatorCommands } from "./commands/operator-program.ts";
-import { DEFAULT_PORT, flag, hiddenFlag, type Loader, readEpochs, type Run } from "./flags.ts";
+import { flag, hiddenFlag, type Loader, readEpochs, type Run } from "./flags.ts";
 import type { GlobalOptions } from "./invocation.ts";
 import { Terminal } from "./terminal.ts";
-
-const HIGHEST_FIRST_PORT = 65_533;
 
 export function buildProgram(signal: AbortSignal): Command {
   const program = new Command("holdfast")
@@ -52,18 +50,6 @@ function addNodeCommands(program: Command, run: Run): void {
     .addOption(hiddenFlag())
     .addOption(replicasFlag())
     .action(run(async () => (await import("./commands/demo.ts")).demo));
-  program
-    .command("dev")
-    .description("run a local network and a node until stopped; resumes from --dir")
-    .addOption(
-      flag(
-        "--port <N>",
-        "the API's; the gateway and RPC take the next two; 0 picks free ones",
-        wholeNumber(0, HIGHEST_FIRST_PORT),
-      ).default(DEFAULT_PORT),
-    )
-    .option("--no-hunters", "keep the simulated providers from hunting bounties")
-    .action(run(async () => (await import("./commands/dev.ts")).dev));
 }
 
 function addContentCommands(program: Command, run: Run): void {

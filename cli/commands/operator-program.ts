@@ -9,6 +9,18 @@ const BLOCK_GAS_LIMIT = 10 ** 10;
 
 export function addOperatorCommands(program: Command, run: Run): void {
   program
+    .command("dev")
+    .description("run a local network and a node until stopped; resumes from --dir")
+    .addOption(
+      flag(
+        "--port <N>",
+        "the API's; the gateway and RPC take the next two; 0 picks free ones",
+        wholeNumber(0, HIGHEST_FIRST_PORT - 1),
+      ).default(DEFAULT_PORT),
+    )
+    .option("--no-hunters", "keep the simulated providers from hunting bounties")
+    .action(run(async () => (await import("./dev.ts")).dev));
+  program
     .command("deploy")
     .description("deploy the contracts to --network, or finish an interrupted deployment")
     .addOption(flag("--oracle <ADDRESS>", "the default oracle, for good (default: the oracle key's)", parseWallet))
