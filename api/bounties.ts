@@ -1,19 +1,13 @@
-import type { FastifyInstance } from "fastify";
-import type { ZodTypeProvider } from "fastify-type-provider-zod";
 import { z } from "zod";
 import { bountyOrder, bountyPage, bountyState, bountyStatus } from "../client/bounty-schemas.ts";
 import { describeBounty, summarizeBounty } from "../client/bounty-status.ts";
-import { MAX_PAGE } from "../client/limits.ts";
 import { parseActorId, parseWallet } from "../formats/address.ts";
 import { parseCid } from "../formats/cid.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { findBounty, listBounties } from "../indexer/bounty-listing.ts";
 import type { OracleContext } from "../oracle/context.ts";
-
-export const paging = {
-  limit: z.coerce.number().int().min(1).max(MAX_PAGE).default(50),
-  offset: z.coerce.number().int().min(0).default(0),
-};
+import type { Routes } from "./http.ts";
+import { paging } from "./inputs.ts";
 
 const listing = z.object({
   state: z.enum([...bountyState.options, "all"]).default("open"),
@@ -26,14 +20,13 @@ const listing = z.object({
 });
 
 /** They tell only what the chain tells anyone, so they need no token. */
-export function addBountyRoutes(server: FastifyInstance, { db, indexer, chainId }: OracleContext): void {
-  const routes = server.withTypeProvider<ZodTypeProvider>();
+export function addBountyRoutes(routes: Routes, { db, indexer, chainId }: OracleContext): void {
   routes.get(
     "/v1/bounties",
     {
       schema: {
         summary: "Bounties, a page at a time",
-        security: [],
+        access: "public",
         querystring: listing,
         response: { 200: bountyPage },
       },
@@ -56,7 +49,7 @@ export function addBountyRoutes(server: FastifyInstance, { db, indexer, chainId 
     {
       schema: {
         summary: "A bounty with its slots, claims and runway",
-        security: [],
+        access: "public",
         params: z.object({ id: z.coerce.number().int().positive() }),
         response: { 200: bountyStatus },
       },

@@ -1,85 +1,126 @@
-import type { FastifyInstance } from "fastify";
-import type { ZodTypeProvider } from "fastify-type-provider-zod";
 import { z } from "zod";
-import { MAX_DURATION, MAX_REPLICAS, DEFAULT_DURATION, DEFAULT_REPLICAS } from "../client/limits.ts";
+import { contentRecord, pageOf } from "../client/content-schemas.ts";
 import { contentStatus, orderStatus } from "../client/schemas.ts";
 import { parseCid } from "../formats/cid.ts";
-import { HoldfastError } from "../formats/errors.ts";
+import { contentsOf, describeContent, findContent, whereRef } from "../oracle/contents/records.ts";
+import { removeContent } from "../oracle/contents/remove.ts";
 import type { OracleContext } from "../oracle/context.ts";
-import { takeUpload } from "../oracle/orders/upload.ts";
-import { contentStatusOf, isLocal, orderStatusOf } from "../oracle/status.ts";
-import { sendStream, whileConnected } from "./http.ts";
+import { contentStatusOf, isLocal, orderStatusOf, ordersFor } from "../oracle/status.ts";
+import { containing, readPage } from "../store/paging.ts";
+import { scopeOf } from "./access.ts";
+import { CAR, found, type Routes, sendStream, whileConnected } from "./http.ts";
+import * as input from "./inputs.ts";
 
-const CAR = "application/vnd.ipld.car";
-const byCid = z.object({ cid: z.string() });
-const byId = z.object({ id: z.coerce.number().int().positive() });
+const params = z.object({ content: z.string().describe("A content ID or a CID.") });
 
-export function addContentRoutes(server: FastifyInstance, context: OracleContext, defaultShardSize: number): void {
-  const routes = server.withTypeProvider<ZodTypeProvider>();
-  // A CAR is known by its bytes, whatever a client calls it, and the route reads it as it arrives.
-  routes.removeAllContentTypeParsers();
-  routes.addContentTypeParser("*", (_request, _body, done) => done(null));
+const listing = z.object({
+  id: input.id.optional(),
+  cid: input.cid.optional(),
+  name: input.text(input.MAX_NAME_LENGTH).optional().describe("Any part of it."),
+  state: orderStatus.shape.state.optional(),
+  ...input.paging,
+});
 
-  const uploadTerms = z.object({
-    replicas: z.coerce.number().int().min(0).max(MAX_REPLICAS).default(DEFAULT_REPLICAS).describe("0 makes no deals."),
-    duration: z.coerce.number().int().min(1).max(MAX_DURATION).default(DEFAULT_DURATION).describe("In epochs."),
-    shardSize: z.coerce.number().int().default(defaultShardSize),
-    root: z.string().optional().describe("The root's CID, or last-block. Without it the header must name one root."),
-  });
-  routes.post(
-    "/uploads",
+export function addContentRoutes(routes: Routes, context: OracleContext): void {
+  const { db, store } = context;
+  routes.get(
+    "/v1/contents",
     {
       schema: {
-        summary: "Pin a CAR and store it",
-        consumes: [CAR],
-        querystring: uploadTerms,
-        response: { 201: orderStatus },
+        access: "read",
+        summary: "The project's contents, newest first",
+        querystring: listing,
+        response: { 200: pageOf(contentRecord) },
       },
     },
-    async ({ query: { root, ...terms }, raw }, reply) => {
-      const rootCid = root === undefined || root === "last-block" ? root : parseCid(root);
-      // The connection must outlive a refusal, or the client would see a reset in place of the reason.
-      const car = raw.iterator({ destroyOnReturn: false }) as AsyncIterable<Uint8Array>;
-      const id = await takeUpload(context, car, { ...terms, root: rootCid }, whileConnected(reply)).finally(() =>
-        raw.resume(),
-      );
-      return reply.status(201).send(found(await orderStatusOf(context, "id", id), `order ${id}`));
+    ({ caller, query: { id, cid, name, state, ...paging } }) => {
+      let contents = contentsOf(db, caller.projectId).orderBy("contents.createdAt", "desc");
+      if (id) contents = whereRef(contents, id);
+      if (cid) contents = whereRef(contents, cid);
+      if (name) contents = contents.where("contents.name", "ilike", containing(name));
+      if (state) contents = contents.where("orders.state", "=", state);
+      return readPage(contents, paging, describeContent);
     },
   );
 
   routes.get(
-    "/contents/:cid",
+    "/v1/contents/:content",
     {
       schema: {
+        access: "read",
         summary: "Where content is, with its inclusion proofs",
-        params: byCid,
+        params,
         response: { 200: contentStatus },
       },
     },
-    async ({ params }) => {
-      const cid = parseCid(params.cid);
-      return found(await contentStatusOf(context, cid), `upload or request for ${cid.toString()}`);
+    async (request) => {
+      const ref = input.parseContentRef(request.params.content);
+      return found(await contentStatusOf(context, ref, scopeOf(request)), `upload or request for ${ref.toString()}`);
     },
   );
 
   routes.get(
-    "/contents/:cid/car",
-    { schema: { summary: "The canonical CAR, from the node's own copy", params: byCid }, exposeHeadRoute: false },
-    async ({ params }, reply) => {
-      const cid = parseCid(params.cid);
-      if (!(await isLocal(context.db, cid.toString()))) found(undefined, `whole copy of ${cid.toString()}`);
-      return sendStream(reply, 200, { "content-type": CAR }, context.store.readCar(cid, whileConnected(reply)));
+    "/v1/contents/:content/car",
+    {
+      schema: { access: "read", summary: "The canonical CAR, from the node's own copy", params },
+      exposeHeadRoute: false,
+    },
+    async (request, reply) => {
+      const ref = input.parseContentRef(request.params.content);
+      const [order] = await ordersFor(db, ref, scopeOf(request));
+      // What a job has downloaded is on the node before it has an order.
+      const unordered = scopeOf(request) === undefined && typeof ref !== "number" ? ref.toString() : undefined;
+      const root = order ? (order.contentRoot ?? order.cid) : unordered;
+      const whole = found(root && (await isLocal(db, root)) ? root : undefined, `whole copy of ${ref.toString()}`);
+      return sendStream(reply, 200, { "content-type": CAR }, store.readCar(parseCid(whole), whileConnected(reply)));
+    },
+  );
+
+  routes.patch(
+    "/v1/contents/:content",
+    {
+      schema: {
+        access: "write",
+        summary: "Rename content",
+        params,
+        body: z.strictObject({ name: input.text(input.MAX_NAME_LENGTH) }),
+        response: { 200: contentRecord },
+      },
+    },
+    async ({ caller, params: { content: ref }, body: { name } }) => {
+      const content = await findContent(db, caller.projectId, input.parseContentRef(ref));
+      await db.updateTable("contents").set({ name }).where("id", "=", content.id).execute();
+      return describeContent({ ...content, name });
+    },
+  );
+
+  routes.delete(
+    "/v1/contents/:content",
+    {
+      schema: {
+        access: "write",
+        summary: "Remove content from the project; a CID removes each that has it",
+        params,
+        response: { 200: z.object({ removed: z.array(z.number()).describe("Their IDs.") }) },
+      },
+    },
+    async ({ caller, params: { content } }) => {
+      const ref = input.parseContentRef(content);
+      const removed = await db.transaction().execute((trx) => removeContent(trx, caller.projectId, ref));
+      return { removed: removed.map(({ id }) => id) };
     },
   );
 
   routes.get(
-    "/requests/:id",
-    { schema: { summary: "The progress of a request on chain", params: byId, response: { 200: orderStatus } } },
+    "/v1/requests/:id",
+    {
+      schema: {
+        access: "read",
+        summary: "The progress of a request on chain",
+        params: z.object({ id: input.id }),
+        response: { 200: orderStatus },
+      },
+    },
     async ({ params: { id } }) => found(await orderStatusOf(context, "requestId", id), `confirmed request ${id}`),
   );
-}
-
-function found<Value>(value: Value | undefined, what: string): Value {
-  if (value === undefined) throw new HoldfastError("not-found", `This node has no ${what}.`);
-  return value;
 }

@@ -1,5 +1,3 @@
-import type { FastifyInstance } from "fastify";
-import type { ZodTypeProvider } from "fastify-type-provider-zod";
 import { z } from "zod";
 import { PROPOSAL_STATES } from "../client/dao-names.ts";
 import { curatedPage, daoStatus, proposalPage } from "../client/dao-schemas.ts";
@@ -7,13 +5,13 @@ import { describeCurated, describeDao, describeProposal } from "../client/dao-st
 import { parseWallet } from "../formats/address.ts";
 import { listCurated, listProposals, withDao } from "../indexer/dao-listing.ts";
 import type { OracleContext } from "../oracle/context.ts";
-import { paging } from "./bounties.ts";
+import type { Routes } from "./http.ts";
+import { paging } from "./inputs.ts";
 
-const common = { security: [], params: z.object({ address: z.string() }) };
+const common = { access: "public", params: z.object({ address: z.string() }) } as const;
 
 /** They tell only what the chain tells anyone, so they need no token. */
-export function addDaoRoutes(server: FastifyInstance, { db }: Pick<OracleContext, "db">): void {
-  const routes = server.withTypeProvider<ZodTypeProvider>();
+export function addDaoRoutes(routes: Routes, { db }: Pick<OracleContext, "db">): void {
   routes.get(
     "/v1/daos/:address",
     { schema: { ...common, summary: "A DAO's members, terms and treasury", response: { 200: daoStatus } } },

@@ -6,16 +6,46 @@ import {
   type FastifyError,
   type FastifyInstance,
   type FastifyReply,
+  type FastifyRequest,
+  type RawReplyDefaultExpression,
+  type RawRequestDefaultExpression,
+  type RawServerDefault,
   LogController,
 } from "fastify";
+import type { ZodTypeProvider } from "fastify-type-provider-zod";
 import { describeError, HoldfastError } from "../formats/errors.ts";
+import { formatBytes } from "../formats/units.ts";
+
+/** A server whose routes are described with zod. */
+export type Routes = FastifyInstance<
+  RawServerDefault,
+  RawRequestDefaultExpression,
+  RawReplyDefaultExpression,
+  FastifyBaseLogger,
+  ZodTypeProvider
+>;
+
+export interface Failure {
+  status: number;
+  code: string;
+  message: string;
+}
+
+export const CAR = "application/vnd.ipld.car";
 
 const STATUS_BY_CODE: Record<string, number> = {
   unauthorized: 401,
+  forbidden: 403,
   "not-found": 404,
+  conflict: 409,
+  gone: 410,
   "damaged-copy": 410,
   "too-large": 413,
+  "over-quota": 413,
+  "unsupported-type": 415,
+  "rate-limited": 429,
   "write-discarded": 503,
+  "disk-full": 507,
 };
 const PREFLIGHT_HEADERS = {
   "access-control-allow-methods": "GET, HEAD, POST, PUT, PATCH, DELETE",
@@ -23,8 +53,9 @@ const PREFLIGHT_HEADERS = {
   "access-control-allow-headers": "authorization, *",
   "access-control-max-age": "7200",
 };
-/** Room for the longest CID in a path. */
-const MAX_PARAMETER_LENGTH = 1024;
+/** Room for the longest CID or name in a path, with every character escaped. */
+const MAX_PARAMETER_LENGTH = 4096;
+const MAX_JSON_BYTES = 4 * 1024 ** 2;
 
 /** A server whose every failure is `{ error: { code, message } }`. */
 export function createServer(log: FastifyBaseLogger): FastifyInstance {
@@ -32,22 +63,60 @@ export function createServer(log: FastifyBaseLogger): FastifyInstance {
     loggerInstance: log,
     logController: new LogController({ disableRequestLogging: true }),
     forceCloseConnections: true,
+    bodyLimit: MAX_JSON_BYTES,
+    frameworkErrors: answerFailure,
     routerOptions: { maxParamLength: MAX_PARAMETER_LENGTH },
   });
   server.setNotFoundHandler(() => {
     throw new HoldfastError("not-found", "There is no such route.");
   });
-  server.setErrorHandler((error: FastifyError, request, reply) => {
-    const answer = (status: number, code: string, message: string): FastifyReply =>
-      reply.status(status).send({ error: { code, message } });
-    if (error instanceof HoldfastError) return answer(STATUS_BY_CODE[error.code] ?? 400, error.code, error.message);
-    if (error.statusCode !== undefined && error.statusCode < 500) {
-      return answer(error.statusCode, "bad-request", describeError(error));
-    }
-    if (!request.raw.destroyed || request.raw.complete) log.error({ err: error }, "A request failed");
-    return answer(500, "internal", "The node failed; its log has the cause.");
-  });
+  server.setErrorHandler(answerFailure);
   return server;
+}
+
+function answerFailure(error: FastifyError, request: FastifyRequest, reply: FastifyReply): void {
+  const { status, ...rest } = failureOf(error, request);
+  void reply.status(status).send({ error: rest });
+}
+
+/** What a client may be told of an error. One of the node's own is logged instead. */
+export function failureOf(error: FastifyError, request: FastifyRequest): Failure {
+  if (error instanceof HoldfastError) {
+    return { status: STATUS_BY_CODE[error.code] ?? 400, code: error.code, message: error.message };
+  }
+  if (error.code === "FST_ERR_CTP_BODY_TOO_LARGE") {
+    const message = `The body is larger than this route's limit of ${formatBytes(request.routeOptions.bodyLimit)}.`;
+    return { status: 413, code: "too-large", message };
+  }
+  if (error.statusCode !== undefined && error.statusCode < 500) {
+    return { status: error.statusCode, code: "bad-request", message: describeError(error) };
+  }
+  if (!request.raw.destroyed || request.raw.complete) request.log.error({ err: error }, "A request failed");
+  return { status: 500, code: "internal", message: "The node failed; its log has the cause." };
+}
+
+export function found<Value>(value: Value | undefined, what: string): Value {
+  if (value === undefined) throw new HoldfastError("not-found", `This node has no ${what}.`);
+  return value;
+}
+
+/** For the links that an answer holds. */
+export function apiUrlOf({ protocol, host }: FastifyRequest, { publicApiUrl }: { publicApiUrl?: string }): string {
+  return publicApiUrl ?? `${protocol}://${host}`;
+}
+
+/** The routes of this scope read their bodies as they arrive, of whatever type. */
+export function leaveBodiesUnread(scope: Routes): void {
+  scope.removeAllContentTypeParsers();
+  scope.addContentTypeParser("*", (_request, _body, done) => done(null));
+}
+
+/** The connection must outlive a refusal, or the client would see a reset in place of the reason. */
+export function withBody<Result>(
+  { raw }: Pick<FastifyRequest, "raw">,
+  read: (body: AsyncIterable<Uint8Array>) => Promise<Result>,
+): Promise<Result> {
+  return read(raw.iterator({ destroyOnReturn: false }) as AsyncIterable<Uint8Array>).finally(() => raw.resume());
 }
 
 /**
@@ -58,6 +127,7 @@ export function allowAnyOrigin(server: FastifyInstance): void {
   server.addHook("onRequest", ({ method, headers }, reply, next) => {
     // On the raw response, so that streamed replies have it too.
     reply.raw.setHeader("access-control-allow-origin", "*");
+    reply.raw.setHeader("access-control-expose-headers", "*");
     if (method !== "OPTIONS" || headers["access-control-request-method"] === undefined) return next();
     void reply.status(204).headers(PREFLIGHT_HEADERS).send();
   });

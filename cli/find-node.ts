@@ -4,17 +4,18 @@ import type { GlobalOptions } from "./invocation.ts";
 import { announcedNode, dataDirectory } from "./node-file.ts";
 
 /** The node that the flags name. */
-export async function findNode({ api, token, dir }: GlobalOptions): Promise<NodeApi> {
+export async function findNode({ api, token, dir, project }: GlobalOptions): Promise<NodeApi> {
   if (api !== undefined) {
-    if (!token?.trim()) throw new HoldfastError("no-token", "--api needs --token, the node's token.");
+    if (!token?.trim())
+      throw new HoldfastError("no-token", "--api needs --token, the node's token or a project's key.");
     // A header with a line break in it would fail with the token in the message.
     if (/[^!-~]/.test(token.trim()))
       throw new HoldfastError("invalid-token", "The token has characters that no token has.");
-    return new NodeApi({ api, token: token.trim() });
+    return new NodeApi({ api, token: token.trim(), project });
   }
   const path = dataDirectory(dir);
   const address = await announcedNode(path).catch(() => undefined);
-  const node = address && new NodeApi(address);
+  const node = address && new NodeApi({ ...address, project });
   if (node && (await node.health().catch(() => undefined))) return node;
   throw new HoldfastError(
     "no-node",

@@ -6,6 +6,7 @@ export interface GlobalOptions {
   dir?: string;
   api?: string;
   token?: string;
+  project?: string;
   network?: NetworkName;
   json?: boolean;
 }

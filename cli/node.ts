@@ -11,7 +11,7 @@ import { type ApiOptions, createApi } from "../api/server.ts";
 import type { Deployment } from "../chain/contracts.ts";
 import { createLotus } from "../chain/lotus.ts";
 import type { NetworkInfo } from "../client/schemas.ts";
-import { DEFAULT_SHARD_SIZE } from "../formats/car/shards.ts";
+import { largestShardSize } from "../oracle/contents/terms.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { startOracle } from "../oracle/oracle.ts";
 import { openContentStore } from "../store/content/store.ts";
@@ -82,6 +82,7 @@ export async function startNode(options: NodeOptions): Promise<Node> {
     db,
     queueUrl: settings.redisUrl ?? database.url,
     store,
+    uploadsDir: join(dir, "uploads"),
     lotus: createLotus(rpc.url, { token: rpc.token, pollMs: settings.pollMs }),
     deployment,
     account,
@@ -106,7 +107,7 @@ function describeNetwork({ deployment, endpoints, account, settings }: NodeOptio
     contracts: deployment.contracts,
     oracle: account.address,
     prices: { minRate: String(settings.minRate), pieceFee: String(settings.pieceFee) },
-    shardSize: Math.min(DEFAULT_SHARD_SIZE, settings.maxAggregateSize / 2),
+    shardSize: largestShardSize(settings),
     publicHosts: settings.publicHosts,
     privateProviders: settings.privateProviders,
   };

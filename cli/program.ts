@@ -8,6 +8,12 @@ import { httpUrl, oneOf, paddedSize, positive, wholeNumber } from "./arguments.t
 import { addBountyCommands } from "./commands/bounty-program.ts";
 import { addDaoCommands } from "./commands/dao-program.ts";
 import { addOperatorCommands } from "./commands/operator-program.ts";
+import { addUploadCommands } from "./commands/upload-program.ts";
+import { addPinCommands } from "./commands/pin-program.ts";
+import { addLibraryCommands } from "./commands/library-program.ts";
+import { addBucketCommands } from "./commands/bucket-program.ts";
+import { addProjectCommands } from "./commands/project-program.ts";
+import { addStatsCommands } from "./commands/stats-program.ts";
 import { flag, hiddenFlag, type Loader, readEpochs, type Run } from "./flags.ts";
 import type { GlobalOptions } from "./invocation.ts";
 import { Terminal } from "./terminal.ts";
@@ -17,7 +23,8 @@ export function buildProgram(signal: AbortSignal): Command {
     .description("Keep data on Filecoin, and pay only for copies that the chain shows to be alive.")
     .addOption(new Option("--dir <DIR>", "the node's data directory (default: ~/.holdfast)").env("HOLDFAST_DIR"))
     .addOption(flag("--api <URL>", "a running node's API, in place of --dir", httpUrl).env("HOLDFAST_API"))
-    .addOption(new Option("--token <T>", "that node's token").env("HOLDFAST_TOKEN"))
+    .addOption(new Option("--token <T>", "that node's token, or a project's key").env("HOLDFAST_TOKEN"))
+    .addOption(new Option("--project <NAME>", "where the node's token acts (default: default)").env("HOLDFAST_PROJECT"))
     .addOption(flag("--network <NAME>", "local, calibration or mainnet", oneOf(NETWORK_NAMES)).env("HOLDFAST_NETWORK"))
     .option("--json", "print one JSON value on stdout, and progress on stderr")
     .configureHelp({ showGlobalOptions: true })
@@ -35,6 +42,12 @@ export function buildProgram(signal: AbortSignal): Command {
   addNodeCommands(program, run);
   addOperatorCommands(program, run);
   addContentCommands(program, run);
+  addUploadCommands(program, run);
+  addPinCommands(program, run);
+  addLibraryCommands(program, run);
+  addBucketCommands(program, run);
+  addProjectCommands(program, run);
+  addStatsCommands(program, run);
   addBountyCommands(program, run);
   addDaoCommands(program, run);
   addFileCommands(program, run);

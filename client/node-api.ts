@@ -9,6 +9,14 @@ export interface NodeAddress {
   api: string;
   /** Without it, only the public routes answer. */
   token?: string;
+  /** The project in which the operator's token is to act. */
+  project?: string;
+}
+
+export interface CallOptions extends Pick<RequestInit, "signal"> {
+  /** Values that are undefined are left out. */
+  query?: object;
+  json?: unknown;
 }
 
 export interface UploadOptions {
@@ -26,8 +34,14 @@ const POST_CAR = { method: "POST", headers: { "content-type": "application/vnd.i
 export class NodeApi {
   readonly #address: NodeAddress;
 
-  constructor({ api, token }: NodeAddress) {
-    this.#address = { api: api.replace(/\/+$/, ""), token };
+  constructor(address: NodeAddress) {
+    this.#address = { ...address, api: address.api.replace(/\/+$/, "") };
+  }
+
+  /** Any route that answers with JSON. */
+  call<Reply>(method: string, path: string, { query, json, signal }: CallOptions = {}): Promise<Reply> {
+    const body = json !== undefined && { body: JSON.stringify(json), headers: { "content-type": "application/json" } };
+    return this.#json(query ? `${path}?${queryOf(query)}` : path, { method, signal, ...body });
   }
 
   health(): Promise<Health> {
@@ -42,8 +56,8 @@ export class NodeApi {
     return this.#json("/v1/providers");
   }
 
-  content(cid: CID): Promise<ContentStatus | undefined> {
-    return this.#json<ContentStatus>(`/v1/contents/${cid.toString()}`).catch(unlessNotFound);
+  content(ref: CID | number): Promise<ContentStatus | undefined> {
+    return this.#json<ContentStatus>(`/v1/contents/${ref.toString()}`).catch(unlessNotFound);
   }
 
   request(id: number, signal?: AbortSignal): Promise<OrderStatus | undefined> {
@@ -69,7 +83,7 @@ export class NodeApi {
   }
 
   async *readCar(cid: CID, signal?: AbortSignal): AsyncIterable<Uint8Array> {
-    const { body } = await this.#send(`/v1/contents/${cid.toString()}/car`, { signal });
+    const { body } = await this.send(`/v1/contents/${cid.toString()}/car`, { signal });
     try {
       yield* (body ?? []) as AsyncIterable<Uint8Array>;
     } catch (cause) {
@@ -107,13 +121,18 @@ export class NodeApi {
   }
 
   async #json<Reply>(path: string, init?: RequestInit, transport?: Transport): Promise<Reply> {
-    const response = await this.#send(path, init, transport);
+    const response = await this.send(path, init, transport);
     return (await response.json().catch(() => Promise.reject(this.#notANode(response)))) as Reply;
   }
 
-  async #send(path: string, init: RequestInit = {}, transport: Transport = fetch): Promise<Response> {
-    const { api, token } = this.#address;
-    const headers = { ...(init.headers as Record<string, string>), ...(token && { authorization: `Bearer ${token}` }) };
+  /** Any route. Throws unless it succeeds. */
+  async send(path: string, init: RequestInit = {}, transport: Transport = fetch): Promise<Response> {
+    const { api, token, project } = this.#address;
+    const headers = {
+      ...(init.headers as Record<string, string>),
+      ...(token && { authorization: `Bearer ${token}` }),
+      ...(project && { "holdfast-project": encodeURIComponent(project) }),
+    };
     // To be able to follow a redirect, fetch would keep a whole upload in memory.
     const response = await transport(api + path, { ...init, headers, redirect: "error" }).catch((error: Error) => {
       init.signal?.throwIfAborted();
@@ -131,7 +150,7 @@ export class NodeApi {
   }
 }
 
-function queryOf(values: object): string {
+export function queryOf(values: object): string {
   const query = new URLSearchParams();
   for (const [name, value] of Object.entries(values)) if (value !== undefined) query.set(name, String(value));
   return query.toString();

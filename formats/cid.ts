@@ -12,6 +12,8 @@ const CASELESS_BASES = [base16, base32, base32hex, base32pad, base32z, base36];
 const CASED_BASES = [base58btc, base64, base64pad, base64url, base64urlpad];
 // Several times the longest CID that we can use. Decoding base 36 and 58 takes quadratic time.
 const MAX_TEXT_LENGTH = 1024;
+const DAG_PB = 0x70;
+const SHA2_256 = 0x12;
 
 /** Reads a CID in any usual multibase, bare or after `ipfs://` or `/ipfs/`. It prints in its default base. */
 export function parseCid(text: string): CID {
@@ -37,6 +39,12 @@ export function decodeCid(bytes: Uint8Array): CID {
     const shown = quote(`0x${toHex(bytes.subarray(0, MAX_TEXT_LENGTH))}`);
     throw new HoldfastError("invalid-cid", `The bytes ${shown} are not a valid CID.`, { cause });
   }
+}
+
+/** A CID as text in each version that it has, since tools differ in which they print. */
+export function spellingsOf(cid: CID): string[] {
+  const hasV0 = cid.code === DAG_PB && cid.multihash.code === SHA2_256 && cid.multihash.size === 32;
+  return [cid.toV1(), ...(hasV0 ? [cid.toV0()] : [])].map(String);
 }
 
 // CID.parse would remember the given spelling and print it again, so that equal CIDs could differ as strings.

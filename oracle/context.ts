@@ -14,6 +14,8 @@ import type { OracleSettings } from "./settings.ts";
 export interface OracleContext {
   db: Database;
   store: ContentStore;
+  /** Where unfinished resumable uploads rest. */
+  uploadsDir: string;
   lotus: Lotus;
   contracts: Contracts;
   /** The most epochs that one check can credit. */
@@ -40,6 +42,8 @@ export const TASK = {
   pin: "pin",
   /** Apart, so that requests which pay nothing cannot hold up those that do. */
   freePin: "free-pin",
+  /** For what a project names by CID or URL. */
+  fetch: "fetch",
   aggregate: "aggregate",
   survey: "survey",
   deal: "deal",

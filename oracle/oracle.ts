@@ -10,6 +10,7 @@ import type { Database } from "../store/database.ts";
 import { type Stage, startTaskRunner } from "../store/tasks/runner.ts";
 import { wake } from "../store/tasks/schedule.ts";
 import { advanceAggregate } from "./aggregate/stage.ts";
+import { createFetching, FETCHES_AT_ONCE } from "./contents/fetch.ts";
 import { type OracleContext, TASK } from "./context.ts";
 import { recoverEscrow } from "./deals/escrow.ts";
 import { advanceDeal } from "./deals/stage.ts";
@@ -34,6 +35,7 @@ export interface OracleOptions {
   /** `postgres://…` or `redis://…`. */
   queueUrl: string;
   store: ContentStore;
+  uploadsDir: string;
   lotus: Lotus;
   deployment: Deployment;
   account: LocalAccount;
@@ -84,6 +86,7 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
   const context = {
     db,
     store,
+    uploadsDir: options.uploadsDir,
     lotus,
     contracts,
     proofPeriod,
@@ -114,6 +117,7 @@ function stagesOf(context: OracleContext): Stage[] {
 
     { kind: TASK.pin, concurrency: PINS_AT_ONCE, run: createPinning(context) },
     { kind: TASK.freePin, concurrency: PINS_AT_ONCE, run: createPinning(context) },
+    { kind: TASK.fetch, concurrency: FETCHES_AT_ONCE, run: createFetching(context) },
     { kind: TASK.aggregate, concurrency: 4, run: (id, signal) => advanceAggregate(context, id, signal) },
     { kind: TASK.survey, concurrency: 1, run: (_, signal) => survey(signal) },
     { kind: TASK.deal, concurrency: 16, run: (id, signal) => advanceDeal(context, id, signal) },

@@ -1,13 +1,14 @@
 // What the oracle tells people about their content.
 import { sql } from "kysely";
-import type { CID } from "multiformats/cid";
 import { actorName } from "../chain/networks.ts";
 import { describePiece } from "../client/pieces.ts";
 import type { ContentStatus, OrderStatus, ReplicaStatus, ShardStatus } from "../client/schemas.ts";
+import { spellingsOf } from "../formats/cid.ts";
 import { pieceCidV1 } from "../formats/piece.ts";
 import type { Database } from "../store/database.ts";
 import type { DealState } from "../store/tables/deals.ts";
 import type { OrderState } from "../store/tables/oracle.ts";
+import type { ContentRef } from "./contents/records.ts";
 import type { OracleContext } from "./context.ts";
 import type { Order } from "./orders/records.ts";
 import { readCall } from "./outbox/calls.ts";
@@ -30,22 +31,42 @@ const REPLICA_STATES: Record<Exclude<DealState, "failed">, ReplicaStatus["state"
   ended: "ended",
 };
 
-export async function contentStatusOf(context: StatusContext, root: CID): Promise<ContentStatus | undefined> {
-  const cid = root.toString();
-  const found = await context.db
-    .selectFrom("orders")
-    .selectAll()
-    .where((eb) => eb("cid", "=", cid).or("contentRoot", "=", cid))
-    // An upload that only waits for its request comes after that request, which would otherwise fail unseen.
-    .orderBy(sql`replicas = 0`)
-    .orderBy(sql`array_position(${BEST_FIRST}::text[], state)`)
-    .orderBy("id", "desc")
-    .limit(MAX_ORDERS)
-    .execute();
+/** The best first. Requests on chain are public; of uploads, a project sees only its own. */
+export function ordersFor(db: Database, ref: ContentRef, projectId?: number): Promise<Order[]> {
+  const cids = typeof ref === "number" ? [] : spellingsOf(ref);
+  const owners = db
+    .selectFrom("contents")
+    .select("contents.id")
+    .where(sql<boolean>`contents.id = orders.id`);
+  const visible = projectId === undefined ? owners : owners.where("projectId", "=", projectId);
+  return (
+    db
+      .selectFrom("orders")
+      .selectAll()
+      .where((eb) =>
+        typeof ref === "number" ? eb("id", "=", ref) : eb("cid", "in", cids).or("contentRoot", "in", cids),
+      )
+      .where((eb) => eb("source", "=", "chain").or(eb.exists(visible)))
+      // An upload that only waits for its request comes after that request, which would otherwise fail unseen.
+      .orderBy(sql`replicas = 0`)
+      .orderBy(sql`array_position(${BEST_FIRST}::text[], state)`)
+      .orderBy("id", "desc")
+      .limit(MAX_ORDERS)
+      .execute()
+  );
+}
+
+export async function contentStatusOf(
+  context: StatusContext,
+  ref: ContentRef,
+  projectId?: number,
+): Promise<ContentStatus | undefined> {
+  const found = await ordersFor(context.db, ref, projectId);
   const orders = await Promise.all(found.map((order) => describeOrder(context, order)));
   const [best] = orders;
   if (!best) return undefined;
 
+  const cid = typeof ref === "number" ? best.cid : ref.toString();
   const local = await isLocal(context.db, found[0]?.contentRoot ?? cid);
   const keyOf = ({ provider, aggregate, endEpoch }: ReplicaStatus): string => `${provider} ${aggregate} ${endEpoch}`;
   const replicas = new Map(orders.flatMap((order) => order.replicas).map((replica) => [keyOf(replica), replica]));

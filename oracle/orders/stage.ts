@@ -41,7 +41,8 @@ export async function advanceOrder(context: OracleContext, id: number): Promise<
     const refusal = termsRefusal({ ...request, requester }, settings, indexer.headEpoch());
     if (refusal) return fail(context, order, [refusal, order.reason].filter(Boolean).join(" "));
   }
-  if (order.state !== "pinned" && request) return seekContent(context, order, request);
+  // A project's content is the fetch stage's until it is pinned.
+  if (order.state !== "pinned") return request ? seekContent(context, order, request) : DONE;
 
   const pieces = await piecesOf(db, id);
   if (request?.phase !== "open") {

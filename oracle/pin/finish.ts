@@ -27,6 +27,8 @@ export interface FinishOptions extends SizeLimits {
   earlyCommitments?(order: Iterable<ManifestEntry>): Promise<PieceCommitment[] | undefined>;
   /** Sees the pieces before anything is kept, and throws to refuse them. */
   approve?(pieces: PieceCommitment[]): Promise<void>;
+  /** Lets the DAG link to blocks that the store has already. */
+  borrows?: boolean;
   signal?: AbortSignal;
 }
 
@@ -58,6 +60,7 @@ async function planShards(writer: ContentWriter, root: CID, options: FinishOptio
   async function linksOf(cid: CID): Promise<CID[]> {
     lengthOf(cid);
     const links = options.isLeaf(cid) ? [] : await readLinks(writer, cid);
+    if (options.borrows) await writer.adopt(links);
     counts.blocks++;
     counts.links += links.length;
     checkCounts(counts);
@@ -66,6 +69,7 @@ async function planShards(writer: ContentWriter, root: CID, options: FinishOptio
     return links;
   }
 
+  if (options.borrows) await writer.adopt([root]);
   const splitter = new ShardSplitter(options.shardSize, carHeader([root]).length);
   const shards: ManifestEntry[][] = [];
   for await (const cid of walkDag(root, linksOf, { signal: options.signal })) {

@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import { addAbortListener } from "node:events";
 import { CID } from "multiformats/cid";
 import * as raw from "multiformats/codecs/raw";
@@ -10,6 +11,7 @@ import { type Block, blockLinks, inlineBlock } from "../../formats/dag/block.ts"
 import { HoldfastError } from "../../formats/errors.ts";
 import { createPieceHasher } from "../../formats/node/commp.ts";
 import type { PieceCommitment } from "../../formats/piece.ts";
+import { importTree } from "../../formats/unixfs/import.ts";
 import { keyOf } from "../../store/content/keys.ts";
 import type { ContentStore } from "../../store/content/store.ts";
 import type { ManifestEntry } from "../../store/content/types.ts";
@@ -36,31 +38,52 @@ export async function ingestCar(
   source: AsyncIterable<Uint8Array>,
   options: IngestOptions,
 ): Promise<Pinned> {
-  await using writer = store.createWriter();
   const chunks = withinLimits(source, options);
   try {
     const car = await readCar(chunks);
-    const named = options.root === "last-block" ? undefined : (options.root ?? onlyRoot(car.roots));
-    using arrivals = new Arrivals(options.shardSize, named);
-    let last: CID | undefined;
-    for await (const block of car.blocks) {
-      options.signal?.throwIfAborted();
-      last = block.cid;
-      if (inlineBlock(block.cid)) continue;
-      await arrivals.add(block);
-      await writer.put(block);
-    }
-
-    const root = named ?? last;
-    if (!root) throw new HoldfastError("invalid-car", "The CAR file holds no blocks.");
-    return await finishPin(writer, root, {
-      ...options,
-      isLeaf: (cid) => arrivals.isLeaf(cid),
-      earlyCommitments: (order) => arrivals.commitments(root, order),
-    });
+    return await ingestBlocks(store, car.blocks, { ...options, root: options.root ?? onlyRoot(car.roots) });
   } finally {
     await chunks.return();
   }
+}
+
+/** The same for blocks whose hashes the caller vouches for. Unless another is named, the last is the root. */
+export async function ingestBlocks(
+  store: ContentStore,
+  blocks: AsyncIterable<Block> | Iterable<Block>,
+  options: IngestOptions & Pick<FinishOptions, "borrows">,
+): Promise<Pinned> {
+  await using writer = store.createWriter();
+  const named = options.root === "last-block" ? undefined : options.root;
+  using arrivals = new Arrivals(options.shardSize, named);
+  let last: CID | undefined;
+  let size = 0;
+  for await (const block of blocks) {
+    options.signal?.throwIfAborted();
+    last = block.cid;
+    if (inlineBlock(block.cid) || !(await arrivals.add(block))) continue;
+    checkSize((size += block.bytes.length), options);
+    await writer.put(block);
+  }
+
+  const root = named ?? last;
+  if (!root) throw new HoldfastError("invalid-car", "The CAR file holds no blocks.");
+  return await finishPin(writer, root, {
+    ...options,
+    isLeaf: (cid) => cid.code === raw.code || arrivals.isLeaf(cid),
+    earlyCommitments: (order) => arrivals.commitments(root, order),
+  });
+}
+
+/** Pins a stream as one UnixFS file. */
+export function ingestFile(
+  store: ContentStore,
+  source: AsyncIterable<Uint8Array>,
+  options: Omit<IngestOptions, "root">,
+): Promise<Pinned> {
+  // Only a folder asks for the size of a file.
+  const file = { type: "file", size: () => NaN, content: () => withinLimits(source, options) } as const;
+  return ingestBlocks(store, importTree(file, { sha256: (data) => hash("sha256", data, "buffer") }), options);
 }
 
 function onlyRoot(roots: CID[]): CID {
@@ -88,9 +111,10 @@ class Arrivals implements Disposable {
     });
   }
 
-  async add(block: Block): Promise<void> {
+  /** False for a block that has come before. */
+  async add(block: Block): Promise<boolean> {
     const key = keyOf(block.cid.bytes);
-    if (this.#isLeaf.has(key)) return;
+    if (this.#isLeaf.has(key)) return false;
     this.#isLeaf.set(key, hasNoLinks(block));
     checkCounts({ blocks: this.#isLeaf.size });
     // Most tools write the root first, and the canonical order ends with it.
@@ -98,6 +122,7 @@ class Arrivals implements Disposable {
     this.#hasRoot ||= block.cid.equals(this.#root);
     // The failure may be due to blocks that will not be kept. If not, the second pass meets it again.
     await this.#committer?.add(block).catch(() => this.#giveUp());
+    return true;
   }
 
   isLeaf(cid: CID): boolean {

@@ -1,6 +1,13 @@
 // When a fetch is broken off, and when it is tried again.
 export const SHORTEST_PAUSE_MS = 1000;
 
+const LONGEST_ATTEMPT_MS = 120_000;
+
+/** Without progress. An attempt that is getting blocks is given more time for each. */
+export function attemptTime(timeoutMs: number): number {
+  return Math.min(timeoutMs, LONGEST_ATTEMPT_MS);
+}
+
 /** Gives a signal that fires once the fetch is found to be wanted no more. */
 export function abortUnless(isWanted: () => Promise<boolean>): Disposable & { signal: AbortSignal } {
   const unwanted = new AbortController();

@@ -8,14 +8,12 @@ import { fetchLimit, judgePieces, overLimitRefusal } from "../orders/policy.ts";
 import { type ChainRequest, failure, type Order, readOrder, requestOf, updateOrder } from "../orders/records.ts";
 import { isPermanent, pinFromNetwork } from "./fetch.ts";
 import { findLocal, type Found, markPinned } from "./local.ts";
-import { abortUnless, retryPause, SHORTEST_PAUSE_MS } from "./patience.ts";
+import { abortUnless, attemptTime, retryPause, SHORTEST_PAUSE_MS } from "./patience.ts";
 
 /** Most of them wait on the network, some in vain. */
 export const PINS_AT_ONCE = 32;
 
 const PINS_PER_REQUESTER = 24;
-/** Without progress. An attempt that is getting blocks is given more time for each. */
-const LONGEST_ATTEMPT_MS = 120_000;
 const DONE: Next = { done: true };
 
 /** Gives the stage that makes one attempt to get all of a request's content. No requester gets every worker. */
@@ -77,7 +75,7 @@ async function fetchContent(
   }
 
   const { origins, shardSize } = request;
-  const timeoutMs = Math.min(settings.pinTimeoutMs, LONGEST_ATTEMPT_MS);
+  const timeoutMs = attemptTime(settings.pinTimeoutMs);
   try {
     const { pieces } = await pinFromNetwork({
       store,

@@ -1,13 +1,9 @@
-import { hash } from "node:crypto";
-import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { HoldfastError } from "../../formats/errors.ts";
-import { importTree } from "../../formats/unixfs/import.ts";
-import { PLACEHOLDER_CID } from "../../formats/unixfs/nodes.ts";
 import type { ContentStore } from "../../store/content/store.ts";
 import type { HttpResponse } from "../network/http.ts";
 import { Allowance, StalledError } from "./allowance.ts";
 import { isPermanent } from "./fetch.ts";
-import { ingestCar, type IngestOptions, type Pinned } from "./ingest.ts";
+import { type IngestOptions, ingestFile, type Pinned } from "./ingest.ts";
 import { checkSize } from "./limits.ts";
 import type { PinSources } from "./sources.ts";
 
@@ -24,7 +20,7 @@ export function pinFromUrl(
   url: string,
   options: UrlOptions,
 ): Promise<Pinned> {
-  return ingestCar(store, carOfFile(download(sources, url, options)), { ...options, root: "last-block" });
+  return ingestFile(store, download(sources, url, options), options);
 }
 
 /** Whether a failure of `pinFromUrl` would only be repeated. */
@@ -56,15 +52,5 @@ async function* download({ http, stallMs }: UrlSources, url: string, options: Ur
     throw new HoldfastError("http-timeout", "The URL's server stalled, or sent less than 64 kB a second.");
   } finally {
     response?.discard();
-  }
-}
-
-async function* carOfFile(bytes: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-  yield carHeader([PLACEHOLDER_CID]);
-  // Only a folder asks for the size of a file.
-  const file = { type: "file", size: () => NaN, content: () => bytes } as const;
-  for await (const block of importTree(file, { sha256: (data) => hash("sha256", data, "buffer") })) {
-    yield blockPrefix(block.cid, block.bytes.length);
-    yield block.bytes;
   }
 }

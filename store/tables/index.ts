@@ -1,11 +1,16 @@
 import type { BountyTables } from "./bounties.ts";
+import type { BucketTables } from "./buckets.ts";
 import type { ChainTables } from "./chain.ts";
+import type { CollectionTables } from "./collections.ts";
 import type { ContentTables } from "./content.ts";
 import type { DaoTables } from "./dao.ts";
 import type { JobTables } from "./jobs.ts";
 import type { OracleTables } from "./oracle.ts";
 import type { OutboxTables } from "./outbox.ts";
+import type { ProjectTables } from "./projects.ts";
+import type { StatTables } from "./stats.ts";
 import type { TaskTables } from "./tasks.ts";
+import type { UploadTables } from "./uploads.ts";
 
 /** Every table, as the latest migration leaves it. */
 export type Tables = TaskTables &
@@ -15,4 +20,9 @@ export type Tables = TaskTables &
   DaoTables &
   JobTables &
   OutboxTables &
-  OracleTables;
+  OracleTables &
+  ProjectTables &
+  UploadTables &
+  CollectionTables &
+  BucketTables &
+  StatTables;

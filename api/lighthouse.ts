@@ -1,0 +1,6 @@
+import type { OracleContext } from "../oracle/context.ts";
+import type { Routes } from "./http.ts";
+
+export function addLighthouseRoutes(routes: Routes, context: OracleContext): void {
+  void [routes, context];
+}

@@ -1,0 +1,21 @@
+// The flags of every command that adds content to a project.
+import type { Command } from "commander";
+import { MAX_REPLICAS } from "../client/limits.ts";
+import type { AskedTerms } from "../oracle/contents/terms.ts";
+import { wholeNumber } from "./arguments.ts";
+import { flag, readEpochs } from "./flags.ts";
+
+export type TermFlags = AskedTerms;
+
+export function withTermFlags(command: Command): Command {
+  return command
+    .addOption(flag("--replicas <N>", "how many copies; 0 makes no deals (default: 3)", wholeNumber(0, MAX_REPLICAS)))
+    .addOption(flag("--duration <TIME>", "how long to keep it, such as 2y (default: 180d)", readEpochs))
+    .addOption(flag("--repair-threshold <TIME>", "replace a copy that is faulty for longer", readEpochs))
+    .addOption(flag("--renew-threshold <TIME>", "renew a deal this long before its end", readEpochs));
+}
+
+/** As the API's query takes them. */
+export function termsOf({ replicas, duration, repairThreshold, renewThreshold }: TermFlags): AskedTerms {
+  return { replicas, duration, repairThreshold, renewThreshold };
+}

@@ -1,0 +1,66 @@
+import type { SelectQueryBuilder } from "kysely";
+import { CID } from "multiformats/cid";
+import type { ContentRecord } from "../../client/content-schemas.ts";
+import { spellingsOf } from "../../formats/cid.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import type { Database } from "../../store/database.ts";
+import type { Tables } from "../../store/tables/index.ts";
+import type { OrderState } from "../../store/tables/oracle.ts";
+
+/** A project's content, with what its order says of it. */
+export interface Content {
+  id: number;
+  projectId: number;
+  keyId: number | null;
+  cid: string | null;
+  name: string;
+  size: number | null;
+  meta: Record<string, string>;
+  origins: string[];
+  createdAt: Date;
+  state: OrderState;
+  reason: string | null;
+  replicas: number;
+  copies: number;
+}
+
+/** Content as people name it: by its ID, or by a CID, which several of a project's contents may have. */
+export type ContentRef = number | CID;
+
+export type ContentQuery = SelectQueryBuilder<Tables, "contents" | "orders", Content>;
+
+export function contentsOf(db: Database, projectId: number): ContentQuery {
+  return db
+    .selectFrom("contents")
+    .innerJoin("orders", "orders.id", "contents.id")
+    .select(["contents.id", "contents.projectId", "contents.keyId", "contents.cid", "contents.name", "contents.size"])
+    .select(["contents.meta", "contents.origins", "contents.createdAt"])
+    .select(["orders.state", "orders.reason", "orders.replicas", "orders.copies"])
+    .where("contents.projectId", "=", projectId);
+}
+
+export function whereRef(query: ContentQuery, ref: ContentRef): ContentQuery {
+  return ref instanceof CID
+    ? query.where("contents.cid", "in", spellingsOf(ref))
+    : query.where("contents.id", "=", ref);
+}
+
+/** Of several with one CID, the newest that is pinned. Another project's content is as unknown as none. */
+export async function findContent(db: Database, projectId: number, ref: ContentRef): Promise<Content> {
+  const content = await whereRef(contentsOf(db, projectId), ref)
+    .orderBy((eb) => eb("contents.size", "is", null))
+    .orderBy("contents.id", "desc")
+    .limit(1)
+    .executeTakeFirst();
+  if (!content) throw noContent(ref);
+  return content;
+}
+
+export function noContent(ref: ContentRef): HoldfastError {
+  return new HoldfastError("not-found", `The project has no content ${ref.toString()}.`);
+}
+
+export function describeContent(content: Content): ContentRecord {
+  const { id, cid, name, size, state, reason, replicas: target, copies, createdAt } = content;
+  return { id, cid, name, size, state, reason, target, copies, createdAt: createdAt.toISOString() };
+}

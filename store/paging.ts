@@ -1,0 +1,28 @@
+import { type SelectQueryBuilder, sql } from "kysely";
+import type { Page } from "../client/content-schemas.ts";
+import type { Tables } from "./tables/index.ts";
+
+export interface Paging {
+  limit: number;
+  offset: number;
+}
+
+/** One page of an ordered query that has no groups, with the count of all its rows. */
+export async function readPage<Table extends keyof Tables, Row, Item>(
+  query: SelectQueryBuilder<Tables, Table, Row>,
+  { limit, offset }: Paging,
+  describe: (row: Row) => Item,
+): Promise<Page<Item>> {
+  const rows = (await query.limit(limit).offset(offset).execute()) as Row[];
+  const counting = query
+    .clearSelect()
+    .clearOrderBy()
+    .select(sql<number>`count(*)`.as("total"));
+  const { total } = (await counting.executeTakeFirstOrThrow()) as { total: number };
+  return { total, items: rows.map(describe) };
+}
+
+/** A LIKE pattern for text anywhere, in which the text's own `%` and `_` are no wildcards. */
+export function containing(text: string): string {
+  return `%${text.replace(/[\\%_]/g, "\\$&")}%`;
+}
