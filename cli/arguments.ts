@@ -1,4 +1,4 @@
-// Readers of flags and environment values. Each throws a HoldfastError that quotes the value.
+// Readers of flags and settings. Each throws a HoldfastError that quotes the value.
 import { HoldfastError } from "../formats/errors.ts";
 import { isPieceSize } from "../formats/piece.ts";
 import { quote } from "../formats/quote.ts";
@@ -13,6 +13,11 @@ export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): Read
     if (value >= least && value <= most) return value;
     throw invalid(text, `a whole number ${range}`);
   };
+}
+
+/** The first of `count` ports in a row. */
+export function portNumber(count: number): Reader<number> {
+  return wholeNumber(0, 2 ** 16 - count);
 }
 
 export function paddedSize(least: number, most: number): Reader<number> {

@@ -9,6 +9,7 @@ import { createLotus } from "../chain/lotus.ts";
 import { describeError, HoldfastError } from "../formats/errors.ts";
 import { explained, pathError } from "../formats/node/file-errors.ts";
 import { lockFile } from "../store/lock.ts";
+import { Configuration, type Sources } from "./config/configuration.ts";
 import { deploymentFile } from "./deployment-file.ts";
 import { optionalOracleAccount, refuseWellKnown } from "./keys.ts";
 import { type NamedNetwork, requireChain, type RpcEndpoint } from "./network.ts";
@@ -30,7 +31,11 @@ export interface DeployTarget extends Pick<DeployOptions, "deployer" | "signal" 
   rpc: RpcEndpoint;
 }
 
-export async function deployToNetwork(target: DeployTarget, flags: DeployFlags): Promise<Deployment> {
+export async function deployToNetwork(
+  target: DeployTarget,
+  flags: DeployFlags,
+  sources: Sources = process.env,
+): Promise<Deployment> {
   const { network, rpc, deployer, signal, onCreated } = target;
   const { name, chainId, deploymentPath } = network;
   if (name === "mainnet" && !flags.confirmMainnet) {
@@ -39,7 +44,7 @@ export async function deployToNetwork(target: DeployTarget, flags: DeployFlags):
       "Deploying to mainnet spends real FIL on contracts that can never be changed; add --confirm-mainnet to go ahead.",
     );
   }
-  const defaultOracle = flags.oracle ?? (await optionalOracleAccount(process.env))?.address;
+  const defaultOracle = flags.oracle ?? (await optionalOracleAccount(sources))?.address;
   if (!defaultOracle) {
     throw new HoldfastError("no-oracle", "Name the default oracle's address with --oracle; it is fixed for good.");
   }
@@ -48,7 +53,8 @@ export async function deployToNetwork(target: DeployTarget, flags: DeployFlags):
     refuseWellKnown(address, chainId);
 
   const preset = PRESETS[name];
-  const { pollMs, confirmations, maxFeePerGas } = readSettings(preset.settings, process.env);
+  const configuration = Configuration.from(sources).without("databaseUrl", "redisUrl");
+  const { pollMs, confirmations, maxFeePerGas } = readSettings(preset.settings, configuration);
   const { callbackGas = preset.jobTerms.callbackGas, jobFee: fee = preset.jobTerms.fee } = flags;
   const dao = charterOf(flags, preset.daoTerms);
   const lotus = createLotus(rpc.url, { token: rpc.token, pollMs });

@@ -1,7 +1,5 @@
-import { isIP } from "node:net";
 import { HoldfastError } from "../formats/errors.ts";
-import { quote } from "../formats/quote.ts";
-import { httpUrl, named, type Reader } from "./arguments.ts";
+import { Configuration, type Sources } from "./config/configuration.ts";
 import { LOOPBACK } from "./ports.ts";
 import type { Settings } from "./settings.ts";
 
@@ -15,35 +13,21 @@ export interface Endpoints {
   publicRpcUrl?: string;
 }
 
-export function readEndpoints(environment: NodeJS.ProcessEnv, { privateProviders }: Settings): Endpoints {
-  function read(name: string, reader: Reader<string>): string | undefined {
-    const text = environment[name]?.trim();
-    return text ? named(name, reader)(text) : undefined;
-  }
-  const publicUrl = read("HOLDFAST_PUBLIC_URL", baseUrl);
+export const DEFAULT_ENDPOINTS: Endpoints = { apiHost: LOOPBACK, gatewayHost: LOOPBACK };
+
+export function readEndpoints(sources: Sources, { privateProviders }: Settings): Endpoints {
+  const configuration = Configuration.from(sources);
+  const publicUrl = configuration.get("publicUrl");
   if (publicUrl === undefined && !privateProviders) {
-    throw invalid("Set HOLDFAST_PUBLIC_URL to the URL at which providers can reach this node's gateway.");
+    throw new HoldfastError(
+      "invalid-argument",
+      `Set ${configuration.nameOf("publicUrl")} to the URL at which providers can reach this node's gateway.`,
+    );
   }
   return {
-    apiHost: read("HOLDFAST_API_HOST", ipAddress) ?? LOOPBACK,
-    gatewayHost: read("HOLDFAST_GATEWAY_HOST", ipAddress) ?? LOOPBACK,
+    apiHost: configuration.get("apiHost") ?? DEFAULT_ENDPOINTS.apiHost,
+    gatewayHost: configuration.get("gatewayHost") ?? DEFAULT_ENDPOINTS.gatewayHost,
     publicUrl,
-    publicRpcUrl: read("HOLDFAST_PUBLIC_RPC_URL", httpUrl),
+    publicRpcUrl: configuration.get("publicRpcUrl"),
   };
-}
-
-function baseUrl(text: string): string {
-  const url = httpUrl(text);
-  if (/[?#]/.test(url)) throw invalid("The URL must have no query or fragment, since /piece/… is added to it.");
-  return url;
-}
-
-function ipAddress(text: string): string {
-  const bare = text.toLowerCase() === "localhost" ? LOOPBACK : text.replace(/^\[(.*)\]$/, "$1");
-  if (isIP(bare)) return bare;
-  throw invalid(`${quote(text)} is not an IP address, such as 127.0.0.1 or 0.0.0.0.`);
-}
-
-function invalid(message: string): HoldfastError {
-  return new HoldfastError("invalid-argument", message);
 }

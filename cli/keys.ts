@@ -4,6 +4,7 @@ import { privateKeyToAccount } from "viem/accounts";
 import { NETWORKS } from "../chain/networks.ts";
 import { userAccounts } from "../devnet/chain/keys.ts";
 import { HoldfastError } from "../formats/errors.ts";
+import { Configuration, type Sources } from "./config/configuration.ts";
 import { readSavedText } from "./text-file.ts";
 
 const KEY = /^(["']?)(?:0x)?([0-9a-f]{64})\1$/i;
@@ -19,25 +20,32 @@ export function accountOf(text: string, source: string): LocalAccount {
   throw new HoldfastError("invalid-key", `${source} is not a private key of 64 hexadecimal digits.`);
 }
 
-export async function oracleAccount(environment: NodeJS.ProcessEnv, chainId: number): Promise<LocalAccount> {
-  const account = await optionalOracleAccount(environment);
+export async function oracleAccount(sources: Sources, chainId: number): Promise<LocalAccount> {
+  const account = await optionalOracleAccount(sources);
   if (!account) {
-    throw new HoldfastError("no-key", "Set HOLDFAST_ORACLE_KEY_FILE or HOLDFAST_ORACLE_KEY to the oracle's key.");
+    const keyFile = Configuration.from(sources).nameOf("oracleKeyFile");
+    throw new HoldfastError("no-key", `Set ${keyFile} or HOLDFAST_ORACLE_KEY to the oracle's key.`);
   }
   refuseWellKnown(account.address, chainId);
   return account;
 }
 
-export async function optionalOracleAccount(environment: NodeJS.ProcessEnv): Promise<LocalAccount | undefined> {
-  const key = environment.HOLDFAST_ORACLE_KEY?.trim();
-  const path = environment.HOLDFAST_ORACLE_KEY_FILE?.trim();
-  if (key && path) throw invalid("Set only one of HOLDFAST_ORACLE_KEY and HOLDFAST_ORACLE_KEY_FILE.");
+export async function optionalOracleAccount(sources: Sources): Promise<LocalAccount | undefined> {
+  const configuration = Configuration.from(sources);
+  const key = configuration.variable("HOLDFAST_ORACLE_KEY");
+  const path = keyFileOf(configuration);
   if (!path) return key ? accountOf(key, "HOLDFAST_ORACLE_KEY") : undefined;
-  // Later messages name the path.
-  if (/^\W*(0x)?[0-9a-f]{60,}\W*$/i.test(path)) throw invalid("HOLDFAST_ORACLE_KEY_FILE holds a key, not a path.");
   const text = await readSavedText(path);
   if (text === undefined) throw invalid(`The key file ${path} does not exist.`);
   return accountOf(text, `What ${path} holds`);
+}
+
+/** HOLDFAST_ORACLE_KEY ranks as any variable does: above the configuration file, and below flags. */
+export function keyFileOf(configuration: Configuration): string | undefined {
+  const source = configuration.given("oracleKeyFile")?.source;
+  if (source === "flag" || !configuration.variable("HOLDFAST_ORACLE_KEY")) return configuration.get("oracleKeyFile");
+  if (source === "environment") throw invalid("Set only one of HOLDFAST_ORACLE_KEY and HOLDFAST_ORACLE_KEY_FILE.");
+  return undefined;
 }
 
 /** `holdfast dev` prints its keys, and it is easy to leave one in the environment. */

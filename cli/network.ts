@@ -1,9 +1,10 @@
-// How a command names a network without a node: --network, HOLDFAST_DEPLOYMENT and HOLDFAST_RPC_URL.
+// How a command names a network without a node: by its name, its deployment file and its RPC.
 import { join, resolve } from "node:path";
 import type { Deployment } from "../chain/contracts.ts";
 import type { Lotus } from "../chain/lotus.ts";
 import { type NetworkName, networkOf, NETWORKS } from "../chain/networks.ts";
 import { HoldfastError } from "../formats/errors.ts";
+import { Configuration, type Sources } from "./config/configuration.ts";
 import { readDeployment } from "./deployment-file.ts";
 
 /** Both may be secret. */
@@ -18,19 +19,21 @@ export interface NamedNetwork {
   deploymentPath: string;
 }
 
-export function networkNamed(name: NetworkName | undefined, environment: NodeJS.ProcessEnv): NamedNetwork {
+export function networkNamed(name: NetworkName | undefined, sources: Sources): NamedNetwork {
   if (!name) throw new HoldfastError("no-network", "Name the network with --network local, calibration or mainnet.");
-  const path = environment.HOLDFAST_DEPLOYMENT?.trim() || join("deployments", `${name}.json`);
+  const path = Configuration.from(sources).get("deployment") ?? join("deployments", `${name}.json`);
   return { name, chainId: NETWORKS[name].chainId, deploymentPath: resolve(path) };
 }
 
-/** The network that the flag names, or else the one that HOLDFAST_DEPLOYMENT's file is for. */
-export async function findNetwork(
-  name: NetworkName | undefined,
-  environment: NodeJS.ProcessEnv,
-): Promise<NamedNetwork> {
-  const path = environment.HOLDFAST_DEPLOYMENT?.trim();
-  return networkNamed(name ?? (path ? networkOf((await readDeployment(path)).chainId) : undefined), environment);
+/** The network that `name` says, or else the configuration. */
+export async function findNetwork(name: NetworkName | undefined, sources: Sources): Promise<NamedNetwork> {
+  return networkNamed(name ?? (await impliedNetwork(Configuration.from(sources))), sources);
+}
+
+/** The network that is named, or else the one that the deployment file is for. */
+export async function impliedNetwork(configuration: Configuration): Promise<NetworkName | undefined> {
+  const path = configuration.get("deployment");
+  return configuration.get("network") ?? (path ? networkOf((await readDeployment(path)).chainId) : undefined);
 }
 
 export async function deploymentOn({ name, chainId, deploymentPath }: NamedNetwork): Promise<Deployment> {
@@ -42,17 +45,19 @@ export async function deploymentOn({ name, chainId, deploymentPath }: NamedNetwo
   );
 }
 
-/** HOLDFAST_RPC_URL, or else the URL that a node offers, or else the network's usual one. */
-export function rpcFor(chainId: number, environment: NodeJS.ProcessEnv, offered?: string | null): RpcEndpoint {
-  const url = environment.HOLDFAST_RPC_URL?.trim();
-  const token = environment.HOLDFAST_RPC_TOKEN?.trim().replace(/^Bearer\s+/i, "") || undefined;
-  if (url) return checkedEndpoint({ url, token });
+/** The user's URL, or else the one that a node offers, or else the network's usual one. */
+export function rpcFor(chainId: number, sources: Sources, offered?: string | null): RpcEndpoint {
+  const configuration = Configuration.from(sources);
+  const url = configuration.get("rpcUrl");
+  const token = isTokenLeftBehind(configuration) ? undefined : configuration.get("rpcToken");
+  if (url) return { url, token };
+  const urlName = configuration.nameOf("rpcUrl");
   // It must not go to a host that its owner did not name.
-  if (token) throw invalid("HOLDFAST_RPC_TOKEN needs HOLDFAST_RPC_URL, the node that it is for.");
+  if (token) throw invalid(`${configuration.nameOf("rpcToken")} needs ${urlName}, the node that it is for.`);
   const name = networkOf(chainId);
   const fallback = offered ?? (name && NETWORKS[name].rpcUrl);
   if (fallback) return { url: fallback };
-  throw invalid(`Set HOLDFAST_RPC_URL to a Filecoin node on chain ${chainId}.`);
+  throw invalid(`Set ${urlName} to a Filecoin node on chain ${chainId}.`);
 }
 
 export async function requireChain(lotus: Lotus, { chainId }: { chainId: number }): Promise<void> {
@@ -62,12 +67,11 @@ export async function requireChain(lotus: Lotus, { chainId }: { chainId: number 
   throw new HoldfastError("wrong-chain", `The Filecoin node is on ${found}, not on ${wanted}.`);
 }
 
-function checkedEndpoint(rpc: RpcEndpoint): RpcEndpoint {
-  if (!/^https?:$/.test(URL.parse(rpc.url)?.protocol ?? "")) {
-    throw invalid("HOLDFAST_RPC_URL is not an http or https URL.");
-  }
-  if (/[^!-~]/.test(rpc.token ?? "")) throw invalid("HOLDFAST_RPC_TOKEN has characters that no token has.");
-  return rpc;
+/** A token that was given together with one URL is not for another that a later source puts in its place. */
+function isTokenLeftBehind(configuration: Configuration): boolean {
+  const source = configuration.given("rpcToken")?.source;
+  const beside = configuration.everyGiven("rpcUrl").findLast((url) => url.source === source);
+  return Boolean(beside?.text) && beside?.text !== configuration.given("rpcUrl")?.text;
 }
 
 function invalid(message: string): HoldfastError {

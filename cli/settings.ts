@@ -1,9 +1,7 @@
-import { parseActorId, parseWallet } from "../formats/address.ts";
-import { MIN_SHARD_SIZE } from "../formats/car/shards.ts";
 import { HoldfastError } from "../formats/errors.ts";
-import { EPOCHS_PER_DAY, parseBytes, parseEpochs, parseFil, parseMillis } from "../formats/units.ts";
+import { EPOCHS_PER_DAY, parseFil, parseMillis } from "../formats/units.ts";
 import type { OracleSettings } from "../oracle/settings.ts";
-import { httpUrl, listOf, named, oneOf, paddedSize, positive, type Reader, wholeNumber, yesOrNo } from "./arguments.ts";
+import { Configuration, type Sources } from "./config/configuration.ts";
 
 export interface Settings extends OracleSettings {
   /** Without these, the node runs a Postgres of its own, and keeps its queues there too. */
@@ -69,55 +67,26 @@ export const LOCAL_SETTINGS: Settings = {
   garbageIntervalMs: parseMillis("10min"),
 };
 
-/** The settings that the environment can change, and the variable of each. */
-const VARIABLES: { [Key in keyof Settings]?: [name: string, read: Reader<Settings[Key]>] } = {
-  databaseUrl: ["HOLDFAST_DATABASE_URL", String],
-  redisUrl: ["HOLDFAST_REDIS_URL", String],
-  logLevel: ["HOLDFAST_LOG_LEVEL", oneOf(["error", "warn", "info", "debug"])],
-  publicHosts: ["HOLDFAST_PUBLIC_HOSTS", yesOrNo],
-  minRate: ["HOLDFAST_MIN_RATE", parseFil],
-  pieceFee: ["HOLDFAST_PIECE_FEE", parseFil],
-  maxSize: ["HOLDFAST_MAX_SIZE", positive(parseBytes)],
-  requesters: ["HOLDFAST_REQUESTERS", listOf(parseWallet)],
-  freeSize: ["HOLDFAST_FREE_SIZE", parseBytes],
-  freeTotal: ["HOLDFAST_FREE_TOTAL", parseBytes],
-  freeDuration: ["HOLDFAST_FREE_DURATION", parseEpochs],
-  gateways: ["HOLDFAST_GATEWAYS", listOf(httpUrl)],
-  privateOrigins: ["HOLDFAST_PRIVATE_ORIGINS", yesOrNo],
-  listen: ["HOLDFAST_BITSWAP_LISTEN", listOf(String)],
-  announce: ["HOLDFAST_BITSWAP_ANNOUNCE", listOf(String)],
-  pinTimeoutMs: ["HOLDFAST_PIN_TIMEOUT", positive(parseMillis)],
-  minAggregateSize: ["HOLDFAST_MIN_AGGREGATE_SIZE", paddedSize(256, 64 * GIB)],
-  maxAggregateSize: ["HOLDFAST_MAX_AGGREGATE_SIZE", paddedSize(2 * MIN_SHARD_SIZE, 64 * GIB)],
-  bucketAgeMs: ["HOLDFAST_BUCKET_AGE", parseMillis],
-  allowProviders: ["HOLDFAST_ALLOW_PROVIDERS", listOf(parseActorId)],
-  denyProviders: ["HOLDFAST_DENY_PROVIDERS", listOf(parseActorId)],
-  maxPrice: ["HOLDFAST_MAX_PRICE", parseFil],
-  dealProtocols: ["HOLDFAST_DEAL_PROTOCOLS", listOf(oneOf(["mk12", "mk20"]))],
-  publishTimeoutMs: ["HOLDFAST_PUBLISH_TIMEOUT", positive(parseMillis)],
-  repairThreshold: ["HOLDFAST_REPAIR_THRESHOLD", parseEpochs],
-  renewThreshold: ["HOLDFAST_RENEW_THRESHOLD", parseEpochs],
-  daos: ["HOLDFAST_DAOS", listOf(parseWallet)],
-  confirmations: ["HOLDFAST_CONFIRMATIONS", wholeNumber(0, 900)],
-  maxFeePerGas: ["HOLDFAST_MAX_FEE_PER_GAS", parseFil],
-  requestsPerMinute: ["HOLDFAST_REQUESTS_PER_MINUTE", wholeNumber(0)],
-  publicApiUrl: ["HOLDFAST_PUBLIC_API_URL", httpUrl],
-  uploadExpiryMs: ["HOLDFAST_UPLOAD_EXPIRY", positive(parseMillis)],
-  keepFailedMs: ["HOLDFAST_KEEP_FAILED", parseMillis],
-  garbageGraceMs: ["HOLDFAST_GARBAGE_GRACE", parseMillis],
-  garbageIntervalMs: ["HOLDFAST_GARBAGE_INTERVAL", positive(parseMillis)],
+/** Its type makes the compiler ask for each optional setting, which a preset does not show. */
+const EVERY_SETTING: Record<keyof Settings, unknown> = {
+  ...LOCAL_SETTINGS,
+  databaseUrl: undefined,
+  redisUrl: undefined,
+  publicApiUrl: undefined,
 };
+const NAMES = Object.keys(EVERY_SETTING) as (keyof Settings)[];
 
-export function readSettings(preset: Settings, environment: NodeJS.ProcessEnv): Settings {
+export function readSettings(preset: Settings, sources: Sources): Settings {
+  const configuration = Configuration.from(sources);
   const settings = { ...preset };
-  for (const [key, [name, read]] of Object.entries(VARIABLES)) {
-    const text = environment[name]?.trim();
-    if (text) Object.assign(settings, { [key]: named<unknown>(name, read)(text) });
+  for (const name of NAMES) {
+    const value = configuration.get(name);
+    if (value !== undefined) Object.assign(settings, { [name]: value });
   }
   if (settings.minAggregateSize > settings.maxAggregateSize) {
     throw new HoldfastError(
       "invalid-argument",
-      "HOLDFAST_MIN_AGGREGATE_SIZE is larger than HOLDFAST_MAX_AGGREGATE_SIZE.",
+      `${configuration.nameOf("minAggregateSize")} is larger than ${configuration.nameOf("maxAggregateSize")}.`,
     );
   }
   return settings;

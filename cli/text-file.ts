@@ -8,13 +8,18 @@ const MAX_BYTES = 1024 ** 2;
 
 /** A small file that a person may have saved, in UTF-8 or UTF-16, trimmed. Undefined if there is none. */
 export async function readSavedText(path: string): Promise<string | undefined> {
+  return (await readUntrimmedText(path))?.trim();
+}
+
+/** The same with its blank lines, for messages that count them. */
+export async function readUntrimmedText(path: string): Promise<string | undefined> {
   const bytes = await readStart(path).catch((error: unknown) => {
     if (errorCode(error) === "ENOENT") return undefined;
     throw explain("read", path, error);
   });
   if (bytes === undefined) return undefined;
   if (bytes.length > MAX_BYTES) throw pathError("read", path, "it is over 1 MiB");
-  return new TextDecoder(encodingOf(bytes)).decode(bytes).trim();
+  return new TextDecoder(encodingOf(bytes)).decode(bytes);
 }
 
 /** The same for JSON. A file of another shape is refused with `code`, as not being `what`. */

@@ -9,6 +9,7 @@ import { explained } from "../../formats/node/file-errors.ts";
 import { measurePath } from "../../formats/node/pack.ts";
 import { formatBytes } from "../../formats/units.ts";
 import { firstDifference } from "../compare.ts";
+import { Configuration } from "../config/configuration.ts";
 import { followRequest, stageLine } from "../follow.ts";
 import type { Invocation } from "../invocation.ts";
 import { type LocalNode, startLocalNode } from "../local-node.ts";
@@ -67,7 +68,7 @@ async function runDemo(
   const say = (stage: string, detail: string): void => invocation.terminal.say(stageLine(stage, detail));
   const path = given ?? (await writeSample(join(scratch, "sample")));
   // A database named in the environment belongs to a real node, and is nothing to throw away.
-  const settings = { ...readSettings(LOCAL_SETTINGS, process.env), databaseUrl: undefined, redisUrl: undefined };
+  const settings = readSettings(LOCAL_SETTINGS, Configuration.from(process.env).without("databaseUrl", "redisUrl"));
   say("starting", "a local Filecoin network and a node");
   await using node = await startLocalNode({ dir: join(scratch, "node"), port: 0, settings });
   invocation.signal.throwIfAborted();

@@ -1,5 +1,11 @@
 import { once } from "node:events";
+import type { Command } from "commander";
 import { actorName } from "../../chain/networks.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import { named, portNumber } from "../arguments.ts";
+import { type Configuration, readGiven } from "../config/configuration.ts";
+import { configurationOf } from "../config/load.ts";
+import { DEFAULT_PORT } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
 import { startLocalNode } from "../local-node.ts";
 import { dataDirectory } from "../node-file.ts";
@@ -8,11 +14,16 @@ import { table } from "../terminal.ts";
 
 export async function dev(
   { terminal, signal, dir: givenDir }: Invocation,
-  flags: { port: number; hunters: boolean },
+  flags: { hunters: boolean },
+  command: Command,
 ): Promise<void> {
   const dir = dataDirectory(givenDir);
-  const settings = readSettings(LOCAL_SETTINGS, process.env);
-  await using node = await startLocalNode({ dir, port: flags.port, settings, hunters: flags.hunters && {} });
+  const configuration = await configurationOf(command);
+  refuseOtherNetwork(configuration);
+  const settings = readSettings(LOCAL_SETTINGS, configuration);
+  // The RPC takes a third port.
+  const port = named(configuration.nameOf("port"), portNumber(3))(String(configuration.get("port") ?? DEFAULT_PORT));
+  await using node = await startLocalNode({ dir, port, settings, hunters: flags.hunters && {} });
   if (signal.aborted) return;
 
   const { api, gateway, token, accounts, devnet, deployment, context } = node;
@@ -43,4 +54,17 @@ export async function dev(
     `Try \`holdfast store FILE --wait${givenDir === undefined ? "" : " --dir DIR"}\` in another terminal. Ctrl-C stops the node.`,
   ]);
   await once(signal, "abort");
+}
+
+/** A file for a public network names that node's database. HOLDFAST_NETWORK may be exported for other commands. */
+function refuseOtherNetwork(configuration: Configuration): void {
+  const meant = configuration
+    .everyGiven("network")
+    .findLast(({ source, place }) => source === "file" || place === "--set");
+  const network = (meant && readGiven(meant)) ?? "local";
+  if (!meant || network === "local" || configuration.get("network") === "local") return;
+  throw new HoldfastError(
+    "wrong-chain",
+    `${meant.name} is ${meant.text}, and \`holdfast dev\` runs a local network; use \`holdfast serve\`, or another --dir or --config.`,
+  );
 }

@@ -1,6 +1,9 @@
 import { once } from "node:events";
+import type { Command } from "commander";
 import { pino } from "pino";
+import { configurationOf } from "../config/load.ts";
 import { readEndpoints } from "../endpoints.ts";
+import { DEFAULT_PORT } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
 import { oracleAccount } from "../keys.ts";
 import { deploymentOn, findNetwork, rpcFor } from "../network.ts";
@@ -10,16 +13,17 @@ import { startServedNode } from "../served-node.ts";
 import { readSettings } from "../settings.ts";
 import { table } from "../terminal.ts";
 
-export async function serve(invocation: Invocation, { port }: { port: number }): Promise<void> {
+export async function serve(invocation: Invocation, _flags: unknown, command: Command): Promise<void> {
   const { terminal, signal } = invocation;
-  const { env } = process;
+  const configuration = await configurationOf(command);
   const dir = dataDirectory(invocation.dir);
-  const network = await findNetwork(invocation.network, env);
+  const network = await findNetwork(undefined, configuration);
   const { name, chainId } = network;
-  const settings = readSettings(PRESETS[name].settings, env);
-  const endpoints = readEndpoints(env, settings);
-  const rpc = rpcFor(chainId, env);
-  const account = await oracleAccount(env, chainId);
+  const settings = readSettings(PRESETS[name].settings, configuration);
+  const endpoints = readEndpoints(configuration, settings);
+  const port = configuration.get("port") ?? DEFAULT_PORT;
+  const rpc = rpcFor(chainId, configuration);
+  const account = await oracleAccount(configuration, chainId);
   const deployment = await deploymentOn(network);
   const log = pino({ level: settings.logLevel }, process.stderr);
 

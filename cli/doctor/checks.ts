@@ -4,6 +4,7 @@ import type { Address } from "viem";
 import { connectContracts, type Contracts, type Deployment } from "../../chain/contracts.ts";
 import { checkDeployment } from "../../chain/deployment-check.ts";
 import { createLotus, type Lotus } from "../../chain/lotus.ts";
+import { Configuration, type Sources } from "../config/configuration.ts";
 import { serveClaim } from "../directory-claim.ts";
 import { readEndpoints } from "../endpoints.ts";
 import { oracleAccount } from "../keys.ts";
@@ -23,49 +24,50 @@ import { PATIENCE_MS, within } from "./within.ts";
 interface Setup {
   network: NamedNetwork;
   settings: Settings;
-  env: NodeJS.ProcessEnv;
+  configuration: Configuration;
   deployment: () => Promise<Deployment>;
   oracle: () => Promise<Address>;
 }
 
-const RPC_REMEDY = "Check HOLDFAST_RPC_URL and HOLDFAST_RPC_TOKEN.";
-const DEPLOYMENT_REMEDY = "Name the file that `holdfast deploy` wrote for this chain in HOLDFAST_DEPLOYMENT.";
 /** A busy gateway can be slow, and mainnet's lists of miners are long. */
 const CALL_TIMEOUT_MS = 60_000;
 
-export function listChecks(network: NamedNetwork, dir: string, port: number, env: NodeJS.ProcessEnv): Check[] {
+export function listChecks(network: NamedNetwork, dir: string, port: number, sources: Sources): Check[] {
+  const configuration = Configuration.from(sources);
   const setup: Setup = {
     network,
-    env,
-    settings: readSettings(PRESETS[network.name].settings, env),
+    configuration,
+    settings: readSettings(PRESETS[network.name].settings, configuration.without("databaseUrl", "redisUrl")),
     deployment: memoized(() => deploymentOn(network)),
-    oracle: memoized(async () => (await oracleAccount(env, network.chainId)).address),
+    oracle: memoized(async () => (await oracleAccount(configuration, network.chainId)).address),
   };
   return [...fileChecks(setup), ...chainChecks(setup), ...nodeChecks(setup, dir, port)];
 }
 
-function fileChecks({ network, deployment, oracle }: Setup): Check[] {
+function fileChecks({ network, configuration, deployment, oracle }: Setup): Check[] {
   return [
     {
       name: "key",
-      remedy: "Give the oracle's key in HOLDFAST_ORACLE_KEY_FILE or HOLDFAST_ORACLE_KEY.",
+      remedy: `Give the oracle's key in ${configuration.nameOf("oracleKeyFile")} or HOLDFAST_ORACLE_KEY.`,
       run: async () => ok(`The oracle is ${await oracle()}.`),
     },
     {
       name: "deployment",
-      remedy: DEPLOYMENT_REMEDY,
+      remedy: deploymentRemedy(configuration),
       run: async () => ok(`${network.deploymentPath} starts at epoch ${(await deployment()).fromEpoch}.`),
     },
   ];
 }
 
-function chainChecks({ network, settings, env, deployment, oracle }: Setup): Check[] {
+function chainChecks({ network, settings, configuration, deployment, oracle }: Setup): Check[] {
   function lotus(timeoutMs = CALL_TIMEOUT_MS): Lotus {
-    const { url, token } = rpcFor(network.chainId, env);
+    const { url, token } = rpcFor(network.chainId, configuration);
     return createLotus(url, { token, timeoutMs });
   }
   const contracts = async (): Promise<Contracts> => connectContracts(lotus(), await deployment());
-  const check = (name: string, needs: string[], run: Check["run"], remedy = RPC_REMEDY): Check => ({
+  const rpcName = configuration.nameOf("rpcUrl");
+  const rpcRemedy = `Check ${rpcName} and ${configuration.nameOf("rpcToken")}.`;
+  const check = (name: string, needs: string[], run: Check["run"], remedy = rpcRemedy): Check => ({
     name,
     needs,
     run,
@@ -83,9 +85,9 @@ function chainChecks({ network, settings, env, deployment, oracle }: Setup): Che
   }
   return [
     check("rpc", [], async () => checkSync(lotus(PATIENCE_MS), PRESETS[network.name].maxHeadAgeMs)),
-    check("chain", ["rpc"], chain, "Correct --network or HOLDFAST_RPC_URL."),
+    check("chain", ["rpc"], chain, `Correct --network or ${rpcName}.`),
     check("methods", ["chain"], () => checkMethods(lotus())),
-    check("contracts", ["chain", "deployment"], code, DEPLOYMENT_REMEDY),
+    check("contracts", ["chain", "deployment"], code, deploymentRemedy(configuration)),
     check(
       "logs",
       ["contracts"],
@@ -101,18 +103,21 @@ function chainChecks({ network, settings, env, deployment, oracle }: Setup): Che
       "providers",
       ["methods"],
       () => checkProviders(lotus(), settings),
-      "Use a node that lists miners, or name some in HOLDFAST_ALLOW_PROVIDERS.",
+      `Use a node that lists miners, or name some in ${configuration.nameOf("allowProviders")}.`,
     ),
   ];
 }
 
-function nodeChecks({ settings, env, deployment, oracle }: Setup, dir: string, port: number): Check[] {
-  const { databaseUrl, redisUrl, publicHosts, confirmations } = settings;
+function nodeChecks({ settings, configuration, deployment, oracle }: Setup, dir: string, port: number): Check[] {
+  const { publicHosts, confirmations } = settings;
+  const isExternal = Boolean(configuration.given("databaseUrl")?.text);
   const log = pino({ level: "silent" });
   const running = memoized(() => findRunning(dir));
-  const redis = redisUrl
-    ? [{ name: "queue", remedy: "Check HOLDFAST_REDIS_URL.", run: () => checkRedis(redisUrl) }]
-    : [];
+  const queue: Check = {
+    name: "queue",
+    remedy: `Check ${configuration.nameOf("redisUrl")}.`,
+    run: async () => checkRedis(configuration.get("redisUrl") ?? ""),
+  };
   return [
     {
       name: "directory",
@@ -131,9 +136,12 @@ function nodeChecks({ settings, env, deployment, oracle }: Setup, dir: string, p
     },
     {
       name: "database",
-      needs: [databaseUrl ? "deployment" : "directory"],
-      remedy: databaseUrl ? "Check HOLDFAST_DATABASE_URL." : "See the log in the data directory's `postgres` folder.",
+      needs: [isExternal ? "deployment" : "directory"],
+      remedy: isExternal
+        ? `Check ${configuration.nameOf("databaseUrl")}.`
+        : "See the log in the data directory's `postgres` folder.",
       async run() {
+        const databaseUrl = configuration.get("databaseUrl");
         if (databaseUrl) return checkExternalDatabase(databaseUrl, await deployment(), log);
         const node = (await running())?.node;
         if (!node) return checkEmbeddedDatabase(dir, await deployment(), log);
@@ -142,18 +150,22 @@ function nodeChecks({ settings, env, deployment, oracle }: Setup, dir: string, p
         return ok("The embedded database answers.");
       },
     },
-    ...redis,
+    ...(configuration.given("redisUrl")?.text ? [queue] : []),
     {
       name: "public-url",
-      remedy: `${FORWARD}, and check HOLDFAST_GATEWAY_HOST.`,
+      remedy: `${FORWARD}, and check ${configuration.nameOf("gatewayHost")}.`,
       async run() {
-        const endpoints = readEndpoints(env, settings);
+        const endpoints = readEndpoints(configuration, settings);
         const node = await running();
         const serving = node && { token: node.token, gateway: node.network.gateway };
         return checkPublicUrl({ dir, port, endpoints, publicHosts, running: serving, log });
       },
     },
   ];
+}
+
+function deploymentRemedy(configuration: Configuration): string {
+  return `Name the file that \`holdfast deploy\` wrote for this chain in ${configuration.nameOf("deployment")}.`;
 }
 
 function memoized<Value>(read: () => Promise<Value>): () => Promise<Value> {

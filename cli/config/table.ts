@@ -1,0 +1,140 @@
+// Every setting, once. Its variable is its key in capitals after HOLDFAST_.
+import { NETWORK_NAMES, type NetworkName } from "../../chain/networks.ts";
+import { parseWallet } from "../../formats/address.ts";
+import { MIN_SHARD_SIZE } from "../../formats/car/shards.ts";
+import { parseBytes, parseEpochs, parseMillis } from "../../formats/units.ts";
+import { oneOf, paddedSize, portNumber, positive, wholeNumber, yesOrNo } from "../arguments.ts";
+import type { Endpoints } from "../endpoints.ts";
+import type { Settings } from "../settings.ts";
+import * as kinds from "./kinds.ts";
+
+/** What a node needs before its settings: the network decides their defaults. */
+interface Connection {
+  network: NetworkName;
+  deployment: string;
+  rpcUrl: string;
+  rpcToken: string;
+  oracleKeyFile: string;
+  port: number;
+}
+
+export type Values = Required<Connection & Endpoints & Settings>;
+export type SettingName = keyof Values;
+
+type Row<Name extends SettingName> = [key: string, kind: kinds.Kind<Values[Name]>, description: string];
+type Rows = { [Name in SettingName]: Row<Name> };
+
+export interface Definition<Name extends SettingName = SettingName> extends kinds.Kind<Values[Name]> {
+  name: Name;
+  key: string;
+  variable: string;
+  description: string;
+}
+
+const { epochs, fil, list, millis, plain, size, webUrl } = kinds;
+const LARGEST_SECTOR = parseBytes("64 GiB");
+const toggle = plain(yesOrNo);
+const wallets = list(plain(parseWallet));
+const someMillis = millis(positive(parseMillis));
+const someEpochs = epochs(positive(parseEpochs, parseEpochs("30d"), "30 days"));
+
+// prettier-ignore
+const NETWORK = {
+  network: ["network", plain(oneOf(NETWORK_NAMES)), "The network: local, calibration or mainnet"],
+  deployment: ["deployment", kinds.filePath, "The deployment file, if not deployments/NETWORK.json in the working directory"],
+  rpcUrl: ["rpc_url", kinds.rpcUrl, "A Lotus-compatible RPC"],
+  rpcToken: ["rpc_token", kinds.bearerToken, "A bearer token for that URL"],
+  oracleKeyFile: ["oracle_key_file", kinds.filePath, "The file that holds the oracle's private key"],
+  publicHosts: ["public_hosts", toggle, "Whether origins and providers may be on the internet"],
+} satisfies Partial<Rows>;
+
+// prettier-ignore
+const SERVERS = {
+  port: ["port", plain(portNumber(2)), "The API's port. The gateway takes the next, and 0 picks free ones"],
+  apiHost: ["api_host", kinds.ipAddress, "The IP address at which the API listens"],
+  gatewayHost: ["gateway_host", kinds.ipAddress, "The IP address at which the gateway listens"],
+  publicUrl: ["public_url", kinds.baseUrl, "The gateway as providers reach it. Needed, except locally"],
+  publicApiUrl: ["public_api_url", webUrl, "The API as users reach it. Without it, links follow each request's Host header"],
+  publicRpcUrl: ["public_rpc_url", webUrl, "The RPC that the API names to clients"],
+  listen: ["bitswap_listen", list(kinds.peerAddress), "The multiaddrs at which the node serves Bitswap"],
+  announce: ["bitswap_announce", list(kinds.peerAddress), "The multiaddrs at which others reach it, if they are not those"],
+  requestsPerMinute: ["requests_per_minute", plain(wholeNumber(0)), "The limit for each key, and each address that brings none. 0 lifts it"],
+  logLevel: ["log_level", plain(oneOf<string>(["error", "warn", "info", "debug"])), "How much to log: error, warn, info or debug"],
+} satisfies Partial<Rows>;
+
+// prettier-ignore
+const STORAGE = {
+  databaseUrl: ["database_url", kinds.databaseUrl, "Another Postgres, in place of the embedded one"],
+  redisUrl: ["redis_url", kinds.queueUrl, "Redis for the queues, in place of Postgres"],
+  uploadExpiryMs: ["upload_expiry", someMillis, "How long an unfinished resumable upload is kept after its last byte"],
+  keepFailedMs: ["keep_failed", millis(), "How long failed content stays listed, with its reason"],
+  garbageGraceMs: ["garbage_grace", millis(), "How long blocks that nothing needs are kept all the same"],
+  garbageIntervalMs: ["garbage_interval", someMillis, "The time between garbage collections"],
+} satisfies Partial<Rows>;
+
+// prettier-ignore
+const POLICY = {
+  minRate: ["min_rate", fil, "The least that a request must pay for each GiB, copy and epoch"],
+  pieceFee: ["piece_fee", fil, "What it must pay for each piece and copy"],
+  maxSize: ["max_size", size(positive(parseBytes)), "The largest content, requested or uploaded"],
+  requesters: ["requesters", wallets, "The only addresses to serve. With none, anyone is served"],
+  freeSize: ["free_size", size(), "The free tier for one requester, in padded bytes of all copies. 0 turns it off"],
+  freeTotal: ["free_total", size(), "The same for all requesters together"],
+  freeDuration: ["free_duration", epochs(), "The longest free request"],
+} satisfies Partial<Rows>;
+
+// prettier-ignore
+const PINNING = {
+  gateways: ["gateways", list(webUrl), "Trustless gateways to ask after a request's origins"],
+  privateOrigins: ["private_origins", toggle, "Whether origins may be private or loopback addresses"],
+  pinTimeoutMs: ["pin_timeout", someMillis, "How long to look for content"],
+  minAggregateSize: ["min_aggregate_size", size(paddedSize(256, LARGEST_SECTOR)), "The smallest aggregate, padded"],
+  maxAggregateSize: ["max_aggregate_size", size(paddedSize(2 * MIN_SHARD_SIZE, LARGEST_SECTOR)), "The largest aggregate, padded. A piece can be half of it"],
+  bucketAgeMs: ["bucket_age", millis(), "When a bucket that is not full closes"],
+} satisfies Partial<Rows>;
+
+// prettier-ignore
+const DEALS = {
+  allowProviders: ["allow_providers", list(kinds.provider), "The only providers to use, such as f01002. With none, any is used"],
+  denyProviders: ["deny_providers", list(kinds.provider), "The providers never to use"],
+  privateProviders: ["private_providers", toggle, "Whether providers may be at private or loopback addresses"],
+  maxPrice: ["max_price", fil, "The highest ask, for each GiB and epoch"],
+  sampleSize: ["sample_size", plain(wholeNumber(1, 10_000)), "How many providers one round samples"],
+  sampleAgeMs: ["sample_age", someMillis, "The age at which a provider's sample is taken again"],
+  dealProtocols: ["deal_protocols", kinds.notEmpty(list(plain(oneOf(["mk12", "mk20"])))), "One or both of mk12 and mk20, in order of preference"],
+  startDelay: ["start_delay", someEpochs, "The time from a proposal to its deal's start, in which the provider must seal"],
+  publishTimeoutMs: ["publish_timeout", someMillis, "How long a provider that accepted may take to publish, plus a second for each MiB"],
+  retryDelayMs: ["retry_delay", someMillis, "How long a provider that failed a deal is passed over. It doubles with each failure"],
+  watchEpochs: ["watch_interval", someEpochs, "The time between looks at a deal's state on chain"],
+  repairThreshold: ["repair_threshold", epochs(), "How long a copy may be faulty before it is replaced, for orders that do not say"],
+  renewThreshold: ["renew_threshold", epochs(), "How long before a deal's end the next is made, for orders that do not say"],
+} satisfies Partial<Rows>;
+
+// prettier-ignore
+const CHAIN = {
+  daos: ["daos", wallets, "DataDAOs to index beside the deployment's own"],
+  confirmations: ["confirmations", plain(wholeNumber(0, 900)), "The epochs to wait before acting on what the chain shows"],
+  pollMs: ["poll_interval", millis(positive(parseMillis, parseMillis("1h"), "an hour")), "The time between looks at the chain's head"],
+  maxFeePerGas: ["max_fee_per_gas", fil, "The cap on the fee for a unit of gas, bumps included"],
+  bumpAfterEpochs: ["bump_after", someEpochs, "How long a message may wait to be mined before its fee is raised"],
+} satisfies Partial<Rows>;
+
+/** Its type makes the compiler refuse a setting that has no row. */
+const ROWS: Rows = { ...NETWORK, ...SERVERS, ...STORAGE, ...POLICY, ...PINNING, ...DEALS, ...CHAIN };
+
+export const SECTIONS = Object.entries({
+  Network: NETWORK,
+  Servers: SERVERS,
+  Storage: STORAGE,
+  Policy: POLICY,
+  "Pinning and aggregates": PINNING,
+  "Providers and deals": DEALS,
+  Chain: CHAIN,
+}).map(([title, rows]) => ({ title, definitions: (Object.keys(rows) as SettingName[]).map(definitionOf) }));
+
+export const DEFINITIONS: Definition[] = SECTIONS.flatMap(({ definitions }) => definitions);
+
+export function definitionOf<Name extends SettingName>(name: Name): Definition<Name> {
+  const [key, kind, description]: Row<Name> = ROWS[name];
+  return { ...kind, name, key, variable: `HOLDFAST_${key.toUpperCase()}`, description };
+}
