@@ -1,12 +1,15 @@
 import { z } from "zod";
+import { voteRecord } from "../client/chain-schemas.ts";
+import { pageOf } from "../client/content-schemas.ts";
 import { PROPOSAL_STATES } from "../client/dao-names.ts";
 import { curatedPage, daoStatus, proposalPage } from "../client/dao-schemas.ts";
 import { describeCurated, describeDao, describeProposal } from "../client/dao-status.ts";
 import { parseWallet } from "../formats/address.ts";
 import { listCurated, listProposals, withDao } from "../indexer/dao-listing.ts";
+import { listVotes } from "../indexer/listing.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import type { Routes } from "./http.ts";
-import { paging } from "./inputs.ts";
+import { id, paging, wallet } from "./inputs.ts";
 
 const common = { access: "public", params: z.object({ address: z.string() }) } as const;
 
@@ -33,6 +36,20 @@ export function addDaoRoutes(routes: Routes, { db }: Pick<OracleContext, "db">):
         const { total, proposals } = await listProposals(trx, address, query);
         return { total, proposals: proposals.map(describeProposal) };
       }),
+  );
+
+  routes.get(
+    "/v1/daos/:address/votes",
+    {
+      schema: {
+        ...common,
+        summary: "A DAO's votes, newest proposal first",
+        querystring: z.object({ proposalId: id.optional(), voter: wallet.optional(), ...paging }),
+        response: { 200: pageOf(voteRecord) },
+      },
+    },
+    ({ params, query }) =>
+      withDao(db, parseWallet(params.address), (trx, { address }) => listVotes(trx, address, query)),
   );
 
   routes.get(

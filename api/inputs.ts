@@ -1,10 +1,13 @@
 // The pieces from which routes make the schemas of what they take.
 import { z } from "zod";
 import { MAX_PAGE } from "../client/limits.ts";
+import { parseActorId, parseWallet } from "../formats/address.ts";
 import { parseCid } from "../formats/cid.ts";
+import { parseContentRef } from "../formats/content-ref.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { parseBytes, parseEpochs, parseMillis } from "../formats/units.ts";
-import type { ContentRef } from "../oracle/contents/records.ts";
+
+export { parseContentRef };
 
 export const MAX_NAME_LENGTH = 255;
 /** The most items in a list that a request brings. */
@@ -43,14 +46,12 @@ export function amount<Value>(parse: (text: string) => Value): z.ZodType<Value, 
 }
 
 export const cid = parsed(parseCid);
+export const wallet = parsed(parseWallet);
+export const actorId = amount(parseActorId).describe("Such as f01002.");
 export const bytes = amount(parseBytes).describe("Bytes, or a size such as 1 GiB.");
 export const epochs = amount(parseEpochs).describe("Epochs, or a time such as 180d.");
 export const millis = parsed(parseMillis).describe("A time such as 90s or 30d.");
 export const contentRef = amount(parseContentRef).describe("A content ID or a CID.");
-
-export function parseContentRef(text: string): ContentRef {
-  return /^\d{1,15}$/.test(text.trim()) ? Number(text) : parseCid(text);
-}
 
 function attempt<Value>(parse: (text: string) => Value): (text: string, context: z.RefinementCtx) => Value {
   return (value, context) => {

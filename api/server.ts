@@ -6,6 +6,7 @@ import { healthOf } from "../oracle/health.ts";
 import { guardRoutes } from "./access.ts";
 import { addBountyRoutes } from "./bounties.ts";
 import { addBucketRoutes } from "./buckets.ts";
+import { addChainRoutes } from "./chain.ts";
 import { addCollectionRoutes } from "./collections/routes.ts";
 import { addContentRoutes } from "./contents.ts";
 import { addDaoRoutes } from "./daos.ts";
@@ -15,6 +16,7 @@ import { addGarbageRoutes } from "./garbage.ts";
 import { allowAnyOrigin, createServer, type Routes } from "./http.ts";
 import { addLighthouseRoutes } from "./lighthouse.ts";
 import { addMetrics } from "./metrics.ts";
+import { addNameRoutes } from "./names.ts";
 import { describeRoutes } from "./openapi.ts";
 import { addPinningRoutes } from "./pinning/routes.ts";
 import { addProjectRoutes } from "./projects.ts";
@@ -37,8 +39,10 @@ const GROUPS: ((routes: Routes, context: OracleContext) => void)[] = [
   addDirectoryRoutes,
   addCollectionRoutes,
   addBucketRoutes,
+  addNameRoutes,
   addProjectRoutes,
   addProviderRoutes,
+  addChainRoutes,
   addBountyRoutes,
   addDaoRoutes,
   addStatsRoutes,

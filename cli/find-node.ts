@@ -3,6 +3,12 @@ import { HoldfastError } from "../formats/errors.ts";
 import type { GlobalOptions } from "./invocation.ts";
 import { announcedNode, dataDirectory } from "./node-file.ts";
 
+/** The node, for routes that need no token. */
+export function findPublicNode(options: GlobalOptions): Promise<NodeApi> {
+  const { api, token } = options;
+  return api !== undefined && token === undefined ? Promise.resolve(new NodeApi({ api })) : findNode(options);
+}
+
 /** The node that the flags name. */
 export async function findNode({ api, token, dir, project }: GlobalOptions): Promise<NodeApi> {
   if (api !== undefined) {

@@ -1,6 +1,7 @@
 // What the definitions of commands share.
-import { Option } from "commander";
+import { Argument, Option } from "commander";
 import { MAX_DURATION } from "../client/limits.ts";
+import { parseContentRef } from "../formats/content-ref.ts";
 import { formatEpochs, parseEpochs } from "../formats/units.ts";
 import { named, positive, type Reader } from "./arguments.ts";
 import type { Invocation } from "./invocation.ts";
@@ -20,4 +21,8 @@ export function flag<Value>(flags: string, description: string, read: Reader<Val
 
 export function hiddenFlag(): Option {
   return new Option("--hidden", "include files and folders whose names begin with a dot");
+}
+
+export function contentArgument(): Argument {
+  return new Argument("<ID|CID>").argParser(parseContentRef);
 }

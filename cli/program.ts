@@ -6,15 +6,17 @@ import { parseCid } from "../formats/cid.ts";
 import { parseFil, parseMillis } from "../formats/units.ts";
 import { httpUrl, oneOf, paddedSize, positive, wholeNumber } from "./arguments.ts";
 import { addBountyCommands } from "./commands/bounty-program.ts";
-import { addDaoCommands } from "./commands/dao-program.ts";
-import { addOperatorCommands } from "./commands/operator-program.ts";
-import { addUploadCommands } from "./commands/upload-program.ts";
-import { addPinCommands } from "./commands/pin-program.ts";
-import { addLibraryCommands } from "./commands/library-program.ts";
 import { addBucketCommands } from "./commands/bucket-program.ts";
+import { addChainCommands } from "./commands/chain-program.ts";
+import { addDaoCommands } from "./commands/dao-program.ts";
+import { addLibraryCommands } from "./commands/library-program.ts";
+import { addNameCommands } from "./commands/name-program.ts";
+import { addOperatorCommands } from "./commands/operator-program.ts";
+import { addPinCommands } from "./commands/pin-program.ts";
 import { addProjectCommands } from "./commands/project-program.ts";
 import { addStatsCommands } from "./commands/stats-program.ts";
-import { flag, hiddenFlag, type Loader, readEpochs, type Run } from "./flags.ts";
+import { addUploadCommands } from "./commands/upload-program.ts";
+import { contentArgument, flag, hiddenFlag, type Loader, readEpochs, type Run } from "./flags.ts";
 import type { GlobalOptions } from "./invocation.ts";
 import { Terminal } from "./terminal.ts";
 
@@ -47,6 +49,8 @@ export function buildProgram(signal: AbortSignal): Command {
   addLibraryCommands(program, run);
   addBucketCommands(program, run);
   addProjectCommands(program, run);
+  addNameCommands(program, run);
+  addChainCommands(program, run);
   addStatsCommands(program, run);
   addBountyCommands(program, run);
   addDaoCommands(program, run);
@@ -119,7 +123,7 @@ function addContentCommands(program: Command, run: Run): void {
   program
     .command("status")
     .description("show where content is")
-    .addArgument(cid())
+    .addArgument(contentArgument())
     .action(run(async () => (await import("./commands/status.ts")).status));
   program
     .command("get")

@@ -49,7 +49,7 @@ export const newKey = keyRecord.extend({ token: z.string().describe("Shown this 
 
 export const nameRecord = z.object({
   name: z.string(),
-  cid: z.string(),
+  cid: z.string().nullable().describe("Null once it is cleared."),
   version: z.number().describe("Counts from 1, and grows with each move."),
   movedAt: time,
 });

@@ -38,6 +38,10 @@ export class NodeApi {
     this.#address = { ...address, api: address.api.replace(/\/+$/, "") };
   }
 
+  get api(): string {
+    return this.#address.api;
+  }
+
   /** Any route that answers with JSON. */
   call<Reply>(method: string, path: string, { query, json, signal }: CallOptions = {}): Promise<Reply> {
     const body = json !== undefined && { body: JSON.stringify(json), headers: { "content-type": "application/json" } };

@@ -2,6 +2,7 @@ import type { SelectQueryBuilder } from "kysely";
 import { CID } from "multiformats/cid";
 import type { ContentRecord } from "../../client/content-schemas.ts";
 import { spellingsOf } from "../../formats/cid.ts";
+import type { ContentRef } from "../../formats/content-ref.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../../store/database.ts";
 import type { Tables } from "../../store/tables/index.ts";
@@ -24,8 +25,7 @@ export interface Content {
   copies: number;
 }
 
-/** Content as people name it: by its ID, or by a CID, which several of a project's contents may have. */
-export type ContentRef = number | CID;
+export type { ContentRef };
 
 export type ContentQuery = SelectQueryBuilder<Tables, "contents" | "orders", Content>;
 

@@ -53,6 +53,18 @@ export interface ChainEventTable {
   args: JSONColumnType<Record<string, unknown>>;
 }
 
+/**
+ * Each addition to the events and each removal, in the order of their commits, since one indexer writes at a time.
+ * Triggers fill it.
+ */
+export interface EventFeedTable {
+  id: Generated<number>;
+  epoch: number;
+  /** Null for a removal, which took the events from `epoch` to `retractedTo`. */
+  position: number | null;
+  retractedTo: number | null;
+}
+
 /** A copy of contract state. Numbers are clamped to `Number.MAX_SAFE_INTEGER`, and addresses are in lower case. */
 export interface EntityTable {
   /** The block at which the row was last read. A reorg below it makes the row dirty. */
@@ -134,6 +146,7 @@ export interface ChainTables {
   chainGaps: ChainGapTable;
   chainDirty: ChainDirtyTable;
   chainEvents: ChainEventTable;
+  eventFeed: EventFeedTable;
   chainRequests: ChainRequestTable;
   chainReplicas: ChainReplicaTable;
   chainDealRequests: ChainDealRequestTable;

@@ -5,6 +5,7 @@ import type { CollectionTables } from "./collections.ts";
 import type { ContentTables } from "./content.ts";
 import type { DaoTables } from "./dao.ts";
 import type { JobTables } from "./jobs.ts";
+import type { NameTables } from "./names.ts";
 import type { OracleTables } from "./oracle.ts";
 import type { OutboxTables } from "./outbox.ts";
 import type { ProjectTables } from "./projects.ts";
@@ -22,6 +23,7 @@ export type Tables = TaskTables &
   OutboxTables &
   OracleTables &
   ProjectTables &
+  NameTables &
   UploadTables &
   CollectionTables &
   BucketTables &

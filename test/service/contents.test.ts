@@ -26,4 +26,38 @@ describe("a project's contents", () => {
     expect(await second.ok("GET", `/v1/contents/${dag.root}/car`)).to.deep.equal(carOf(dag));
     expect((await first.ok("GET", "/v1/project")).usedBytes).to.equal(0);
   });
+
+  it("lists them in pages, by a part of the name in which no character is a wildcard", async () => {
+    const project = await newProject(world);
+    const names = ["100% Żółw.txt", "1000 turtles", "a_b", "axb", "'; --\\"];
+    for (const name of names) await project.upload(sampleDag(1, 10, name), { name });
+    const list = async (query) => {
+      const { total, items } = await project.ok("GET", `/v1/contents?${new URLSearchParams(query)}`);
+      return [total, items.map(({ name }) => name)];
+    };
+    expect(await list({ limit: 2, offset: 1 })).to.deep.equal([5, ["axb", "a_b"]]);
+    expect(await list({ name: "0%" })).to.deep.equal([1, [names[0]]]);
+    expect(await list({ name: "żÓŁW" })).to.deep.equal([1, [names[0]]]);
+    expect(await list({ name: "A_" })).to.deep.equal([1, ["a_b"]]);
+    expect(await list({ name: "\\" })).to.deep.equal([1, [names[4]]]);
+    expect(await list({ state: "stored" })).to.deep.equal([0, []]);
+    expect(await project.refused(400, "GET", "/v1/contents?limit=201")).to.include("200");
+  });
+
+  it("passes an upload's thresholds on to its order", async () => {
+    const terms = { duration: "2y", repairThreshold: "2d", renewThreshold: "5760" };
+    const { id } = await (await newProject(world)).upload(sampleDag(1, 10, "thresholds"), terms);
+    const order = await world.db.selectFrom("orders").selectAll().where("id", "=", id).executeTakeFirst();
+    expect(order).to.include({ duration: 2 * 365 * 2880, repairThreshold: 5760, renewThreshold: 5760 });
+  });
+
+  it("has commands", async () => {
+    const project = await newProject(world);
+    const { id, cid } = await project.upload(sampleDag(1, 10, "commands"));
+    await project.cli.json(["rename", id, "año 2026"]);
+    expect((await project.cli.run(["ls", "--cid", cid])).stdout).to.match(new RegExp(`${cid} +pinned .* año 2026`));
+    expect(await project.cli.json(["status", id])).to.include({ cid, state: "pinned" });
+    expect(await project.cli.json(["rm", cid])).to.deep.equal({ removed: [id] });
+    expect(await project.cli.refusal(["rm", id])).to.equal(`The project has no content ${id}.`);
+  });
 });
