@@ -1,3 +1,4 @@
+import { sql } from "kysely";
 import { z } from "zod";
 import { contentRecord, pageOf } from "../client/content-schemas.ts";
 import { contentStatus, orderStatus } from "../client/schemas.ts";
@@ -6,7 +7,7 @@ import { contentsOf, describeContent, findContent, whereRef } from "../oracle/co
 import { removeContent } from "../oracle/contents/remove.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { contentStatusOf, isLocal, orderStatusOf, ordersFor } from "../oracle/status.ts";
-import { containing, readPage } from "../store/paging.ts";
+import { caseless, containing, readPage } from "../store/paging.ts";
 import { scopeOf } from "./access.ts";
 import { CAR, found, type Routes, sendStream, whileConnected } from "./http.ts";
 import * as input from "./inputs.ts";
@@ -37,7 +38,7 @@ export function addContentRoutes(routes: Routes, context: OracleContext): void {
       let contents = contentsOf(db, caller.projectId).orderBy("contents.createdAt", "desc");
       if (id) contents = whereRef(contents, id);
       if (cid) contents = whereRef(contents, cid);
-      if (name) contents = contents.where("contents.name", "ilike", containing(name));
+      if (name) contents = contents.where(caseless(sql.ref("contents.name")), "like", caseless(containing(name)));
       if (state) contents = contents.where("orders.state", "=", state);
       return readPage(contents, paging, describeContent);
     },

@@ -1,4 +1,4 @@
-import { type SelectQueryBuilder, sql } from "kysely";
+import { type Expression, type RawBuilder, type SelectQueryBuilder, sql } from "kysely";
 import type { Page } from "../client/content-schemas.ts";
 import type { Tables } from "./tables/index.ts";
 
@@ -25,4 +25,9 @@ export async function readPage<Table extends keyof Tables, Row, Item>(
 /** A LIKE pattern for text anywhere, in which the text's own `%` and `_` are no wildcards. */
 export function containing(text: string): string {
   return `%${text.replace(/[\\%_]/g, "\\$&")}%`;
+}
+
+/** Text in lower case, for comparing. `lower` and `ilike` alone know only ASCII in the embedded database's locale. */
+export function caseless(text: Expression<string> | string): RawBuilder<string> {
+  return sql`lower(${text}::text collate "und-x-icu")`;
 }

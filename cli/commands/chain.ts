@@ -1,4 +1,4 @@
-import { EventSource } from "undici";
+import { EventSource, type MessageEvent } from "undici";
 import type { EventRecord, ReplicaRecord, RequestRecord, Retraction, VoteRecord } from "../../client/chain-schemas.ts";
 import type { Page } from "../../client/content-schemas.ts";
 import { queryOf } from "../../client/node-api.ts";

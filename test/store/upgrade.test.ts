@@ -1,0 +1,57 @@
+import { readdirSync } from "node:fs";
+import { expect } from "chai";
+import { Migrator, sql } from "kysely";
+import { contentsOf } from "../../oracle/contents/records.ts";
+import { readProject } from "../../oracle/projects/projects.ts";
+import { migrate } from "../../store/migrate.ts";
+import { freshDatabase } from "../support/database.ts";
+import { testLog } from "../support/helpers.ts";
+
+const FOLDER = new URL("../../store/migrations/", import.meta.url);
+
+/** An empty database as the release whose last migration had this number left it. */
+async function releasedDatabase(last) {
+  const opened = await freshDatabase();
+  await sql`drop schema public cascade; create schema public`.execute(opened.db);
+  const files = readdirSync(FOLDER).filter((file) => parseInt(file) <= last);
+  const loaded = await Promise.all(files.map(async (file) => [file.slice(0, -3), await import(new URL(file, FOLDER))]));
+  const provider = { getMigrations: async () => Object.fromEntries(loaded) };
+  expect((await new Migrator({ db: opened.db, provider }).migrateToLatest()).error).to.equal(undefined);
+  return opened;
+}
+
+describe("a database from before there were projects", () => {
+  let db, close;
+  before(async () => {
+    ({ db, close } = await releasedDatabase(9));
+    await sql`
+      insert into pieces (root, size, payload_size, content_root) values ('\\x01', 128, 100, 'a'), ('\\x02', 256, 200, 'b'), ('\\x03', 256, 150, 'b');
+      insert into orders (source, cid, content_root, state, replicas, duration, shard_size, deadline, created_at) values
+        ('upload', 'a', 'a', 'stored', 3, 1, 1, 1, '2026-01-01T00:00:00.0001Z'),
+        ('chain', 'a', 'a', 'stored', 3, 1, 1, 1, '2026-01-01T00:00:00.0002Z'),
+        ('upload', 'a', 'a', 'pinned', 0, 1, 1, 1, '2026-01-01T00:00:00.0003Z'),
+        ('upload', 'b', 'b', 'failed', 1, 1, 1, 1, '2026-02-01T00:00:00Z');
+      insert into order_pieces (order_id, position, piece_id) values (1, 0, 1), (2, 0, 1), (3, 0, 1), (4, 0, 2), (4, 1, 3);
+      insert into chain_events values (7, 1, '0x', '0x', 0, 0, 'Replicas', 'B', '{}'), (7, 0, '0x', '0x', 0, 0, 'Replicas', 'A', '{}');
+    `.execute(db);
+    await migrate(db, testLog);
+  });
+  after(() => close());
+
+  it("gives its uploads to the default project, under their IDs and at times that differ", async () => {
+    const contents = await contentsOf(db, 1).orderBy("contents.id").execute();
+    expect(
+      contents.map(({ id, cid, size, state, createdAt }) => [id, cid, size, state, createdAt.toISOString()]),
+    ).to.deep.equal([
+      [1, "a", 100, "stored", "2026-01-01T00:00:00.000Z"],
+      [3, "a", 100, "pinned", "2026-01-01T00:00:00.001Z"],
+      [4, "b", 350, "failed", "2026-02-01T00:00:00.000Z"],
+    ]);
+    expect(await readProject(db, 1)).to.include({ name: "default", quota: null, usedBytes: 450 });
+  });
+
+  it("has its events in the feed, in order", async () => {
+    const feed = await db.selectFrom("eventFeed").select("position").orderBy("id").execute();
+    expect(feed).to.deep.equal([{ position: 0 }, { position: 1 }]);
+  });
+});
