@@ -1,4 +1,4 @@
-import { EventSource, type MessageEvent } from "undici";
+import { EventSource } from "eventsource";
 import type { EventRecord, ReplicaRecord, RequestRecord, Retraction, VoteRecord } from "../../client/chain-schemas.ts";
 import type { Page } from "../../client/content-schemas.ts";
 import { queryOf } from "../../client/node-api.ts";
@@ -63,8 +63,7 @@ export async function watch(invocation: Invocation, query: object): Promise<void
   const source = new EventSource(node.api + path);
   source.addEventListener("open", () => terminal.say("Watching; Ctrl-C stops."), { once: true });
   function on<Data>(type: string, name: string, cellsOf: (data: Data) => string[]): void {
-    source.addEventListener(type, (message) => {
-      const { lastEventId: id, data: text } = message as MessageEvent<string>;
+    source.addEventListener(type, ({ lastEventId: id, data: text }: { lastEventId: string; data: string }) => {
       const data = JSON.parse(text) as Data;
       terminal.result({ id: Number(id), [name]: data }, [[id, ...cellsOf(data)].join("  ")]);
     });

@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { EventSource } from "undici";
+import { EventSource } from "eventsource";
 import { encodeFunctionData } from "viem";
 import { dataDAOAbi } from "../../chain/generated/abis.ts";
 import { sendAndWait } from "../../chain/wallet.ts";
@@ -78,9 +78,9 @@ describe("chain data", () => {
         data: encodeFunctionData({ abi: dataDAOAbi, functionName, args }),
       });
     const { terms, proposalCount } = await anyone.ok("GET", `/v1/daos/${to}`);
-    const [first, second] = world.wallets;
+    const [first, second, proposer] = world.wallets;
     await send(
-      first,
+      proposer,
       "createCIDProposal",
       [`0x${Buffer.from(dag.root.bytes).toString("hex")}`, 4096],
       BigInt(terms.deposit),
