@@ -71,6 +71,11 @@ export function createServer(log: FastifyBaseLogger): FastifyInstance {
     throw new HoldfastError("not-found", "There is no such route.");
   });
   server.setErrorHandler(answerFailure);
+  const parseJson = server.getDefaultJsonParser("error", "error");
+  // Many clients name the type on every call, with a body or without.
+  server.addContentTypeParser("application/json", { parseAs: "string" }, (request, body: string, done) =>
+    body === "" ? done(null) : parseJson(request, body, done),
+  );
   return server;
 }
 
@@ -87,6 +92,10 @@ export function failureOf(error: FastifyError, request: FastifyRequest): Failure
   if (error.code === "FST_ERR_CTP_BODY_TOO_LARGE") {
     const message = `The body is larger than this route's limit of ${formatBytes(request.routeOptions.bodyLimit)}.`;
     return { status: 413, code: "too-large", message };
+  }
+  if (error.code === "FST_ERR_CTP_INVALID_MEDIA_TYPE") {
+    const message = "This route cannot read a body of that Content-Type; JSON needs application/json.";
+    return { status: 415, code: "unsupported-type", message };
   }
   if (error.statusCode !== undefined && error.statusCode < 500) {
     return { status: error.statusCode, code: "bad-request", message: describeError(error) };

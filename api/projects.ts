@@ -95,9 +95,11 @@ export function addProjectRoutes(routes: Routes, { db }: OracleContext): void {
 
   routes.post(
     "/v1/keys",
-    { schema: { access, summary: "Create a key for the project", body: keyTerms, response: { 201: newKey } } },
+    {
+      schema: { access, summary: "Create a key for the project", body: keyTerms.nullish(), response: { 201: newKey } },
+    },
     async ({ caller: { projectId }, body }, reply) => {
-      const { expiresIn = DEFAULT_KEY_LIFE_MS, maxUses = null, maxBytes = null, ...terms } = body;
+      const { expiresIn = DEFAULT_KEY_LIFE_MS, maxUses = null, maxBytes = null, ...terms } = body ?? keyTerms.parse({});
       const expiresAt = new Date(Date.now() + expiresIn);
       const { key, token } = await createKey(db, { ...terms, projectId, expiresAt, maxUses, maxBytes });
       return reply.status(201).send({ ...describeKey(key), token });

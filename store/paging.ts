@@ -18,7 +18,7 @@ export async function readPage<Table extends keyof Tables, Row, Item>(
     .clearSelect()
     .clearOrderBy()
     .select(sql<number>`count(*)`.as("total"));
-  const { total } = (await counting.executeTakeFirstOrThrow()) as { total: number };
+  const { total } = await counting.executeTakeFirstOrThrow();
   return { total, items: rows.map(describe) };
 }
 
