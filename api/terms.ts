@@ -1,9 +1,16 @@
 import { z } from "zod";
 import { MAX_DURATION, MAX_REPLICAS } from "../client/limits.ts";
-import { bytes, epochs } from "./inputs.ts";
+import { parseCountries } from "../formats/country.ts";
+import { bytes, epochs, parsed, slug } from "./inputs.ts";
 
 const span = epochs.pipe(z.number().int().min(1).max(MAX_DURATION));
 const threshold = epochs.pipe(z.number().int().min(0).max(MAX_DURATION));
+
+/** As text with commas, as a JSON list, or repeated in a query. */
+export const countries = z
+  .union([z.string(), z.array(z.string())])
+  .transform(String)
+  .pipe(parsed(parseCountries));
 
 /** How content is to be kept. Every route that adds some takes these, and they parse into `AskedTerms`. */
 export const terms = z.object({
@@ -12,4 +19,6 @@ export const terms = z.object({
   repairThreshold: threshold.optional().describe("Replace a copy that is faulty for longer than this."),
   renewThreshold: threshold.optional().describe("Renew a deal this long before its end."),
   shardSize: bytes.optional().describe("Split larger content at this padded size."),
+  bucket: slug.optional().describe("One of the project's buckets; global by default."),
+  countries: countries.optional().describe("Make deals only with providers in these, such as DE,FR."),
 });

@@ -14,3 +14,10 @@ export const MAX_ORIGIN_BYTES = 256;
 
 /** The most entries in a page of a listing. */
 export const MAX_PAGE = 200;
+
+/** The bucket of all content that names none. No project's own may have this name. */
+export const GLOBAL_BUCKET = "global";
+/** The most entries in a listing of providers, and how many it has by default. */
+export const MAX_PROVIDERS = 1000;
+/** How far back a provider's uptime looks. */
+export const UPTIME_DAYS = 7;

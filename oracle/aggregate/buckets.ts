@@ -1,15 +1,22 @@
-import { sql } from "kysely";
+// Puts pieces into fillings. A filling is a row of `aggregates`: one bucket's pieces that want the same deals.
+import { type Expression, type ExpressionBuilder, sql, type SqlBool } from "kysely";
 import { indexCapacity, indexStart } from "../../formats/aggregate/index.ts";
 import { MAX_DEAL_EPOCHS, MIN_DEAL_EPOCHS } from "../../formats/deals/policy.ts";
 import { EPOCHS_PER_DAY } from "../../formats/units.ts";
 import type { Database } from "../../store/database.ts";
+import type { Tables } from "../../store/tables/index.ts";
 import { wake } from "../../store/tasks/schedule.ts";
+import { type Bounds, boundsOf, readBucket } from "../buckets/records.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { type Order, type OrderPiece, updateOrder } from "../orders/records.ts";
 import type { OracleSettings } from "../settings.ts";
-import { damagedPieces } from "./records.ts";
+import { type Aggregate, damagedPieces, liveOrders } from "./records.ts";
 
-/** Orders whose terms differ by less than this share buckets. */
+/** What the orders of one filling have in common. */
+type Kind = Pick<Aggregate, "bucketId" | "namedProvider" | "countries" | "replicas" | "term">;
+type Fill = Pick<Aggregate, "id" | "usedSize" | "pieceCount">;
+
+/** Orders whose terms differ by less than this share fillings. */
 const TERM_STEP = 30 * EPOCHS_PER_DAY;
 
 /** The length of the deals for an order. No deal may end more than the longest term from now. */
@@ -25,14 +32,18 @@ export async function lockBuckets(trx: Database): Promise<void> {
 
 /** Puts each piece of an order into exactly one aggregate, and moves the order on, all or nothing. */
 export async function placePieces(context: OracleContext, order: Order, pieces: OrderPiece[]): Promise<void> {
-  const term = dealTerm(order.duration, context.settings);
-  await context.db.transaction().execute(async (trx) => {
+  const { db, settings, indexer } = context;
+  const { bucketId, countries, replicas } = order;
+  const term = dealTerm(order.duration, settings);
+  await db.transaction().execute(async (trx) => {
     await lockBuckets(trx);
     if (!(await updateOrder(trx, order, { state: "dealing", reason: null }))) return;
+    const bucket = await readBucket(trx, bucketId);
+    const kind = { bucketId, namedProvider: bucket.provider, countries, replicas, term };
     for (const piece of pieces) {
       const aggregateId =
-        (await aggregateHolding(trx, piece, order, term, context.indexer.headEpoch())) ??
-        (await addToBucket(trx, piece, order.replicas, term, context.settings));
+        (await aggregateHolding(trx, piece, kind, indexer.headEpoch())) ??
+        (await addToFilling(trx, piece, kind, boundsOf(bucket, settings), settings));
       await trx
         .updateTable("orderPieces")
         .set({ aggregateId })
@@ -44,61 +55,101 @@ export async function placePieces(context: OracleContext, order: Order, pieces: 
   });
 }
 
-/** The same content twice is stored once, if the deals that it has or will get last long enough. */
+/** The same content twice in one bucket is stored once, if the deals that it has or will get meet the new terms. */
 async function aggregateHolding(
   trx: Database,
   piece: OrderPiece,
-  { replicas }: Order,
-  term: number,
+  kind: Kind,
   epoch: number,
 ): Promise<number | undefined> {
+  const { namedProvider, replicas, term } = kind;
   const found = await trx
-    .selectFrom("aggregatePieces")
-    .innerJoin("aggregates", "aggregates.id", "aggregatePieces.aggregateId")
-    .select("aggregates.id")
-    .where("pieceId", "=", piece.pieceId)
+    .selectFrom("aggregates")
+    .select("id")
+    .where("id", "in", trx.selectFrom("aggregatePieces").select("aggregateId").where("pieceId", "=", piece.pieceId))
+    .where(hasBucketAndCountries(kind))
+    .where("namedProvider", "is not distinct from", namedProvider)
     .where(sql<boolean>`coalesce(covered_until, ${epoch} + term) >= ${epoch + term}`)
     // More copies of a whole aggregate pay off only for a piece that is most of it, and that needs them as long.
     .where(sql<boolean>`(replicas >= ${replicas} or (used_size <= ${2 * piece.size} and term = ${term}))`)
+    // Pieces that were collected count as damaged too.
     .where((eb) => eb.not(eb.exists(damagedPieces(trx, eb.ref("aggregates.id")))))
-    .orderBy("aggregates.id", "desc")
+    // One that everybody has left is worth no new deal, but those that it has are paid for.
+    .where((eb) =>
+      eb.or([eb("state", "!=", "closed"), eb.exists(liveOrders(trx, eb.ref("aggregates.id"))), hasCopies(replicas)]),
+    )
+    .$if(kind.countries.length > 0, (query) => query.where((eb) => eb.not(hasCopyAbroad(eb))))
+    .orderBy("id", "desc")
     .executeTakeFirst();
   return found?.id;
 }
 
-async function addToBucket(
+function hasBucketAndCountries({ bucketId, countries }: Kind): Expression<SqlBool> {
+  return sql`coalesce(bucket_id, 0) = ${bucketId ?? 0} and countries = ${countries}::text[]`;
+}
+
+function hasCopies(count: number): Expression<SqlBool> {
+  return sql`${count} <= (
+    select count(distinct owner) from deals
+    where aggregate_id = aggregates.id and deals.state in ('published', 'entering', 'active')
+  )`;
+}
+
+/** A provider's label may have changed since its deal was made. */
+function hasCopyAbroad(eb: ExpressionBuilder<Tables, "aggregates">): Expression<SqlBool> {
+  return eb.exists(
+    eb
+      .selectFrom("deals")
+      .innerJoin("providers", "providers.id", "deals.provider")
+      .select("deals.id")
+      .whereRef("deals.aggregateId", "=", "aggregates.id")
+      .where("deals.state", "not in", ["ended", "failed"])
+      .where(sql<boolean>`coalesce(country, '') <> all(aggregates.countries)`),
+  );
+}
+
+async function addToFilling(
   trx: Database,
-  piece: OrderPiece,
-  replicas: number,
-  term: number,
-  { maxAggregateSize, bucketAgeMs }: OracleSettings,
+  { pieceId, size }: OrderPiece,
+  kind: Kind,
+  bounds: Bounds,
+  { maxAggregateSize }: OracleSettings,
 ): Promise<number> {
-  let bucket = await trx
+  let filling = await trx
     .selectFrom("aggregates")
     .select(["id", "usedSize", "pieceCount"])
     .where("state", "=", "open")
-    .where("replicas", "=", replicas)
-    .where("term", "=", term)
+    .where("replicas", "=", kind.replicas)
+    .where("term", "=", kind.term)
+    .where(hasBucketAndCountries(kind))
     .executeTakeFirst();
   // Pieces are laid out largest first, which leaves no gaps, so sums decide what fits.
-  const hasRoom = ({ usedSize, pieceCount }: { usedSize: number; pieceCount: number }): boolean =>
-    usedSize + piece.size <= indexStart(maxAggregateSize) && pieceCount < indexCapacity(maxAggregateSize);
-  if (bucket && !hasRoom(bucket)) {
-    await trx.updateTable("aggregates").set({ state: "full" }).where("id", "=", bucket.id).execute();
-    await wake(trx, TASK.aggregate, bucket.id);
-    bucket = undefined;
+  const hasRoom = ({ usedSize, pieceCount }: Fill): boolean =>
+    usedSize + size <= indexStart(maxAggregateSize) && pieceCount < indexCapacity(maxAggregateSize);
+  if (filling && !hasRoom(filling)) {
+    await trx.updateTable("aggregates").set({ state: "full" }).where("id", "=", filling.id).execute();
+    await wake(trx, TASK.aggregate, filling.id);
+    filling = undefined;
   }
-  bucket ??= await trx
+  filling ??= await trx
     .insertInto("aggregates")
-    .values({ state: "open", replicas, term, closesAt: new Date(Date.now() + bucketAgeMs) })
+    .values({ ...kind, state: "open", closesAt: new Date(Date.now() + bounds.ageMs) })
     .returning(["id", "usedSize", "pieceCount"])
     .executeTakeFirstOrThrow();
 
-  await trx.insertInto("aggregatePieces").values({ aggregateId: bucket.id, pieceId: piece.pieceId }).execute();
+  const added = await trx
+    .insertInto("aggregatePieces")
+    .values({ aggregateId: filling.id, pieceId })
+    // It is there already if the filling was passed over for holding a damaged piece.
+    .onConflict((conflict) => conflict.doNothing())
+    .returning("pieceId")
+    .executeTakeFirst();
+  if (!added) return filling.id;
+  const usedSize = filling.usedSize + size;
   await trx
     .updateTable("aggregates")
-    .set({ usedSize: bucket.usedSize + piece.size, pieceCount: bucket.pieceCount + 1 })
-    .where("id", "=", bucket.id)
+    .set({ usedSize, pieceCount: filling.pieceCount + 1, state: usedSize >= bounds.size ? "full" : "open" })
+    .where("id", "=", filling.id)
     .execute();
-  return bucket.id;
+  return filling.id;
 }

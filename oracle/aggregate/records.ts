@@ -3,6 +3,8 @@ import type { Piece } from "../../formats/piece.ts";
 import type { Database } from "../../store/database.ts";
 import type { Tables } from "../../store/tables/index.ts";
 import type { AggregateTable } from "../../store/tables/oracle.ts";
+import { wake } from "../../store/tasks/schedule.ts";
+import { TASK } from "../context.ts";
 import { type Order, SERVED_STATES } from "../orders/records.ts";
 import type { Thresholds } from "../upkeep/wear.ts";
 
@@ -13,13 +15,14 @@ export interface ClosedAggregate extends Piece {
   label: string;
 }
 
-export function readAggregate(db: Database, id: number): Promise<Aggregate> {
-  return db.selectFrom("aggregates").selectAll().where("id", "=", id).executeTakeFirstOrThrow();
+/** A filling that was left empty is gone. */
+export function findAggregate(db: Database, id: number): Promise<Aggregate | undefined> {
+  return db.selectFrom("aggregates").selectAll().where("id", "=", id).executeTakeFirst();
 }
 
 export async function readClosedAggregate(db: Database, id: number): Promise<ClosedAggregate> {
-  const { root, size, label } = await readAggregate(db, id);
-  if (root === null || size === null || label === null) throw new Error(`Aggregate ${id} is not closed.`);
+  const { root, size, label } = (await findAggregate(db, id)) ?? {};
+  if (!root || !size || !label) throw new Error(`Aggregate ${id} is not closed.`);
   return { id, root, size, label };
 }
 
@@ -35,6 +38,31 @@ export function ordersIn(db: Database, aggregateId: number): Promise<Need[]> {
     .where("aggregateId", "=", aggregateId)
     .where("orders.state", "in", SERVED_STATES)
     .execute();
+}
+
+/** The same, as a query for their IDs. An order comes once for each of its shards there. */
+export function liveOrders(
+  db: Database,
+  aggregateId: number | Expression<number>,
+): SelectQueryBuilder<Tables, "orderPieces" | "orders", { id: number }> {
+  return db
+    .selectFrom("orderPieces")
+    .innerJoin("orders", "orders.id", "orderPieces.orderId")
+    .select("orders.id")
+    .where("orderPieces.aggregateId", "=", aggregateId)
+    .where("orders.state", "in", SERVED_STATES);
+}
+
+/** Whether any order relies on an aggregate. In a transaction, that order cannot end before the transaction does. */
+export async function isWanted(db: Database, aggregateId: number): Promise<boolean> {
+  return (await liveOrders(db, aggregateId).limit(1).forShare("orders").executeTakeFirst()) !== undefined;
+}
+
+/** Has the aggregates that lack deals look for providers again. */
+export async function wakeShortAggregates(db: Database): Promise<void> {
+  const short = await db.selectFrom("aggregates").select("id").where("reason", "is not", null).execute();
+  const ids = short.map(({ id }) => id);
+  await wake(db, TASK.aggregate, ids);
 }
 
 /** A query for the content in an aggregate whose local copy has lost a block. */

@@ -6,16 +6,15 @@ import { chooseProviders } from "../providers/choose.ts";
 import { type Plan, planDeals } from "../upkeep/plan.ts";
 import { refillAggregate } from "../upkeep/refill.ts";
 import { dealTerm } from "./buckets.ts";
-import { closeBucket } from "./close.ts";
-import { damagedContentIn, ordersIn, readAggregate, readClosedAggregate } from "./records.ts";
+import { advanceFilling } from "./close.ts";
+import { type Aggregate, damagedContentIn, findAggregate, ordersIn, readClosedAggregate } from "./records.ts";
 
-/** Closes a bucket when it is full or old, and from then on keeps it at as many deals as its orders want. */
+/** Closes a filling when it is full or old, and from then on keeps it at as many deals as its orders want. */
 export async function advanceAggregate(context: OracleContext, id: number, signal: AbortSignal): Promise<Next> {
   const { db, settings, indexer } = context;
-  const { state, closesAt } = await readAggregate(db, id);
-  const untilClosing = closesAt.getTime() - Date.now();
-  if (state === "open" && untilClosing > 0) return { inMs: untilClosing };
-  if (state !== "closed") await closeBucket(context, id);
+  const aggregate = await findAggregate(db, id);
+  if (!aggregate) return { done: true };
+  if (aggregate.state !== "closed") return advanceFilling(context, aggregate);
 
   const deals = await db.selectFrom("deals").selectAll().where("aggregateId", "=", id).execute();
   const epoch = indexer.headEpoch();
@@ -25,7 +24,7 @@ export async function advanceAggregate(context: OracleContext, id: number, signa
   // A spare deal may be able to take over from one that is near its end.
   const active = deals.flatMap((deal) => (deal.state === "active" ? deal.id : []));
   if (plan.expiring.size > 0) await wake(db, TASK.report, active);
-  const reason = plan.missing.length > 0 ? await makeDeals(context, id, deals, plan, signal) : undefined;
+  const reason = plan.missing.length > 0 ? await makeDeals(context, aggregate, deals, plan, signal) : undefined;
   await db
     .updateTable("aggregates")
     .set({ reason: reason ?? null })
@@ -39,14 +38,16 @@ export async function advanceAggregate(context: OracleContext, id: number, signa
 /** Makes the deals that are missing, and gives the reason if it could not make them all. */
 async function makeDeals(
   context: OracleContext,
-  id: number,
+  { id, countries, namedProvider: named }: Aggregate,
   earlier: Deal[],
   { missing, expiring }: Plan,
   signal: AbortSignal,
 ): Promise<string | undefined> {
   const aggregate = await readClosedAggregate(context.db, id);
   const standing = earlier.filter((deal) => !expiring.has(deal));
-  const { chosen, shortage } = await chooseProviders(context, aggregate.size, standing, missing.length, signal);
+  const wish = { pieceSize: aggregate.size, count: missing.length, countries, named };
+  const { chosen, shortage, passedOver = null } = await chooseProviders(context, wish, standing, signal);
+  if (named !== null) await context.db.updateTable("aggregates").set({ passedOver }).where("id", "=", id).execute();
   if (chosen.length === 0) return shortage;
   // The first deals follow the pin, which has just checked every block.
   const isSuspect = earlier.some(({ replicaId }) => replicaId !== null) || (await damagedContentIn(context.db, id));

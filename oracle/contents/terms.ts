@@ -1,11 +1,13 @@
 import type { Insertable } from "kysely";
-import { DEFAULT_DURATION, DEFAULT_REPLICAS } from "../../client/limits.ts";
+import { DEFAULT_DURATION, DEFAULT_REPLICAS, GLOBAL_BUCKET } from "../../client/limits.ts";
 import { DEFAULT_SHARD_SIZE, ShardSplitter } from "../../formats/car/shards.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { OrderTable } from "../../store/tables/oracle.ts";
+import { findBucket } from "../buckets/records.ts";
 import type { OracleContext } from "../context.ts";
 import { piecesRefusal } from "../orders/policy.ts";
 import type { Caller } from "../projects/keys.ts";
+import { checkCountries } from "../providers/countries.ts";
 import type { OracleSettings } from "../settings.ts";
 
 /** How a project wants content kept. It is plain JSON, so that it can be stored for later. */
@@ -17,6 +19,10 @@ export interface AskedTerms {
   repairThreshold?: number;
   renewThreshold?: number;
   shardSize?: number;
+  /** The name of one of the project's buckets. */
+  bucket?: string;
+  /** As `parseCountries` gives them. */
+  countries?: string[];
 }
 
 export type OrderTerms = Omit<Insertable<OrderTable>, "source" | "cid" | "state" | "deadline">;
@@ -27,14 +33,17 @@ export function largestShardSize({ maxAggregateSize }: OracleSettings): number {
 
 /** Fills in the defaults, and refuses terms that cannot be met before any byte is read. */
 export async function resolveTerms(
-  { settings }: OracleContext,
-  _caller: Caller,
+  context: OracleContext,
+  { projectId }: Caller,
   asked: AskedTerms,
 ): Promise<OrderTerms> {
+  const { db, settings } = context;
   const { replicas = DEFAULT_REPLICAS, duration = DEFAULT_DURATION, shardSize = largestShardSize(settings) } = asked;
   const refusal = piecesRefusal([shardSize], settings);
   if (refusal) throw new HoldfastError("invalid-shard-size", refusal);
   new ShardSplitter(shardSize, 0);
-  const { repairThreshold, renewThreshold } = asked;
-  return Promise.resolve({ replicas, duration, shardSize, repairThreshold, renewThreshold });
+  const { repairThreshold, renewThreshold, countries = [] } = asked;
+  const bucket = await findBucket(db, projectId, asked.bucket ?? GLOBAL_BUCKET);
+  if (countries.length > 0 && replicas > 0) await checkCountries(context, countries, bucket.provider);
+  return { replicas, duration, shardSize, repairThreshold, renewThreshold, bucketId: bucket.id, countries };
 }

@@ -49,11 +49,13 @@ async function readOwnClaim(context: OracleContext, deal: Deal, id: number): Pro
  */
 export async function sealedRecordOf({ db }: OracleContext, deal: Deal): Promise<ReplicaRecord | undefined> {
   const records = await directRecordsOf(db, deal).where("chainReplicas.state", "!=", "ended").execute();
-  if (records.length === 0) return undefined;
+  if (!records[0]) return undefined;
+  // The same content in two buckets can make two aggregates with one root.
+  const twins = db.selectFrom("aggregates").select("id").where("root", "=", records[0].root);
   const others = await db
     .selectFrom("deals")
     .select(["state", "replicaId", "endEpoch"])
-    .where("aggregateId", "=", deal.aggregateId)
+    .where("aggregateId", "in", twins)
     .where("provider", "=", deal.provider)
     .where("protocol", "=", deal.protocol)
     .where("id", "!=", deal.id)

@@ -3,7 +3,7 @@ import { dealPrice } from "../../formats/deals/policy.ts";
 import { pieceCidV1 } from "../../formats/piece.ts";
 import { EPOCHS_PER_DAY } from "../../formats/units.ts";
 import { wake } from "../../store/tasks/schedule.ts";
-import type { ClosedAggregate } from "../aggregate/records.ts";
+import { type ClosedAggregate, isWanted } from "../aggregate/records.ts";
 import { startCall } from "../call-outcome.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import type { Candidate } from "../providers/rank.ts";
@@ -43,6 +43,8 @@ export async function openDeal(
   }
   const { call, ...funding } = await DEAL_PROTOCOLS[protocol].fund(context, aggregate, terms);
   await db.transaction().execute(async (trx) => {
+    // Its last content may have been removed while the providers were being asked.
+    if (!(await isWanted(trx, aggregate.id))) return;
     const callKey = await startCall(trx, context, { kind: TASK.deal, subject: id }, call);
     await trx
       .insertInto("deals")

@@ -1,5 +1,5 @@
 import { type Next, wake } from "../../store/tasks/schedule.ts";
-import { damagedContentIn, damageReason, readClosedAggregate } from "../aggregate/records.ts";
+import { damagedContentIn, damageReason, isWanted, readClosedAggregate } from "../aggregate/records.ts";
 import { callOutcome } from "../call-outcome.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { DEAL_PROTOCOLS } from "./protocols.ts";
@@ -50,6 +50,9 @@ async function offer(context: OracleContext, deal: Deal, signal: AbortSignal): P
   const { db, settings, indexer } = context;
   if (deal.startEpoch - indexer.headEpoch() < settings.startDelay / 2) {
     return withdraw(context, deal, { reason: "Its approval took so long that no time is left to seal it." });
+  }
+  if (!(await isWanted(db, deal.aggregateId))) {
+    return withdraw(context, deal, { reason: "Nothing in its aggregate is wanted any more." });
   }
   const damaged = await damagedContentIn(db, deal.aggregateId);
   if (damaged !== undefined) return withdraw(context, deal, { reason: damageReason(damaged) });

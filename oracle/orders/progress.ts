@@ -42,6 +42,8 @@ export async function trackProgress(
 ): Promise<Next> {
   const pieces = await piecesOf(db, order.id);
   const aggregateIds = [...new Set(pieces.flatMap(({ aggregateId }) => aggregateId ?? []))];
+  // It has been removed since it was read, and has left its filling.
+  if (aggregateIds.length === 0) return { done: true };
   const deals = await db
     .selectFrom("deals")
     .select(["id", "aggregateId", "provider", "state", "replicaId"])

@@ -1,40 +1,57 @@
+import { actorName } from "../../chain/networks.ts";
 import { aggregateSizeFor } from "../../formats/aggregate/build.ts";
 import { formatBytes } from "../../formats/units.ts";
 import type { OracleContext } from "../context.ts";
 import { type Deal, isOver } from "../deals/records.ts";
-import { assess, type Candidate, type Misfit, type Provider } from "./rank.ts";
+import { isWithin } from "./countries.ts";
+import { assess, type Candidate, type KnownProvider, type Misfit, type Provider } from "./rank.ts";
 import { sampleProvider } from "./sample.ts";
+
+/** The deals that an aggregate lacks. */
+export interface Wish {
+  pieceSize: number;
+  count: number;
+  countries: string[];
+  /** The provider that its bucket names. */
+  named: number | null;
+}
 
 export interface Choice {
   chosen: Candidate[];
   /** Why there are fewer than asked for. */
   shortage?: string;
+  /** Why the named provider is not among them, unless it has a copy. */
+  passedOver?: string;
 }
 
-type Objection = Misfit | "of an owner that has a copy" | "resting after a failed deal";
+type Objection = Misfit | `not in ${string}` | "of an owner that has a copy" | "resting after a failed deal";
 
 const MOST_DOUBLINGS = 10;
 const MEMORY_IN_DELAYS = 6;
+const MISFITS_THAT_PASS: (Candidate | Objection)[] = ["not answering", "too dear", "not taking this size"];
 
 /**
- * Picks the nearest providers that fit on price and size, each of another owner. Those that have failed this aggregate,
- * or any deal of late, come last. Each is asked again before it is chosen, so that no gas is spent on one that has gone away.
+ * Picks the nearest providers that fit on price, size and country, each of another owner. Those that have failed this
+ * aggregate, or any deal of late, come last. The named one comes first, and is held to the same rules. Each is asked
+ * again before it is chosen, so that no gas is spent on one that has gone away.
  */
 export async function chooseProviders(
   context: OracleContext,
-  pieceSize: number,
+  { pieceSize, count, countries, named }: Wish,
   earlier: Deal[],
-  count: number,
   signal: AbortSignal,
 ): Promise<Choice> {
-  const { db, settings } = context;
-  const owners = new Set(earlier.filter((deal) => !isOver(deal)).map(({ owner }) => owner));
+  const { db, settings, chainId } = context;
+  const live = earlier.filter((deal) => !isOver(deal));
+  const owners = new Set(live.map(({ owner }) => owner));
   const losses = Map.groupBy(earlier.filter(isLoss), ({ provider }) => provider);
   const lossCount = ({ id }: Provider): number => losses.get(id)?.length ?? 0;
   const failures = await recentFailures(context);
-  const demerits = (provider: Provider): number => lossCount(provider) + (failures.get(provider.id) ?? 0);
+  const demerits = (provider: Provider): number =>
+    provider.id === named ? -1 : lossCount(provider) + (failures.get(provider.id) ?? 0);
 
-  function judge(provider: Provider): Candidate | Objection {
+  function judge(provider: KnownProvider): Candidate | Objection {
+    if (!isWithin(countries, provider.country)) return `not in ${countries.join(" or ")}`;
     const verdict = assess(provider, pieceSize, settings);
     if (typeof verdict === "string") return verdict;
     if (owners.has(verdict.owner)) return "of an owner that has a copy";
@@ -43,28 +60,39 @@ export async function chooseProviders(
     return isResting ? "resting after a failed deal" : verdict;
   }
 
+  async function judgeAfresh(provider: KnownProvider): Promise<Candidate | Objection> {
+    const verdict = judge(provider);
+    // The named provider does not lose its copy over an old sample.
+    const mayHaveChanged = provider.id === named && MISFITS_THAT_PASS.includes(verdict);
+    if (typeof verdict === "string" && !mayHaveChanged) return verdict;
+    return judge(await sampleProvider(context, provider.id, signal, provider.pingMs ?? undefined));
+  }
+
   const nearestFirst = await db
     .selectFrom("providers")
     .selectAll()
-    .where("sampledAt", "is not", null)
+    .where((eb) => eb("sampledAt", "is not", null).or("id", "=", named))
     .orderBy("pingMs")
     .orderBy("id")
     .execute();
-  const chosen: Candidate[] = [];
+  const choice: Choice = { chosen: [] };
   const objections: Objection[] = [];
   for (const provider of nearestFirst.toSorted((a, b) => demerits(a) - demerits(b))) {
-    if (chosen.length === count) break;
-    let verdict = judge(provider);
-    if (typeof verdict !== "string")
-      verdict = judge(await sampleProvider(context, provider.id, signal, verdict.pingMs));
-    if (typeof verdict === "string") {
-      objections.push(verdict);
-    } else {
-      chosen.push(verdict);
+    if (choice.chosen.length === count) break;
+    const verdict = await judgeAfresh(provider);
+    if (typeof verdict !== "string") {
+      choice.chosen.push(verdict);
       owners.add(verdict.owner);
+      continue;
+    }
+    objections.push(verdict);
+    if (provider.id === named && !live.some((deal) => deal.provider === named)) {
+      const loss = losses.get(named)?.reduce((a, b) => (a.id > b.id ? a : b));
+      const why = `The bucket's provider, ${actorName(named, chainId)}, was passed over: it was ${verdict}.`;
+      choice.passedOver = loss ? `${why} ${loss.reason}` : why;
     }
   }
-  return chosen.length === count ? { chosen } : { chosen, shortage: describeShortage(pieceSize, objections) };
+  return choice.chosen.length === count ? choice : { ...choice, shortage: describeShortage(pieceSize, objections) };
 }
 
 /** Why the providers that are known could not make so many copies of such pieces, if they could not. */

@@ -2,7 +2,10 @@ import { type RawBuilder, type Selectable, sql } from "kysely";
 import type { ProviderTable } from "../../store/tables/oracle.ts";
 import type { ProviderSettings } from "../settings.ts";
 
-export type Provider = Selectable<ProviderTable>;
+export type KnownProvider = Selectable<ProviderTable>;
+
+/** What sampling tells of a provider. */
+export type Provider = Omit<KnownProvider, "country">;
 
 /** A provider that answered, and whose ask fits. */
 export interface Candidate {

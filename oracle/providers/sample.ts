@@ -1,9 +1,13 @@
 import { type Multiaddr, multiaddr } from "@multiformats/multiaddr";
+import { describeFailure, rpcErrorOf } from "../../chain/errors.ts";
 import { type Lotus, type MinerInfo, minerInfo } from "../../chain/lotus.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { OracleContext } from "../context.ts";
-import type { Provider } from "./rank.ts";
+import type { KnownProvider, Provider } from "./rank.ts";
+import { recordSample } from "./uptime.ts";
 import { type Peer, pingPeer, queryAsk } from "./wire.ts";
+
+export const NO_SUCH_MINER = /not found|miner actor|actor code/i;
 
 const MAX_ADDRESSES = 16;
 
@@ -47,15 +51,21 @@ export async function sampleProvider(
   id: number,
   signal: AbortSignal,
   knownPingMs?: number,
-): Promise<Provider> {
-  const row = await measureProvider(context, id, signal, knownPingMs);
+): Promise<KnownProvider> {
+  const row = await measureProvider(context, id, signal, knownPingMs).catch((error: unknown) => {
+    // A node that is busy or away says nothing about the miner.
+    if (!NO_SUCH_MINER.test(rpcErrorOf(error)?.message ?? "")) throw error;
+    return { problem: describeFailure(error), pingMs: null };
+  });
   const isNewPing = knownPingMs === undefined || row.problem !== null;
-  return context.db
+  const provider = await context.db
     .insertInto("providers")
     .values({ id, ...row, sampledAt: new Date() })
     .onConflict((conflict) => conflict.column("id").doUpdateSet(isNewPing ? { ...row, sampledAt: new Date() } : row))
     .returningAll()
     .executeTakeFirstOrThrow();
+  if (isNewPing) await recordSample(context.db, id, row.problem === null);
+  return provider;
 }
 
 function peerOf({ peerId, multiaddrs: written }: MinerInfo): Peer {

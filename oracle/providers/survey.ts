@@ -2,16 +2,19 @@ import { sql } from "kysely";
 import pLimit from "p-limit";
 import { describeFailure, rpcErrorOf } from "../../chain/errors.ts";
 import { listMarketParticipants, listMiners } from "../../chain/lotus.ts";
-import { type Next, wake } from "../../store/tasks/schedule.ts";
-import { type OracleContext, TASK } from "../context.ts";
+import type { Next } from "../../store/tasks/schedule.ts";
+import { wakeShortAggregates } from "../aggregate/records.ts";
+import type { OracleContext } from "../context.ts";
 import { allowedRows } from "./rank.ts";
 import { sampleProvider } from "./sample.ts";
+import { forgetOldSamples } from "./uptime.ts";
+
+export { NO_SUCH_MINER } from "./sample.ts";
 
 /** The survey is one task, with this as its subject. */
 export const SURVEY = 0;
 
 const AT_ONCE = 16;
-export const NO_SUCH_MINER = /not found|miner actor|actor code/i;
 
 /** Makes a round of samples: providers that answered and have aged, then a random draw from the rest of the pool. */
 export function createSurvey(context: OracleContext): (signal: AbortSignal) => Promise<Next> {
@@ -30,22 +33,11 @@ export function createSurvey(context: OracleContext): (signal: AbortSignal) => P
     const due = await dueProviders(context);
     await pLimit(AT_ONCE).map(due, async (id) => {
       signal.throwIfAborted();
-      await sampleProvider(context, id, signal).catch(async (error: unknown) => {
-        // A node that is busy or away says nothing about the miner, and fails the round.
-        if (!NO_SUCH_MINER.test(rpcErrorOf(error)?.message ?? "")) throw error;
-        const unusable = { problem: describeFailure(error), pingMs: null, sampledAt: new Date() };
-        await db.updateTable("providers").set(unusable).where("id", "=", id).execute();
-      });
+      await sampleProvider(context, id, signal);
     });
     log.debug({ sampled: due.length }, "Sampled providers");
-
-    const short = await db.selectFrom("aggregates").select("id").where("reason", "is not", null).execute();
-    if (due.length > 0)
-      await wake(
-        db,
-        TASK.aggregate,
-        short.map(({ id }) => id),
-      );
+    await forgetOldSamples(db);
+    if (due.length > 0) await wakeShortAggregates(db);
     // Rounds come several to an age, so that a large pool is worked through and no result gets much too old.
     return { inMs: settings.sampleAgeMs / 4 };
   };

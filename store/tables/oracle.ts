@@ -25,6 +25,10 @@ export interface OrderTable {
   replicas: number;
   duration: number;
   shardSize: number;
+  /** Null is the global bucket. */
+  bucketId: number | null;
+  /** If there are any, only providers in these get its deals. Sorted. */
+  countries: Generated<string[]>;
   /** The last epoch at which a copy may start. */
   deadline: number;
   /** In epochs. Zero leaves it to the oracle's settings. */
@@ -60,20 +64,26 @@ export interface OrderPieceTable {
   aggregateId: number | null;
 }
 
-/** A bucket while it is `open` or `full`; an FRC-0058 aggregate with a root once it is `closed`. */
+/** A filling of a bucket while it is `open` or `full`; an FRC-0058 aggregate with a root once it is `closed`. */
 export interface AggregateTable {
   id: Generated<number>;
   state: "open" | "full" | "closed";
   /** Why it has fewer deals than it should. */
   reason: string | null;
-  /** With `term`, the kind of order that this bucket collects. */
+  /** With the next three, the kind of order that this filling collects. Null is the global bucket. */
+  bucketId: number | null;
+  countries: Generated<string[]>;
   replicas: number;
   /** The length of the deals that they need. */
   term: number;
+  /** The one that its bucket named when it closed, and why that one got no deal when it last could have. */
+  namedProvider: number | null;
+  passedOver: string | null;
   /** The sum of its pieces' padded sizes. */
   usedSize: Generated<number>;
   pieceCount: Generated<number>;
   closesAt: Date;
+  closedAt: Date | null;
   root: Uint8Array | null;
   size: number | null;
   /** The root CID of the CAR that its bytes begin with. */
@@ -102,6 +112,8 @@ export interface ProviderTable {
   /** Why it gave no ping or ask. */
   problem: string | null;
   sampledAt: Date | null;
+  /** The operator's label, in ISO 3166-1 alpha-2. */
+  country: string | null;
 }
 
 /** The reports that a deal holds one shard of an order. The contract passes over a claim that finds no vacancy. */

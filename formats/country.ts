@@ -1,0 +1,29 @@
+import { HoldfastError } from "./errors.ts";
+import { quote } from "./quote.ts";
+
+// ISO 3166-1 alpha-2, as assigned. `Intl` would also pass codes such as EU, UK and ZZ.
+const CODES = new Set(
+  `
+  AD AE AF AG AI AL AM AO AQ AR AS AT AU AW AX AZ BA BB BD BE BF BG BH BI BJ BL BM BN BO BQ BR BS BT BV BW BY BZ CA
+  CC CD CF CG CH CI CK CL CM CN CO CR CU CV CW CX CY CZ DE DJ DK DM DO DZ EC EE EG EH ER ES ET FI FJ FK FM FO FR GA
+  GB GD GE GF GG GH GI GL GM GN GP GQ GR GS GT GU GW GY HK HM HN HR HT HU ID IE IL IM IN IO IQ IR IS IT JE JM JO JP
+  KE KG KH KI KM KN KP KR KW KY KZ LA LB LC LI LK LR LS LT LU LV LY MA MC MD ME MF MG MH MK ML MM MN MO MP MQ MR MS
+  MT MU MV MW MX MY MZ NA NC NE NF NG NI NL NO NP NR NU NZ OM PA PE PF PG PH PK PL PM PN PR PS PT PW PY QA RE RO RS
+  RU RW SA SB SC SD SE SG SH SI SJ SK SL SM SN SO SR SS ST SV SX SY SZ TC TD TF TG TH TJ TK TL TM TN TO TR TT TV TW
+  TZ UA UG UM US UY UZ VA VC VE VG VI VN VU WF WS YE YT ZA ZM ZW
+  `.match(/\w+/g),
+);
+
+/** Reads "de" or "DE". */
+export function parseCountry(text: string): string {
+  const code = /^[a-z]{2}$/i.test(text.trim()) ? text.trim().toUpperCase() : "";
+  if (CODES.has(code)) return code;
+  throw new HoldfastError("invalid-country", `${quote(text)} is not an ISO 3166-1 country code such as DE or GB.`);
+}
+
+/** Reads "fr, de". The result is sorted and has each code once, so that equal sets are equal lists. */
+export function parseCountries(text: string): string[] {
+  const codes = text.match(/[^\s,]+/g)?.map(parseCountry);
+  if (!codes) throw new HoldfastError("invalid-country", "The list names no country.");
+  return [...new Set(codes)].sort();
+}
