@@ -42,8 +42,9 @@ export class Attempt implements Disposable {
     this.#options = options;
     this.#standings = options.sources.map((source) => ({ source, report: "time ran out first", isDropped: false }));
     this.#overall = new Allowance(options.timeoutMs);
-    // A source's turn has two steps. However many sources stall, the last must still get its turn.
-    this.#stepMs = Math.min(options.stallMs, options.timeoutMs / (2 * options.sources.length + 1));
+    // A source's turn has two steps, and the nameless last one's has one. However many sources stall, the last must still get its turn.
+    const named = options.sources.filter(({ name }) => name !== "").length;
+    this.#stepMs = Math.min(options.stallMs, options.timeoutMs / (2 * named + 1));
     const onBlock = (length: number): void => [this.#overall, this.#step].forEach((time) => time?.earn(length));
     this.crawl = new Crawl(writer, { ...options, onBlock });
   }
@@ -150,8 +151,12 @@ export class Attempt implements Disposable {
   }
 
   #unreachable(missing: CID): HoldfastError {
-    const reports = this.#standings.map(({ source, report }) => `${source.name} (${report})`);
-    const from = reports.length > 0 ? ` from ${reports.join(" or ")}` : ", as there is no origin or gateway to ask";
+    const named = this.#standings.filter(({ source }) => source.name !== "");
+    const reports = named.map(({ source, report }) => `${source.name} (${report})`);
+    const from =
+      reports.length > 0
+        ? ` from ${reports.join(" or ")}`
+        : ", as there is no origin or gateway to ask, and no connected peer sent it";
     return new HoldfastError("unreachable", `Could not fetch block ${missing.toString()}${from}.`);
   }
 }

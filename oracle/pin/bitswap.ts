@@ -5,6 +5,7 @@ import type { Multiaddr } from "@multiformats/multiaddr";
 import type { CID } from "multiformats/cid";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
 import { keyOf } from "../../store/content/keys.ts";
+import { type AddressPolicy, multiaddrRefusal } from "../network/guard.ts";
 import { StalledError } from "./allowance.ts";
 import type { Answer, BitswapNode, Want } from "./helia.ts";
 import type { BlockSource } from "./source.ts";
@@ -14,10 +15,12 @@ type Waiter = PromiseWithResolvers<Uint8Array | undefined>;
 /** Asks chosen peers for blocks, so that one peer's silence costs nothing to those who wait on another. */
 export class BitswapClient {
   readonly #node: BitswapNode;
+  readonly #policy: AddressPolicy;
   readonly #exchanges = new Map<string, Exchange>();
 
-  constructor(node: BitswapNode) {
+  constructor(node: BitswapNode, policy: AddressPolicy) {
     this.#node = node;
+    this.#policy = policy;
     node.onAnswer((answer) => this.#exchanges.get(answer.sender.toString())?.hear(answer));
     node.host.addEventListener("peer:disconnect", ({ detail: peer }) => {
       this.#exchanges.get(peer.toString())?.fail(new HoldfastError("peer-failed", "It hung up."));
@@ -30,14 +33,42 @@ export class BitswapClient {
     return {
       name: String(addresses[0]),
       concurrency: 16,
-      connect: async (signal) => {
-        await this.#node.host.dial(addresses, { signal }).catch((cause: unknown) => {
-          const reason = describeError(cause instanceof AggregateError ? cause.errors[0] : cause);
-          throw new HoldfastError("peer-failed", `Could not connect: ${reason}.`, { cause });
-        });
-      },
-      block: async (cid, signal) => this.#exchangeWith(peer).want(cid, signal),
+      connect: (signal) => this.#connect(peer, addresses, signal),
+      block: (cid, signal) => this.want(peer, cid, signal),
     };
+  }
+
+  /** The latest to connect come first. */
+  connectedPeers(): PeerId[] {
+    const latestFirst = this.#node.host.getConnections().toSorted((a, b) => b.timeline.open - a.timeline.open);
+    return [...new Map(latestFirst.map(({ remotePeer }) => [remotePeer.toString(), remotePeer])).values()];
+  }
+
+  /** Undefined if the peer says that it does not have the block. */
+  async want(peer: PeerId, cid: CID, signal: AbortSignal): Promise<Uint8Array | undefined> {
+    return this.#exchangeWith(peer).want(cid, signal);
+  }
+
+  /** A connection that the peer has made, or makes meanwhile, serves as well: it may be behind a NAT. */
+  async #connect(peer: PeerId, addresses: Multiaddr[], signal: AbortSignal): Promise<void> {
+    const { host } = this.#node;
+    const isConnected = (): boolean => host.getConnections(peer).some(({ status }) => status === "open");
+    if (isConnected()) return;
+    const refusals = addresses.map((address) => multiaddrRefusal(address, this.#policy));
+    const allowed = addresses.filter((_, index) => refusals[index] === undefined);
+    if (allowed.length === 0) throw new HoldfastError("unusable-origin", `Refused: ${refusals[0]}.`);
+
+    const arrival = Promise.withResolvers<void>();
+    const onConnect = ({ detail }: CustomEvent<PeerId>): void => void (detail.equals(peer) && arrival.resolve());
+    host.addEventListener("peer:connect", onConnect);
+    try {
+      await Promise.race([host.dial(allowed, { signal }), arrival.promise]);
+    } catch (cause) {
+      const reason = describeError(cause instanceof AggregateError ? cause.errors[0] : cause);
+      throw new HoldfastError("peer-failed", `Could not connect: ${reason}.`, { cause });
+    } finally {
+      host.removeEventListener("peer:connect", onConnect);
+    }
   }
 
   #exchangeWith(peer: PeerId): Exchange {

@@ -1,4 +1,8 @@
+import { blake2b } from "@noble/hashes/blake2.js";
+import { sha256 } from "@noble/hashes/sha2.js";
+import { equals } from "multiformats/bytes";
 import type { CID } from "multiformats/cid";
+import * as Digest from "multiformats/hashes/digest";
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { type Block, blockLinks, checkVerifiable, inlineBlock } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
@@ -7,6 +11,8 @@ import type { ContentWriter } from "../../store/content/store.ts";
 import { checkCounts, checkSize, type SizeLimits } from "./limits.ts";
 
 const LOOKUP_BATCH = 1024;
+const EMPTY_SHA256 = Digest.create(0x12, sha256(new Uint8Array())).bytes;
+const EMPTY_BLAKE2B = Digest.create(0xb220, blake2b(new Uint8Array(), { dkLen: 32 })).bytes;
 
 export interface CrawlOptions extends SizeLimits {
   signal: AbortSignal;
@@ -81,6 +87,13 @@ export class Crawl {
         batch.delete(keyOf(block.cid.bytes));
         this.#count(block, keys);
       }
+      // Kubo denies having the block of an empty file, which nobody need be asked for.
+      for (const cid of cids.filter(namesNoBytes)) {
+        if (!batch.delete(keyOf(cid.bytes))) continue;
+        const block = { cid, bytes: new Uint8Array() };
+        this.#count(block, keys);
+        await this.#writer.put(block);
+      }
       for (const key of batch) this.missing.add(key);
       absent.push(...batch);
     }
@@ -117,6 +130,10 @@ export class Crawl {
     }
     return keys;
   }
+}
+
+function namesNoBytes({ multihash }: CID): boolean {
+  return equals(multihash.bytes, EMPTY_SHA256) || equals(multihash.bytes, EMPTY_BLAKE2B);
 }
 
 const supportedCodecs = new Set<number>();

@@ -9,6 +9,7 @@ import type { ContentStore } from "../../store/content/store.ts";
 import { type AddressPolicy, multiaddrRefusal, urlRefusal } from "../network/guard.ts";
 import { createHttpClient, type HttpClient } from "../network/http.ts";
 import { BitswapClient } from "./bitswap.ts";
+import { connectedPeers } from "./connected.ts";
 import { gatewaySource } from "./gateway.ts";
 import { startBitswapNode } from "./helia.ts";
 import type { BlockSource } from "./source.ts";
@@ -34,12 +35,13 @@ export interface PinSourcesOptions {
 export interface PinSources {
   /** Where peers can fetch the store's blocks over Bitswap. */
   multiaddrs: string[];
+  peerId: string;
   stallMs: number;
   /** For the URLs that requesters name. */
   http: HttpClient;
   /** Fires on `stop`. */
   stopping: AbortSignal;
-  /** The sources to ask, in order: the origins, then the operator's gateways. */
+  /** The sources to ask, in order: the origins, the operator's gateways, then any other peer that is connected. */
   resolve(origins: string[]): BlockSource[];
   stop(): Promise<void>;
 }
@@ -50,7 +52,7 @@ export async function startPinSources(options: PinSourcesOptions): Promise<PinSo
   const { store, policy, privateKey, listen, log, stallMs = DEFAULT_STALL_MS } = options;
   const gatewayUrls = options.gateways.map(parseGateway);
   const node = await startBitswapNode(store, { policy, privateKey, listen }, log);
-  const bitswap = new BitswapClient(node);
+  const bitswap = new BitswapClient(node, policy);
   const timeouts = { headersTimeoutMs: 2 * stallMs, idleTimeoutMs: 2 * stallMs };
   const guardedHttp = createHttpClient(policy, timeouts);
   const operatorHttp = createHttpClient(OPERATOR_POLICY, timeouts);
@@ -70,9 +72,8 @@ export async function startPinSources(options: PinSourcesOptions): Promise<PinSo
         sources.push(refusal ? unusable(source.name, `Refused: ${refusal}`) : source);
       } else {
         const { peer, address } = origin;
-        const [known, refusal] = [addressesOf.get(peer.toString()), multiaddrRefusal(address, policy)];
-        if (refusal) sources.push(unusable(address.toString(), `Refused: ${refusal}`));
-        else if (known) known.push(address);
+        const known = addressesOf.get(peer.toString());
+        if (known) known.push(address);
         else {
           const addresses = [address];
           addressesOf.set(peer.toString(), addresses);
@@ -80,7 +81,7 @@ export async function startPinSources(options: PinSourcesOptions): Promise<PinSo
         }
       }
     }
-    return [...sources, ...gateways];
+    return [...sources, ...gateways, connectedPeers(bitswap)];
   }
 
   async function stop(): Promise<void> {
@@ -92,12 +93,28 @@ export async function startPinSources(options: PinSourcesOptions): Promise<PinSo
   const multiaddrs = node.host.getMultiaddrs().map(String);
   return {
     multiaddrs,
+    peerId: node.host.peerId.toString(),
     stallMs,
     http: guardedHttp,
     stopping: stopping.signal,
     resolve,
     stop: () => (stopped ??= stop()),
   };
+}
+
+/** Up to the limit. Kubo names every address that it has, which may be more, so those that can be dialled are kept. */
+export function bestOrigins(origins: string[], policy: AddressPolicy): string[] {
+  const distinct = [...new Set(origins)];
+  if (distinct.length <= MAX_ORIGINS) return distinct;
+  function rank(text: string): number {
+    const origin = parseOrigin(text);
+    if (!origin) return 2;
+    if ("url" in origin) return urlRefusal(origin.url, policy) ? 2 : 0;
+    const names = origin.address.getComponents().map(({ name }) => name);
+    return names.includes("udp") || names.includes("p2p-circuit") || multiaddrRefusal(origin.address, policy) ? 1 : 0;
+  }
+  const ranked = distinct.map((text) => ({ text, rank: rank(text) })).sort((a, b) => a.rank - b.rank);
+  return ranked.slice(0, MAX_ORIGINS).map(({ text }) => text);
 }
 
 function parseOrigin(text: string): Origin | undefined {
