@@ -1,0 +1,100 @@
+// A project's contents, seen as the pins of the Pinning Service API.
+import { type SelectQueryBuilder, sql } from "kysely";
+import type { CID } from "multiformats/cid";
+import type { Page } from "../../client/content-schemas.ts";
+import type { NameMatch, PinState, PinStatus } from "../../client/pin-schemas.ts";
+import { spellingsOf } from "../../formats/cid.ts";
+import type { Database } from "../../store/database.ts";
+import { readPage } from "../../store/paging.ts";
+import type { Tables } from "../../store/tables/index.ts";
+import { type Content, contentsOf, noContent } from "../contents/records.ts";
+
+export interface PinRecord extends Content {
+  status: PinState;
+}
+
+export interface PinFilter {
+  cid?: CID[];
+  name?: string;
+  match: NameMatch;
+  status: PinState[];
+  before?: Date;
+  after?: Date;
+  meta?: Record<string, string>;
+  limit: number;
+}
+
+type PinQuery = SelectQueryBuilder<Tables, "contents" | "orders", PinRecord>;
+
+/** Content whose term is over stays pinned for as long as the node has it whole. */
+const PIN_STATE = sql<PinState>`case
+  when orders.state in ('queued', 'pinning', 'failed') then orders.state
+  when orders.state != 'ended' then 'pinned'
+  when (
+    select bool_and(not damaged) from shards join pieces on pieces.id = shards.piece_id
+    where shards.content_root = contents.cid
+  ) then 'pinned'
+  else 'failed'
+end`;
+
+export async function findPin(db: Database, projectId: number, id: number): Promise<PinRecord> {
+  const pin = await pinsOf(db, projectId).where("contents.id", "=", id).executeTakeFirst();
+  if (!pin) throw noContent(id);
+  return pin;
+}
+
+/** The newest that match, and the count of all. */
+export function listPins(db: Database, projectId: number, filter: PinFilter): Promise<Page<PinRecord>> {
+  // One snapshot for both, since a client that finds a count but no results takes the service for broken.
+  return db
+    .transaction()
+    .setIsolationLevel("repeatable read")
+    .execute((trx) =>
+      readPage(matching(pinsOf(trx, projectId), filter), { limit: filter.limit, offset: 0 }, (pin) => pin),
+    );
+}
+
+export function describePin(pin: PinRecord, delegates: string[]): PinStatus {
+  const { id, status, createdAt, cid, name, origins, meta, reason, size, state, replicas, copies } = pin;
+  return {
+    requestid: String(id),
+    status,
+    created: createdAt.toISOString(),
+    pin: { cid: cid ?? "", name: name || undefined, origins, meta },
+    delegates,
+    info: {
+      status_details: reason ?? undefined,
+      dag_size: size?.toString(),
+      state,
+      target: String(replicas),
+      copies: String(copies),
+    },
+  };
+}
+
+/** Content from a URL has no CID until it is fetched, and so is no pin yet. */
+function pinsOf(db: Database, projectId: number): PinQuery {
+  return contentsOf(db, projectId).select(PIN_STATE.as("status")).where("contents.cid", "is not", null);
+}
+
+function matching(all: PinQuery, { cid, name, match, status, before, after, meta }: PinFilter): PinQuery {
+  let pins = all.where(PIN_STATE, "in", status).orderBy("contents.createdAt", "desc");
+  if (cid) pins = pins.where("contents.cid", "in", cid.flatMap(spellingsOf));
+  if (name !== undefined && match === "exact") pins = pins.where("contents.name", "=", name);
+  else if (name !== undefined) pins = pins.where("contents.name", "~", namePattern(name, match));
+  if (before) pins = pins.where("contents.createdAt", "<", before);
+  if (after) pins = pins.where("contents.createdAt", ">", after);
+  if (meta) pins = pins.where(sql<boolean>`contents.meta @> ${JSON.stringify(meta)}::jsonb`);
+  return pins;
+}
+
+/** Spells out each letter's cases, since Postgres knows only those of ASCII in the C locale. */
+function namePattern(name: string, match: NameMatch): string {
+  const escaped = (letter: string): string => `\\U${letter.codePointAt(0)?.toString(16).padStart(8, "0")}`;
+  const places = Array.from(name, (letter) => {
+    const cases = [letter.toLowerCase(), letter.toUpperCase(), letter.toUpperCase().toLowerCase()];
+    const others = match === "partial" ? [] : cases.filter((other) => Array.from(other).length === 1);
+    return `[${[...new Set([letter, ...others])].map(escaped).join("")}]`;
+  });
+  return match === "iexact" ? `^${places.join("")}$` : places.join("");
+}
