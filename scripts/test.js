@@ -1,4 +1,5 @@
 // `npm test [-- SUITE…]`: sets up, then runs each folder of test/ in a process of its own, two at a time.
+// The interop suite needs Kubo, so it runs only when it is named, or with `--all`.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readdirSync } from "node:fs";
@@ -10,17 +11,18 @@ const AT_ONCE = 2;
 // A suite that leaves a timer or a socket open fails after this long, rather than hang.
 const LINGER_MS = 90_000;
 // The longest go first, so that both lanes finish together.
-const SLOWEST = ["pipeline", "cli", "decade", "contracts", "oracle", "devnet", "indexer"];
+const SLOWEST = ["pipeline", "service", "cli", "decade", "contracts", "oracle", "devnet", "indexer"];
 
 const node = setup();
 const all = readdirSync(join(root, "test")).filter((name) => name !== "support");
-const asked = process.argv.slice(2);
+const asked = process.argv.slice(2).filter((name) => name !== "--all");
 const unknown = asked.find((name) => !all.includes(name));
 if (unknown) {
   console.error(`There is no suite ${unknown}; choose from ${all.join(", ")}.`);
   process.exit(1);
 }
-const queue = asked.length > 0 ? asked : [...new Set([...SLOWEST, ...all])];
+const usual = process.argv.includes("--all") ? all : all.filter((name) => name !== "interop");
+const queue = asked.length > 0 ? asked : [...new Set([...SLOWEST, ...usual])];
 const totals = { passing: 0, failing: 0, pending: 0 };
 
 async function runSuite(name) {
