@@ -93,15 +93,16 @@ class Lane {
   async offer(due: TaskVersion[]): Promise<void> {
     const now = performance.now();
     const offeredAt = new Map<number, number>();
-    const jobs = [];
+    const news: TaskVersion[] = [];
     for (const task of due) {
       if (offeredAt.has(task.version) || this.#runs.has(task.subject)) continue;
       const earlier = this.#offeredAt.get(task.version) ?? -Infinity;
       const isFresh = now - earlier < REOFFER_MS;
       offeredAt.set(task.version, isFresh ? earlier : now);
-      if (!isFresh) jobs.push({ name: this.kind, data: task, opts: { jobId: `${this.#instance}-${task.version}` } });
+      if (!isFresh) news.push(task);
     }
-    if (jobs.length > 0) await this.#queue.addBulk(jobs);
+    // Not `addBulk`: on Postgres, each call of it creates and drops two tables.
+    for (const task of news) await this.#queue.add(this.kind, task, { jobId: `${this.#instance}-${task.version}` });
     this.#offeredAt = offeredAt;
   }
 
