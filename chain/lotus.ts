@@ -1,6 +1,7 @@
 import { createPublicClient, http, type HttpTransport, type PublicClient } from "viem";
 import { formatActorId, formatAddress, parseActorId } from "../formats/address.ts";
 import { rpcErrorOf } from "./errors.ts";
+import { loopbackFetch } from "./loopback.ts";
 import { withoutSecrets } from "./rpc-secrets.ts";
 
 /** A Filecoin node: viem's client for the `eth_` methods. The functions below add the `Filecoin.` ones. */
@@ -42,6 +43,7 @@ export function createLotus(rpcUrl: string, options: LotusOptions = {}): Lotus {
     retryCount: 0,
     maxResponseBodySize: MAX_REPLY_BYTES,
     fetchOptions: { headers },
+    fetchFn: loopbackFetch(rpcUrl, MAX_REPLY_BYTES),
   });
   return createPublicClient({
     transport: withoutSecrets(transport, rpcUrl, token),
