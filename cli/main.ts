@@ -1,6 +1,6 @@
 import { CommanderError } from "commander";
 import { describeError, HoldfastError } from "../formats/errors.ts";
-import { buildProgram } from "./program.ts";
+import { useBundles } from "./bundles.ts";
 import { stopSignal } from "./signals.ts";
 
 const INTERRUPTED = 130;
@@ -10,6 +10,8 @@ const signal = stopSignal();
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => undefined);
 
 try {
+  useBundles();
+  const { buildProgram } = await import("./program.ts");
   await buildProgram(signal).parseAsync();
 } catch (error) {
   process.exitCode = await report(error);

@@ -28,10 +28,12 @@ export function setup() {
   whenChanged("contracts", contractSources, ["chain/generated", "devnet/generated"], () => {
     run("Compiling the contracts", node, ["scripts/build-contracts.ts"]);
   });
-  const sources = [...readJson("tsconfig.build.json").include, "tsconfig.json", "tsconfig.build.json"];
+  const recipes = ["tsconfig.json", "tsconfig.build.json", "scripts/build-bundles.ts"];
+  const sources = [...readJson("tsconfig.build.json").include, ...recipes];
   whenChanged("dist", sources, ["dist"], () => {
     rmSync(join(root, "dist"), { recursive: true, force: true });
     run("Compiling TypeScript", node, ["node_modules/typescript/bin/tsc", "--project", "tsconfig.build.json"]);
+    run("Bundling packages for the command", node, ["scripts/build-bundles.ts"]);
   });
   return node;
 }
