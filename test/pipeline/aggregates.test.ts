@@ -50,6 +50,7 @@ describe("buckets", () => {
 
   it("close by size, long before their age", async () => {
     world = await startWorld({
+      hunters: false,
       profiles: ONE_PROVIDER,
       settings: { bucketAgeMs: 3_600_000, maxAggregateSize: 16 * MiB },
     });
@@ -63,7 +64,8 @@ describe("buckets", () => {
   it("of 500 requests are reported in bounded batches", async function () {
     this.timeout(600_000);
     const settings = { bucketAgeMs: 3_600_000, minAggregateSize: 64 * MiB, maxAggregateSize: 64 * MiB };
-    world = await startWorld({ profiles: ONE_PROVIDER, settings });
+    // Each block costs a round of indexing, so longer epochs spare hundreds of them.
+    world = await startWorld({ hunters: false, profiles: ONE_PROVIDER, settings, chain: { busyEpochMs: 300 } });
     // A 64 MiB aggregate lists 512 pieces, so the last of these uploads closes the bucket.
     const dags = Array.from({ length: 513 }, (_, n) => sampleDag(1, 10, `many ${n}`));
     const requested = dags.slice(0, 500);
@@ -119,7 +121,7 @@ describe("an aggregate's bytes", () => {
   };
   before(async () => {
     const profiles = [...ONE_PROVIDER, { ...LOCAL_BOOST, id: 1001, owner: 1, latencyMs: 100 }];
-    world = await startWorld({ profiles, settings: { bucketAgeMs: 1500, retryDelayMs: 500 } });
+    world = await startWorld({ hunters: false, profiles, settings: { bucketAgeMs: 1500, retryDelayMs: 500 } });
     dag = sampleDag(3, 100_000, "served");
     await Promise.all([dag, sampleDag(1, 7000, "beside")].map((each) => world.upload(each, { replicas: 1 })));
     aggregate = aggregateOf(await world.reach(dag.root, "stored"));

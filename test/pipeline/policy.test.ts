@@ -54,7 +54,7 @@ describe("an oracle's policy", () => {
     privateOrigins: false,
     pinTimeoutMs: 1000,
   };
-  before(async () => (world = await startWorld({ settings })));
+  before(async () => (world = await startWorld({ hunters: false, settings })));
   after(() => world.stop());
 
   /** Content that makes a piece of 16 KiB, on the node and waiting for a request. */

@@ -27,6 +27,7 @@ describe("choosing providers", () => {
 
   it("takes the nearest that fit on price and size, each of another owner, and says why there are no more", async () => {
     world = await startWorld({
+      hunters: false,
       settings: { denyProviders: [1000] },
       profiles: [
         { ...LOCAL_BOOST, id: 1000, owner: 0 },
@@ -63,6 +64,7 @@ describe("choosing providers", () => {
   it("keeps to an allow list, and samples a pool larger than one round", async () => {
     const profiles = [1000, 1001, 1002, 1003].map((id) => ({ ...LOCAL_BOOST, id, owner: id }));
     world = await startWorld({
+      hunters: false,
       profiles,
       settings: { allowProviders: [1001, 1002, 1003], sampleSize: 1, sampleAgeMs: 1000 },
     });
@@ -72,7 +74,11 @@ describe("choosing providers", () => {
 
   it("counts the providers that it has yet to sample before it refuses terms, and not the denied ones", async () => {
     const profiles = [1000, 1001, 1002, 1003].map((id) => ({ ...LOCAL_BOOST, id, owner: id }));
-    world = await startWorld({ profiles, settings: { denyProviders: [1000], sampleSize: 1, sampleAgeMs: 3_600_000 } });
+    world = await startWorld({
+      hunters: false,
+      profiles,
+      settings: { denyProviders: [1000], sampleSize: 1, sampleAgeMs: 3_600_000 },
+    });
     expect((await world.api.providers()).map(({ owner }) => owner !== null)).to.deep.equal([true, false, false]);
     const check = (replicas) => checkTerms({ node: world.api, names: {} }, { origins: [], replicas });
     await check(3);
@@ -81,7 +87,7 @@ describe("choosing providers", () => {
 
   it("spends nothing on a provider that went offline since its ping, and uses it again when it is back", async () => {
     const profiles = [0, 1].map((rank) => ({ ...LOCAL_BOOST, id: 1000 + rank, owner: rank, ...near(rank) }));
-    world = await startWorld({ profiles, settings: { sampleAgeMs: 4000 } });
+    world = await startWorld({ hunters: false, profiles, settings: { sampleAgeMs: 4000 } });
     await world.provider(1000).misbehave("offline");
     expect(providersIn(await world.reach(await store("away", 1), "stored"))).to.deep.equal([1001]);
     expect(await world.dealRequests()).to.equal(1);
@@ -93,6 +99,7 @@ describe("choosing providers", () => {
 
   it("falls to the next on a refusal and on silence, takes the money for both back, and tries those two last from then on", async () => {
     world = await startWorld({
+      hunters: false,
       settings: { publishTimeoutMs: 5000, retryDelayMs: 600_000 },
       profiles: [
         { ...LOCAL_BOOST, id: 1000, owner: 0, onlineDeals: false, ...near(0) },
@@ -115,7 +122,10 @@ describe("choosing providers", () => {
   });
 
   it("makes one deal with a provider that hears of it both from the event and from us", async () => {
-    world = await startWorld({ profiles: [{ ...LOCAL_BOOST, id: 1000, owner: 0, contractDeals: true }] });
+    world = await startWorld({
+      hunters: false,
+      profiles: [{ ...LOCAL_BOOST, id: 1000, owner: 0, contractDeals: true }],
+    });
     const order = await world.reach(await store("twice told", 1), "stored");
     expect(order.failedDeals).to.deep.equal([]);
     expect(order.replicas).to.have.length(1);
@@ -124,6 +134,7 @@ describe("choosing providers", () => {
 
   it("never counts a deal that misses its start, and replaces it with fresh epochs", async () => {
     world = await startWorld({
+      hunters: false,
       profiles: [
         { ...LOCAL_BOOST, id: 1000, owner: 0, sealingEpochs: 100 * DAY, ...near(0) },
         { ...LOCAL_BOOST, id: 1001, owner: 1, ...near(1) },
@@ -152,7 +163,10 @@ describe("choosing providers", () => {
   });
 
   it("fails a request that no provider takes by its deadline, after which its budget is refundable", async () => {
-    world = await startWorld({ profiles: [{ ...LOCAL_BOOST, id: 1000, owner: 0, onlineDeals: false }] });
+    world = await startWorld({
+      hunters: false,
+      profiles: [{ ...LOCAL_BOOST, id: 1000, owner: 0, onlineDeals: false }],
+    });
     const dag = sampleDag(1, 3000, "unwanted");
     await world.upload(dag);
     const rate = 10n ** 10n;

@@ -8,7 +8,7 @@ const RATE = 10n ** 11n;
 describe("a stored request", () => {
   let world, id, dag, holders;
   before(async () => {
-    world = await startWorld();
+    world = await startWorld({ hunters: false });
     dag = sampleDag(1, 3000, "watched");
     await world.upload(dag);
     id = await world.pin(dag.root, { replicas: 2, rate: RATE, duration: BigInt(40 * DAY) });
@@ -113,7 +113,7 @@ describe("a stored request", () => {
 
 describe("a reorg deeper than the confirmations", () => {
   let world;
-  beforeEach(async () => (world = await startWorld()));
+  beforeEach(async () => (world = await startWorld({ hunters: false })));
   afterEach(() => world.stop());
 
   it("that undoes the acceptance, the deals and the proofs leaves the request stored once", async () => {

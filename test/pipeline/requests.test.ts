@@ -23,7 +23,10 @@ const paidRate = (sizes) => minimumRate(LOCAL_SETTINGS, sizes, 180 * DAY);
 
 describe("a request on chain", () => {
   let world;
-  before(async () => (world = await startWorld({ settings: { pinTimeoutMs: 8000, maxAggregateSize: 16 * MiB } })));
+  before(
+    async () =>
+      (world = await startWorld({ hunters: false, settings: { pinTimeoutMs: 8000, maxAggregateSize: 16 * MiB } })),
+  );
   after(() => world.stop());
 
   it("is pinned from a gateway among its origins, and proven with the nearest providers", async () => {
@@ -153,7 +156,7 @@ describe("a request on chain", () => {
     });
     await once(silent.listen(0, "127.0.0.1").unref(), "listening");
     const origins = [`http://127.0.0.1:${silent.address().port}`];
-    const slow = await startWorld({ settings: { pinTimeoutMs: 600_000 } });
+    const slow = await startWorld({ hunters: false, settings: { pinTimeoutMs: 600_000 } });
     try {
       const ids = await Promise.all(
         Array.from({ length: 40 }, (_, n) =>

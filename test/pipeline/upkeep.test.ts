@@ -13,7 +13,7 @@ describe("the upkeep of a request", () => {
   let world, dag, id, read;
   before(async () => {
     const profiles = [0, 1, 2].map((n) => ({ ...LOCAL_BOOST, id: 1000 + n, owner: n, latencyMs: 30 * n }));
-    world = await startWorld({ profiles, proofPeriod: 100 * DAY, settings: { retryDelayMs: 300 } });
+    world = await startWorld({ hunters: false, profiles, proofPeriod: 100 * DAY, settings: { retryDelayMs: 300 } });
     ({ read } = world.contracts.pinningRequests);
     // Two shards, so that a refill has to restore one piece at a time.
     dag = sampleDag(9, 1_000_000, "kept up");
