@@ -1,6 +1,33 @@
+import { readdir } from "node:fs/promises";
+import { errorCode } from "../../store/files.ts";
 import type { OracleContext } from "../context.ts";
+import { removeFolder } from "./files.ts";
+import { finishInBackground } from "./finish.ts";
 
-/** Drops the resumable uploads and pre-signed URLs whose time is up. */
-export function expireUploads(context: OracleContext): Promise<void> {
-  return Promise.resolve(void context);
+/** An upload that began in its URL's time may go on this long after it. */
+const URL_KEPT_MS = 24 * 3600_000;
+
+/** Drops the resumable uploads and pre-signed URLs whose time is up, and sees to what a crash has left. */
+export async function expireUploads(context: OracleContext): Promise<void> {
+  const { db, uploadsDir } = context;
+  const now = Date.now();
+  await db.deleteFrom("uploads").where("expiresAt", "<=", new Date(now)).where("state", "!=", "finishing").execute();
+  await db
+    .deleteFrom("uploadUrls")
+    .where("expiresAt", "<=", new Date(now - URL_KEPT_MS))
+    .execute();
+
+  // The folders first: each is made after its row, so a new one cannot be taken for an orphan.
+  const folders = await readdir(uploadsDir).catch((error: unknown) => {
+    if (errorCode(error) === "ENOENT") return [];
+    throw error;
+  });
+  const unfinished = await db.selectFrom("uploads").select("id").where("state", "in", ["open", "finishing"]).execute();
+  const needed = new Set(unfinished.map(({ id }) => id));
+  // The folder may be a disk of its own.
+  needed.add("lost+found");
+  for (const name of folders) if (!needed.has(name)) await removeFolder(context, name);
+
+  const whole = await db.selectFrom("uploads").selectAll().where("state", "=", "finishing").execute();
+  for (const upload of whole) finishInBackground(context, upload);
 }
