@@ -65,13 +65,15 @@ export async function openCar(invocation: Invocation, path: string): Promise<Ope
 async function spoolCar({ terminal, signal }: Invocation, path: string, spool: BlockSpool): Promise<CID> {
   using progress = terminal.progress("Checking", (await explained("read", path, stat(path))).size);
   const { roots, blocks } = await readCar(createReadStream(path, { signal, highWaterMark: 1 << 20 }));
-  const [root] = roots;
-  if (!root || roots.length > 1) {
-    throw new HoldfastError("invalid-car", `The CAR must name exactly one root, and this one names ${roots.length}.`);
-  }
+  const root = onlyRootOf(roots);
   for await (const block of blocks) {
     await spool.add(block);
     progress.update(spool.size);
   }
   return root;
+}
+
+export function onlyRootOf(roots: CID[]): CID {
+  if (roots[0] && roots.length === 1) return roots[0];
+  throw new HoldfastError("invalid-car", `The CAR must name exactly one root, and this one names ${roots.length}.`);
 }
