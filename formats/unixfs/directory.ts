@@ -14,7 +14,10 @@ export interface Child extends TreeEntry {
 /** Builds a child, or gives its link outright. */
 export type BuildChild = (child: Child) => Build | Link;
 
-const FANOUT = 256;
+/** The mode and time that some tools record. */
+export type Metadata = Pick<UnixFS, "mode" | "mtime">;
+
+export const FANOUT = 256;
 const FLAT_DIRECTORY = new UnixFS({ type: "directory" });
 const EMPTY_DIRECTORY_SIZE = encodeNode(FLAT_DIRECTORY, []).length;
 const utf8 = new TextEncoder();
@@ -30,11 +33,16 @@ export function sortedChildren(entries: TreeEntry[]): Child[] {
 
 /** The length that the folder's block would have if it were flat. */
 export function flatBlockSize(children: Child[], dagSizeOf: (child: Child) => number): number {
+  return children.reduce(
+    (size, child) => size + flatLinkSize(child.nameBytes, { cid: PLACEHOLDER_CID, dagSize: dagSizeOf(child) }),
+    EMPTY_DIRECTORY_SIZE,
+  );
+}
+
+/** What one entry adds to a flat folder's block. */
+export function flatLinkSize(nameBytes: Uint8Array, { cid, dagSize }: Link): number {
   const field = (length: number): number => 1 + varint.encodingLength(length) + length;
-  return children.reduce((size, child) => {
-    const sizeField = 1 + varint.encodingLength(dagSizeOf(child));
-    return size + field(field(PLACEHOLDER_CID.bytes.length) + field(child.nameBytes.length) + sizeField);
-  }, EMPTY_DIRECTORY_SIZE);
+  return field(field(cid.bytes.length) + field(nameBytes.length) + 1 + varint.encodingLength(dagSize));
 }
 
 export async function* buildFlatDirectory(children: Child[], buildChild: BuildChild, sha256: Sha256): Build {
@@ -49,24 +57,26 @@ export async function* buildShardedDirectory(children: Child[], buildChild: Buil
   for (const child of children) hashed.push({ child, hash: await murmur364.encode(child.nameBytes) });
 
   async function* buildShard(members: typeof hashed, depth: number): Build {
-    const slots = [...groupBy(members, ({ child, hash }) => hash[depth] ?? failToSeparate(child))];
+    const slots = [...groupBy(members, ({ child, hash }) => hash[depth] ?? failToSeparate(child.name))];
     const links: NamedLink[] = [];
     for (const [slot, group] of slots.sort(([a], [b]) => a - b)) {
-      const label = slot.toString(16).toUpperCase().padStart(2, "0");
+      const label = slotLabel(slot);
       const only = group.length === 1 ? group[0]?.child : undefined;
       if (only) links.push(yield* named(label + only.name, buildChild(only)));
       else links.push(yield* named(label, buildShard(group, depth + 1)));
     }
-    const data = bitField(slots.map(([slot]) => slot));
-    const shard = {
-      type: "hamt-sharded-directory",
-      data,
-      fanout: BigInt(FANOUT),
-      hashType: BigInt(murmur364.code),
-    } as const;
-    return yield* buildNode(new UnixFS(shard), links, sha256);
+    return yield* buildNode(shardData(slots.map(([slot]) => slot)), links, sha256);
   }
   return yield* buildShard(hashed, 0);
+}
+
+export function shardData(slots: number[], metadata?: Metadata): UnixFS {
+  const layout = { data: bitField(slots), fanout: BigInt(FANOUT), hashType: BigInt(murmur364.code) };
+  return new UnixFS({ type: "hamt-sharded-directory", ...layout, ...metadata });
+}
+
+export function slotLabel(slot: number): string {
+  return slot.toString(16).toUpperCase().padStart(2, "0");
 }
 
 async function* named(name: string, target: Build | Link): Build<NamedLink> {
@@ -81,11 +91,11 @@ function bitField(slots: number[]): Uint8Array {
   return bytes.reverse();
 }
 
-function failToSeparate({ name }: Child): never {
+export function failToSeparate(name: string): never {
   throw new HoldfastError("invalid-name", `The name ${quote(name)} has the same hash as another in its folder.`);
 }
 
-function compareBytes(a: Uint8Array, b: Uint8Array): number {
+export function compareBytes(a: Uint8Array, b: Uint8Array): number {
   for (let at = 0; at < a.length && at < b.length; at++) {
     const difference = (a[at] ?? 0) - (b[at] ?? 0);
     if (difference !== 0) return difference;

@@ -48,5 +48,11 @@ export async function* buildNode(data: UnixFS, links: NamedLink[], sha256: Sha25
   const bytes = encodeNode(data, links);
   const cid = cidOf(dagPb.code, await sha256(bytes));
   yield { cid, bytes };
-  return { cid, dagSize: links.reduce((sum, link) => sum + link.dagSize, bytes.length) };
+  return { cid, dagSize: dagSizeOf(bytes, links) };
+}
+
+/** A small DAG can repeat itself past what a number holds, and its size then stops there. */
+export function dagSizeOf(block: Uint8Array, links: Link[]): number {
+  const size = links.reduce((sum, link) => sum + link.dagSize, block.length);
+  return Math.min(size, Number.MAX_SAFE_INTEGER);
 }
