@@ -1,6 +1,9 @@
 import type { Command } from "commander";
 import type { Run } from "../flags.ts";
+import { addDirCommands } from "./dir-program.ts";
+import { addTagCommands } from "./tag-program.ts";
 
 export function addLibraryCommands(program: Command, run: Run): void {
-  void [program, run];
+  addDirCommands(program, run);
+  addTagCommands(program, run);
 }
