@@ -237,9 +237,11 @@ describe("the Pinning Service API", () => {
       it(`fetches through the delegate from one ${title}`, async () => {
         const [project, dag] = [await newProject(world), sampleDag(20, 1000, title)];
         const [peer, bystander] = [await hiddenPeer(dag.blocks), await hiddenPeer([])];
-        await bystander.dial(multiaddr(world.node.context.sources.multiaddrs[0]));
+        // The node takes five connections a second from one host.
+        const visit = (visitor, address) => until("it has connected", () => visitor.dial(multiaddr(address)));
+        await visit(bystander, world.node.context.sources.multiaddrs[0]);
         const added = await add(project, dag.root, { origins: await originsOf(peer.peerId) });
-        await peer.dial(multiaddr(added.delegates[0]));
+        await visit(peer, added.delegates[0]);
         expect((await settled(project, added)).status).to.equal("pinned");
         expect(await project.ok("GET", `/v1/contents/${added.requestid}/car`)).to.deep.equal(carOf(dag));
       });
