@@ -53,4 +53,5 @@ export const TASK = {
   collect: "collect",
   job: "job",
   download: "download",
+  garbage: "garbage",
 } as const;

@@ -14,6 +14,7 @@ import { createFetching, FETCHES_AT_ONCE } from "./contents/fetch.ts";
 import { type OracleContext, TASK } from "./context.ts";
 import { recoverEscrow } from "./deals/escrow.ts";
 import { advanceDeal } from "./deals/stage.ts";
+import { collectPeriodically, GARBAGE } from "./garbage/pass.ts";
 import { watchReplica } from "./upkeep/watch.ts";
 import { createDownloading, DOWNLOADS_AT_ONCE } from "./jobs/download.ts";
 import { wakeJobs } from "./jobs/records.ts";
@@ -102,6 +103,7 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
     log,
   };
   await wake(db, TASK.survey, SURVEY);
+  await wake(db, TASK.garbage, GARBAGE);
   const currentEpoch = (): number => indexer.indexedEpoch();
   const sweepMs = Math.min(pollMs, LONGEST_SWEEP_MS);
   keep(await startTaskRunner({ db, queueUrl, log, currentEpoch, sweepMs, stages: stagesOf(context) }));
@@ -127,6 +129,7 @@ function stagesOf(context: OracleContext): Stage[] {
     { kind: TASK.collect, concurrency: 1, run: (id) => collectPay(context, id) },
     { kind: TASK.job, concurrency: 2, run: (id) => advanceJob(context, id) },
     { kind: TASK.download, concurrency: DOWNLOADS_AT_ONCE, run: createDownloading(context) },
+    { kind: TASK.garbage, concurrency: 1, run: (_, signal) => collectPeriodically(context, signal) },
   ];
   return stages.map((stage) => ({ ...stage, run: (id, signal) => stage.run(id, signal).catch(withoutRpcUrl) }));
 }

@@ -1,6 +1,7 @@
 // What uploads and fetches share: pinning within a project's room, and handing the result to the pipeline.
 import { HoldfastError } from "../../formats/errors.ts";
 import type { PieceCommitment } from "../../formats/piece.ts";
+import { holdPieces } from "../../store/content/holds.ts";
 import type { Database } from "../../store/database.ts";
 import { wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
@@ -39,6 +40,7 @@ export async function markContentPinned(
   { id, ...caller }: Caller & { id: number },
   pinned: Pinned,
 ): Promise<void> {
+  await holdPieces(trx, pinned.pieces, pinned.root);
   const cid = pinned.root.toString();
   // Another shard size gives a few more or fewer headers, and what is released must equal what was charged.
   const size = (await heldSize(trx, caller.projectId, cid)) ?? pinned.size;

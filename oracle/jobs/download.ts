@@ -2,11 +2,13 @@
 import { DEFAULT_SHARD_SIZE } from "../../formats/car/shards.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Piece } from "../../formats/piece.ts";
+import { holdPieces } from "../../store/content/holds.ts";
 import { type Next, wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { freeRoomFor } from "../orders/free-tier.ts";
 import { fetchLimit, judgePieces, overLimitRefusal, paidLimit, type Terms, termsRefusal } from "../orders/policy.ts";
 import { TIME_TO_SERVE } from "../orders/records.ts";
+import type { Pinned } from "../pin/finish.ts";
 import { abortUnless, retryPause, SHORTEST_PAUSE_MS } from "../pin/patience.ts";
 import { isFinalForUrl, pinFromUrl } from "../pin/url.ts";
 import { type Job, readJob, readWork, updateWork, type Work } from "./records.ts";
@@ -49,9 +51,9 @@ function termsOf({ consumer, escrow, replicas, duration }: Job, epoch: number): 
 async function attempt(context: OracleContext, job: Job, work: Work, terms: Terms, signal: AbortSignal): Promise<Next> {
   const { db, settings, log } = context;
   using wanted = abortUnless(async () => wantsDownload(await readJob(db, job.id), work));
-  let outcome: { contentRoot: string } | { refusal: string };
+  let outcome: Pinned | { refusal: string };
   try {
-    outcome = { contentRoot: await fetchWithinPolicy(context, job, terms, AbortSignal.any([signal, wanted.signal])) };
+    outcome = await fetchWithinPolicy(context, job, terms, AbortSignal.any([signal, wanted.signal]));
   } catch (error) {
     signal.throwIfAborted();
     if (wanted.signal.aborted) return DONE;
@@ -63,13 +65,14 @@ async function attempt(context: OracleContext, job: Job, work: Work, terms: Term
     outcome = { refusal: error instanceof HoldfastError ? error.message : "The oracle could not keep the download." };
   }
   await db.transaction().execute(async (trx) => {
-    await updateWork(trx, work, outcome);
+    if ("root" in outcome) await holdPieces(trx, outcome.pieces, outcome.root);
+    await updateWork(trx, work, "root" in outcome ? { contentRoot: outcome.root.toString() } : outcome);
     await wake(trx, TASK.job, job.id);
   });
   return DONE;
 }
 
-async function fetchWithinPolicy(context: OracleContext, job: Job, terms: Terms, signal: AbortSignal): Promise<string> {
+async function fetchWithinPolicy(context: OracleContext, job: Job, terms: Terms, signal: AbortSignal): Promise<Pinned> {
   const { db, store, sources, settings, indexer } = context;
   const freeRoom = (): Promise<number> => freeRoomFor(db, context, terms);
   const refusal = termsRefusal(terms, settings, indexer.headEpoch());
@@ -84,8 +87,7 @@ async function fetchWithinPolicy(context: OracleContext, job: Job, terms: Terms,
 
   const { shardSize } = terms;
   try {
-    const { root } = await pinFromUrl(store, sources, job.subject.toString(), { shardSize, maxBytes, approve, signal });
-    return root.toString();
+    return await pinFromUrl(store, sources, job.subject.toString(), { shardSize, maxBytes, approve, signal });
   } catch (error) {
     throw error instanceof HoldfastError && error.code === "too-large" ? overLimit : error;
   }

@@ -1,6 +1,7 @@
 import type { CID } from "multiformats/cid";
 import { parseCid } from "../../formats/cid.ts";
 import { isPieceCid, parsePieceCid } from "../../formats/piece.ts";
+import { holdPieces } from "../../store/content/holds.ts";
 import type { StoredPiece } from "../../store/content/store.ts";
 import type { Database } from "../../store/database.ts";
 import { wake } from "../../store/tasks/schedule.ts";
@@ -27,6 +28,7 @@ export async function markPinned(db: Database, order: Order, { contentRoot, piec
   await db.transaction().execute(async (trx) => {
     if (!(await updateOrder(trx, order, { state: "pinned", reason: null, contentRoot: contentRoot?.toString() })))
       return;
+    await holdPieces(trx, pieces, contentRoot);
     await addPieces(trx, order.id, pieces);
     await wake(trx, TASK.order, order.id);
   });

@@ -1,6 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import type { Block } from "../../formats/dag/block.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import type { Database } from "../database.ts";
 import type { FileSink } from "./files.ts";
 import type { ContentContext, Location } from "./types.ts";
 
@@ -52,6 +54,18 @@ export class BlockFile {
 
   async close(): Promise<void> {
     await this.#sink?.close();
+  }
+}
+
+/** In the transaction that indexes the file's blocks, once they are synced. */
+export async function sealFile(transaction: Database, id: number): Promise<void> {
+  const { numUpdatedRows } = await transaction
+    .updateTable("blockFiles")
+    .set({ state: "sealed" })
+    .where((eb) => eb.and({ id, state: "writing" as const }))
+    .executeTakeFirst();
+  if (numUpdatedRows === 0n) {
+    throw new HoldfastError("write-discarded", "The content store was reopened during this write; try again.");
   }
 }
 

@@ -12,6 +12,11 @@ export async function holdOffRemovals(transaction: Database): Promise<void> {
   await sql`select pg_advisory_xact_lock_shared(${REMOVAL_LOCK})`.execute(transaction);
 }
 
+/** Waits for the commits and holds that are under way, and keeps others out until the transaction ends. */
+export async function lockForRemoval(transaction: Database): Promise<void> {
+  await sql`select pg_advisory_xact_lock(${REMOVAL_LOCK})`.execute(transaction);
+}
+
 /** The places of those multihashes that are stored, by key. */
 export async function locate(db: Database, multihashKeys: string[]): Promise<Map<string, Location>> {
   if (multihashKeys.length === 0) return new Map();
@@ -28,7 +33,7 @@ export async function locate(db: Database, multihashKeys: string[]): Promise<Map
 export async function forgetBlock({ db, log }: ContentContext, { cid, location }: LocatedBlock): Promise<void> {
   const multihash = cid.multihash.bytes;
   const flagged = await db.transaction().execute(async (transaction) => {
-    await sql`select pg_advisory_xact_lock(${REMOVAL_LOCK})`.execute(transaction);
+    await lockForRemoval(transaction);
     const { numDeletedRows } = await transaction
       .deleteFrom("blocks")
       .where("multihash", "=", multihash)
@@ -36,9 +41,14 @@ export async function forgetBlock({ db, log }: ContentContext, { cid, location }
       .where("fileId", "=", transaction.selectFrom("blockFiles").select("id").where("name", "=", location.file))
       .executeTakeFirst();
     if (numDeletedRows === 0n) return undefined;
+    await transaction
+      .updateTable("blockFiles")
+      .set({ lostBlocks: sql`lost_blocks + 1`, spoiltAt: sql`now()` })
+      .where("name", "=", location.file)
+      .execute();
     const { numUpdatedRows } = await transaction
       .updateTable("pieces")
-      .set({ damaged: true })
+      .set({ damaged: true, damagedAt: sql`now()` })
       .where("id", "in", transaction.selectFrom("pieceBlocks").select("pieceId").where("multihash", "=", multihash))
       .executeTakeFirst();
     return Number(numUpdatedRows);
@@ -50,4 +60,24 @@ export async function forgetBlock({ db, log }: ContentContext, { cid, location }
 export function damagedCopy(cid: CID): HoldfastError {
   const message = `The stored copy of block ${cid.toString()} is damaged or missing; upload or pin the content again to repair it.`;
   return new HoldfastError("damaged-copy", message);
+}
+
+/** For whoever counted on something that nothing needed when the collector looked. */
+export function collectedMeanwhile(what: string): HoldfastError {
+  return new HoldfastError("write-discarded", `${what} left the store while it was in use; try again.`);
+}
+
+/** Whether a piece lacks this block. One that was collected is no piece's. */
+export async function isMissed(db: Database, cid: CID): Promise<boolean> {
+  const multihash = cid.multihash.bytes;
+  const { rows } = await sql`
+    select where exists (select from piece_blocks where multihash = ${multihash})
+      and not exists (select from blocks where multihash = ${multihash})
+  `.execute(db);
+  return rows.length > 0;
+}
+
+/** Why a block that was looked up is no longer there. */
+export async function lossOf(db: Database, cid: CID): Promise<HoldfastError> {
+  return (await isMissed(db, cid)) ? damagedCopy(cid) : collectedMeanwhile(`Block ${cid.toString()}`);
 }

@@ -1,7 +1,8 @@
 import { sql } from "kysely";
-import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
-import { damagedCopy, holdOffRemovals, locate } from "./block-index.ts";
+import { sealFile } from "./block-file.ts";
+import { holdOffRemovals, locate, lossOf } from "./block-index.ts";
+import { restartGrace } from "./holds.ts";
 import { bytesOfKey, cidOfKey, inBatches, multihashKey } from "./keys.ts";
 import type { ContentManifest, Location, ShardManifest, StoredPiece } from "./types.ts";
 
@@ -41,6 +42,7 @@ export function commitContent(db: Database, content: ContentManifest, file?: New
         .execute();
     }
     await clearDamage(transaction, contentRoot);
+    await restartGrace(transaction, pieces);
     return pieces;
   });
 }
@@ -48,8 +50,8 @@ export function commitContent(db: Database, content: ContentManifest, file?: New
 /** The pieces of every shard size are made of the same blocks, so any of them may be whole again. */
 async function clearDamage(transaction: Database, contentRoot: string): Promise<void> {
   await sql`
-    update pieces set damaged = false
-    where damaged and id in (select piece_id from shards where content_root = ${contentRoot}) and not exists (
+    update pieces set damaged = false, damaged_at = null
+    where damaged and content_root = ${contentRoot} and disposal is null and not exists (
       select from piece_blocks
       where piece_id = pieces.id and not exists (select from blocks where multihash = piece_blocks.multihash)
     )
@@ -57,15 +59,7 @@ async function clearDamage(transaction: Database, contentRoot: string): Promise<
 }
 
 async function indexFile(transaction: Database, { id, blocks }: NewFile): Promise<void> {
-  const { numUpdatedRows } = await transaction
-    .updateTable("blockFiles")
-    .set({ state: "sealed" })
-    .where((eb) => eb.and({ id, state: "writing" as const }))
-    .executeTakeFirst();
-  if (numUpdatedRows === 0n) {
-    throw new HoldfastError("write-discarded", "The content store was reopened during this write; try again.");
-  }
-
+  await sealFile(transaction, id);
   // In one order for all writers, so that they cannot deadlock on the blocks that they share.
   const sorted = [...blocks].sort(([a], [b]) => (a < b ? -1 : 1));
   for (const batch of inBatches(sorted, ROWS_PER_STATEMENT)) {
@@ -81,7 +75,7 @@ async function indexFile(transaction: Database, { id, blocks }: NewFile): Promis
   }
 }
 
-/** A block that was skipped as a duplicate may have been found damaged since. */
+/** A block that was skipped as a duplicate may have been found damaged, or been collected, since. */
 async function checkOtherBlocks(transaction: Database, { shards }: ContentManifest, file?: NewFile): Promise<void> {
   const others = shards
     .values()
@@ -94,7 +88,7 @@ async function checkOtherBlocks(transaction: Database, { shards }: ContentManife
       batch.map(({ key }) => key),
     );
     const lost = batch.find(({ key }) => !stored.has(key));
-    if (lost) throw damagedCopy(cidOfKey(lost.cidKey));
+    if (lost) throw await lossOf(transaction, cidOfKey(lost.cidKey));
   }
 }
 
@@ -106,21 +100,35 @@ async function savePiece(transaction: Database, contentRoot: string, shard: Shar
     .onConflict((conflict) => conflict.doNothing())
     .returning("id")
     .executeTakeFirst();
-  if (!created) {
-    const known = transaction.selectFrom("pieces").select("id").where("root", "=", root).where("size", "=", size);
-    return (await known.executeTakeFirstOrThrow()).id;
+  if (created) {
+    await saveManifest(transaction, created.id, shard);
+    return created.id;
   }
 
+  const { id, disposal } = await transaction
+    .selectFrom("pieces")
+    .select(["id", "disposal"])
+    .where("root", "=", root)
+    .where("size", "=", size)
+    .executeTakeFirstOrThrow();
+  if (disposal !== null) {
+    await transaction.updateTable("pieces").set({ disposal: null }).where("id", "=", id).execute();
+    await saveManifest(transaction, id, shard);
+  }
+  return id;
+}
+
+/** A piece that was dropped may have some of its rows left. */
+async function saveManifest(transaction: Database, pieceId: number, shard: ShardManifest): Promise<void> {
   for (const batch of inBatches(shard.blocks, ROWS_PER_STATEMENT)) {
     await sql`
       insert into piece_blocks (piece_id, payload_offset, cid, multihash, length)
-      select ${created.id}, * from unnest(
+      select ${pieceId}, * from unnest(
         ${batch.map(({ offset }) => offset)}::bigint[],
         ${batch.map(({ cidKey }) => bytesOfKey(cidKey))}::bytea[],
         ${batch.map(({ cidKey }) => bytesOfKey(multihashKey(cidKey)))}::bytea[],
         ${batch.map(({ length }) => length)}::int[]
-      )
+      ) on conflict do nothing
     `.execute(transaction);
   }
-  return created.id;
 }

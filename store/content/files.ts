@@ -1,4 +1,4 @@
-import { mkdir, open, rm } from "node:fs/promises";
+import { mkdir, open, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { HoldfastError } from "../../formats/errors.ts";
 import { errorCode, syncPath } from "../files.ts";
@@ -8,6 +8,8 @@ export interface FileBackend {
   create(name: string): Promise<FileSink>;
   /** Also sees appends to an unfinished file. Bytes that are lost for good are left out; other failures throw. */
   read(name: string, offset: number, length: number): Promise<Uint8Array>;
+  /** Zero if there is no such file. */
+  sizeOf(name: string): Promise<number>;
   /** Succeeds if there is no such file. */
   remove(name: string): Promise<void>;
 }
@@ -53,6 +55,15 @@ export async function openFileDirectory(dir: string): Promise<FileBackend> {
         if (errorCode(error) !== "ENOENT" && errorCode(error) !== "EIO") throw error;
       }
       return bytes.subarray(0, filled);
+    },
+
+    async sizeOf(name) {
+      try {
+        return (await stat(pathOf(name))).size;
+      } catch (error) {
+        if (errorCode(error) === "ENOENT") return 0;
+        throw error;
+      }
     },
 
     remove: (name) => rm(pathOf(name), { force: true }),

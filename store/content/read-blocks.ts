@@ -1,7 +1,8 @@
 import { type Block, verifyBlock } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
-import { damagedCopy, forgetBlock } from "./block-index.ts";
+import { forgetBlock, locate, lossOf } from "./block-index.ts";
 import type { FileBackend } from "./files.ts";
+import { keyOf } from "./keys.ts";
 import type { ContentContext, LocatedBlock, Location } from "./types.ts";
 
 /** One read covers up to this much, or one larger block. */
@@ -24,7 +25,7 @@ export async function* readBlocks<T extends LocatedBlock>(
   blocks: Iterable<T> | AsyncIterable<T>,
 ): AsyncGenerator<T & Block> {
   for await (const block of checkBlocks(context, blocks)) {
-    if (!block.bytes) throw damagedCopy(block.cid);
+    if (!block.bytes) throw await lossOf(context.db, block.cid);
     yield block as T & Block;
   }
 }
@@ -35,7 +36,7 @@ export async function* checkBlocks<T extends LocatedBlock>(
   blocks: Iterable<T> | AsyncIterable<T>,
 ): AsyncGenerator<Checked<T>> {
   async function* deliver(reading: Promise<Checked<T>[]> | undefined): AsyncGenerator<Checked<T>> {
-    for (const block of (await reading) ?? []) {
+    for (const block of await followMoves(context, (await reading) ?? [])) {
       if (!block.bytes) await forgetBlock(context, block);
       yield block;
     }
@@ -50,6 +51,29 @@ export async function* checkBlocks<T extends LocatedBlock>(
     previous = reading;
   }
   yield* deliver(previous);
+}
+
+/** Reads again those that failed and are now elsewhere. A file is removed only after the index has let go of it. */
+async function followMoves<T extends LocatedBlock>(
+  context: ContentContext,
+  blocks: Checked<T>[],
+): Promise<Checked<T>[]> {
+  const hashKey = ({ cid }: LocatedBlock): string => keyOf(cid.multihash.bytes);
+  const places = await locate(context.db, blocks.filter(({ bytes }) => !bytes).map(hashKey));
+  if (places.size === 0) return blocks;
+  const moved = blocks.flatMap((block, index) => {
+    const location = places.get(hashKey(block));
+    return location && location.file !== block.location.file ? [{ cid: block.cid, location, index }] : [];
+  });
+  if (moved.length === 0) return blocks;
+
+  const again = [...blocks];
+  for await (const run of groupNeighbours(moved)) {
+    for (const { index, location, bytes } of await readRun(context.files, run)) {
+      again[index] = { ...(blocks[index] as T), location, bytes };
+    }
+  }
+  return followMoves(context, again);
 }
 
 async function* groupNeighbours<T extends LocatedBlock>(

@@ -3,7 +3,7 @@ import { CID } from "multiformats/cid";
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
-import { damagedCopy } from "./block-index.ts";
+import { collectedMeanwhile, damagedCopy } from "./block-index.ts";
 import { getPiece, shardsOf } from "./pieces.ts";
 import { readBlocks } from "./read-blocks.ts";
 import type { ContentContext, LocatedBlock } from "./types.ts";
@@ -44,16 +44,22 @@ export async function* readPiece(
     bytes.subarray(Math.max(start - at, 0), Math.max(end - at, 0));
 
   const chunks = new Chunker();
-  yield* chunks.add(clip(carHeader([piece.contentRoot]), 0));
+  const header = carHeader([piece.contentRoot]);
+  yield* chunks.add(clip(header, 0));
+  // A piece that is dropped loses its manifest, and what is left of that must not pass for the whole.
+  let reached = Math.max(start, header.length);
   for await (const { cid, bytes, payloadOffset } of readBlocks(
     context,
     manifest(context.db, pieceId, { start, end }),
   )) {
     signal?.throwIfAborted();
+    if (payloadOffset > reached) break;
     const prefix = blockPrefix(cid, bytes.length);
+    reached = payloadOffset + prefix.length + bytes.length;
     for (const chunk of chunks.add(clip(prefix, payloadOffset))) yield chunk;
     for (const chunk of chunks.add(clip(bytes, payloadOffset + prefix.length))) yield chunk;
   }
+  if (reached < end) throw collectedMeanwhile(piece.contentRoot.toString());
   yield* chunks.flush();
 }
 

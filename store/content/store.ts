@@ -5,12 +5,13 @@ import { inlineBlock } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
 import { discardUnsealed } from "./block-file.ts";
-import { locate } from "./block-index.ts";
+import { damagedCopy, isMissed, locate } from "./block-index.ts";
 import { openFileDirectory } from "./files.ts";
 import { keyOf } from "./keys.ts";
 import { findPiece, getPiece, isDamaged, shardsOf } from "./pieces.ts";
-import { readBlocks } from "./read-blocks.ts";
+import { checkBlocks } from "./read-blocks.ts";
 import { type ByteRange, readPiece, readWholeCar } from "./read-piece.ts";
+import { type Tidied, tidyFiles, type TidyOptions } from "./tidy.ts";
 import type { Location, StoredPiece } from "./types.ts";
 import { ContentWriter } from "./writer.ts";
 
@@ -24,7 +25,7 @@ export interface ContentStore {
   getBlock(cid: CID): Promise<Uint8Array | undefined>;
   hasBlock(cid: CID): Promise<boolean>;
   createWriter(): ContentWriter;
-  /** The content's pieces in order, damaged or not, if it was ever pinned with this padded shard size. */
+  /** The content's pieces in order, damaged or not, if it was pinned with this padded shard size and none is dropped. */
   shardsOf(root: CID, shardSize: number): Promise<StoredPiece[] | undefined>;
   getPiece(pieceId: number): Promise<StoredPiece | undefined>;
   findPiece(piece: { root: Uint8Array; size?: number }): Promise<StoredPiece | undefined>;
@@ -36,6 +37,8 @@ export interface ContentStore {
   readPiece(pieceId: number, range: ByteRange, signal?: AbortSignal): AsyncIterable<Uint8Array>;
   /** The one canonical CAR of pinned content. */
   readCar(root: CID, signal?: AbortSignal): AsyncIterable<Uint8Array>;
+  /** Removes the files that have no blocks left and rewrites those that are mostly dead, telling of each. */
+  tidy(options: TidyOptions): AsyncIterable<Tidied>;
   /** Drops the writes that have not committed. The database stays open. */
   close(): Promise<void>;
 }
@@ -65,7 +68,10 @@ export async function openContentStore({ db, dir, log }: ContentStoreOptions): P
       const inline = inlineBlock(cid);
       if (inline) return inline.bytes;
       const location = await locationOf(cid);
-      return location && (await Array.fromAsync(readBlocks(context, [{ cid, location }])))[0]?.bytes;
+      if (!location) return undefined;
+      const [block] = await Array.fromAsync(checkBlocks(context, [{ cid, location }]));
+      if (!block?.bytes && (await isMissed(db, cid))) throw damagedCopy(cid);
+      return block?.bytes;
     },
     hasBlock: async (cid) => (inlineBlock(cid) ?? (await locationOf(cid))) !== undefined,
     createWriter() {
@@ -91,6 +97,7 @@ export async function openContentStore({ db, dir, log }: ContentStoreOptions): P
     },
     readPiece: (pieceId, range, signal) => readPiece(context, pieceId, range, signal),
     readCar: (root, signal) => readWholeCar(context, root, signal),
+    tidy: (options) => tidyFiles(context, options),
     async close() {
       isClosed = true;
       await Promise.all([...writers].map((writer) => writer[Symbol.asyncDispose]()));

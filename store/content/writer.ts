@@ -1,8 +1,9 @@
 import type { CID } from "multiformats/cid";
+import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import type { Block } from "../../formats/dag/block.ts";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
 import { BlockFile, discardUnsealed } from "./block-file.ts";
-import { locate } from "./block-index.ts";
+import { collectedMeanwhile, isMissed, locate } from "./block-index.ts";
 import { AlreadyStoredError, commitContent } from "./commit.ts";
 import { cidOfKey, inBatches, keyOf, multihashKey } from "./keys.ts";
 import { checkBlocks, readBlocks } from "./read-blocks.ts";
@@ -73,7 +74,8 @@ export class ContentWriter implements AsyncDisposable {
     }
     for await (const { cid, bytes } of checkBlocks(this.#context, located)) {
       if (bytes) yield { cid, bytes };
-      else this.#locations.delete(hashKey(cid));
+      else if (await isMissed(this.#context.db, cid)) this.#locations.delete(hashKey(cid));
+      else throw collectedMeanwhile(`Block ${cid.toString()}`);
     }
   }
 
@@ -107,10 +109,16 @@ export class ContentWriter implements AsyncDisposable {
     });
   }
 
-  /** As `commit`, for the blocks of one known piece, whose bytes the caller has checked against its commitment. */
+  /** As `commit`, for the blocks of one known piece in order, whose bytes the caller has checked against its commitment. */
   async restore(piece: StoredPiece, cidKeys: string[]): Promise<void> {
-    // The piece's manifest is kept from before, so the places of its blocks are not asked for.
-    const blocks = cidKeys.map((cidKey) => ({ cidKey, offset: 0, length: 0 }));
+    await this.#flush();
+    let end = carHeader([piece.contentRoot]).length;
+    const blocks = cidKeys.map((cidKey) => {
+      const cid = cidOfKey(cidKey);
+      const [offset, { length }] = [end, this.#locationOf(cid)];
+      end += blockPrefix(cid, length).length + length;
+      return { cidKey, offset, length };
+    });
     await this.commit({ root: piece.contentRoot, shards: [{ commitment: piece, blocks }] });
   }
 

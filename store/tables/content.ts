@@ -5,6 +5,10 @@ export interface BlockFileTable {
   id: Generated<number>;
   name: string;
   state: "writing" | "sealed" | "discarded";
+  /** How many of its blocks have left the index since it was last measured. */
+  lostBlocks: Generated<number>;
+  /** When a block in it last failed its hash. */
+  spoiltAt: Date | null;
 }
 
 /** Where a block's bytes rest. CIDs that differ only in version or codec share a row. */
@@ -24,8 +28,14 @@ export interface PieceTable {
   payloadSize: number;
   /** The CID that the piece's CAR header names. */
   contentRoot: string;
-  /** One of its blocks was lost, and the content has not been pinned whole since. */
+  /** One of its blocks was lost, or it was dropped, and the content has not been pinned whole since. */
   damaged: Generated<boolean>;
+  /** When it last lost a block. */
+  damagedAt: Date | null;
+  /** When the collector first saw that nothing needs it. */
+  unneededSince: Date | null;
+  /** Null unless it is dropped. Its manifest and blocks then go in batches. */
+  disposal: "begun" | "done" | null;
   createdAt: Generated<Date>;
 }
 
@@ -40,7 +50,7 @@ export interface PieceBlockTable {
   length: number;
 }
 
-/** The pieces that content is split into at one shard size. */
+/** The pieces that content is split into at one shard size: all of them, or none. */
 export interface ShardTable {
   contentRoot: string;
   shardSize: number;
@@ -48,7 +58,17 @@ export interface ShardTable {
   pieceId: number;
 }
 
+/** One row: all that garbage collection has ever freed. */
+export interface GarbageTotalTable {
+  contents: number;
+  pieces: number;
+  blocks: number;
+  files: number;
+  bytes: number;
+}
+
 export interface ContentTables {
+  garbageTotals: GarbageTotalTable;
   blockFiles: BlockFileTable;
   blocks: BlockTable;
   pieces: PieceTable;

@@ -1,0 +1,93 @@
+// Everything that keeps a piece on the node. Whatever comes to rely on stored bytes must be named here.
+import { type RawBuilder, sql } from "kysely";
+import { toHex } from "multiformats/bytes";
+import { parseCid, spellingsOf } from "../../formats/cid.ts";
+import { type PieceCommitment, pieceCidV1, pieceCidV2 } from "../../formats/piece.ts";
+import type { Database } from "../../store/database.ts";
+
+export interface Candidate extends PieceCommitment {
+  id: number;
+  contentRoot: string;
+}
+
+export interface NeedTerms {
+  /** The epoch that the chain's tables reflect. */
+  epoch: number;
+  keepFailedMs: number;
+}
+
+/** The last 32 bytes of a CID, in hexadecimal, are its hash in every version and in both forms of a piece CID. */
+const TAIL = 64;
+
+export function isOlderThan(column: string, ms: number): RawBuilder<boolean> {
+  return sql`now() - ${sql.ref(column)} >= ${ms} * interval '1 millisecond'`;
+}
+
+/** One statement, so that a need which passes from one record to another is seen in one of them. */
+export async function unneededAmong(db: Database, pieces: Candidate[], terms: NeedTerms): Promise<number[]> {
+  const isLive = liveOrder(terms);
+  const { rows } = await sql<{ id: number }>`
+    with named_on_chain (tail) as materialized (${namedOnChain(terms)}),
+    piece as (
+      select * from jsonb_to_recordset(${JSON.stringify(pieces.map(namesOf))}::jsonb)
+        as piece (id bigint, roots text[], cids text[], root_tail text, piece_tail text)
+    ),
+    needed_aggregates as materialized (
+      select id from aggregates
+      where id in (select aggregate_id from aggregate_pieces where piece_id = any(${pieces.map(({ id }) => id)}::bigint[]))
+        and (
+          state <> 'closed'
+          or exists (select from order_pieces join orders on orders.id = order_id where aggregate_id = aggregates.id and ${isLive})
+          or exists (select from deals where aggregate_id = aggregates.id and state not in ('active', 'faulty', 'ended', 'failed'))
+          or encode(root, 'hex') in (select tail from named_on_chain)
+        )
+    )
+    select id from piece where not (
+      exists (select from contents where cid = any(roots))
+      or exists (select from contents where replaced_cid = any(roots))
+      or exists (select from orders where cid = any(cids) and ${isLive})
+      or exists (select from order_pieces join orders on orders.id = order_id where piece_id = piece.id and ${isLive})
+      or exists (select from aggregate_pieces where piece_id = piece.id and aggregate_id in (select id from needed_aggregates))
+      or exists (
+        select from job_work join chain_jobs on chain_jobs.id = job_id
+        where content_root = any(roots) and status = 'pending'
+      )
+      or root_tail in (select tail from named_on_chain)
+      or piece_tail in (select tail from named_on_chain)
+    )
+  `.execute(db);
+  return rows.map(({ id }) => id);
+}
+
+/** A request on chain that is over may yet be topped up or made again, and has no project to hold its content. */
+function liveOrder({ keepFailedMs }: NeedTerms): RawBuilder<boolean> {
+  return sql`(
+    orders.state not in ('ended', 'failed') or (orders.source = 'chain' and not ${isOlderThan("orders.overAt", keepFailedMs)})
+  )`;
+}
+
+/** What providers may come to the gateway for. A claim outlasts its bounty's cancellation, and a vote its funding. */
+function namedOnChain({ epoch }: NeedTerms): RawBuilder<string> {
+  return sql`
+    select right(encode(name, 'hex'), ${TAIL}) from chain_bounties, unnest(array[root, payload_cid]) as name
+    where (phase in ('open', 'suspended') and (end_epoch = 0 or end_epoch >= ${epoch}))
+      or id in (select bounty_id from chain_claims where state = 'reserved' and seal_by >= ${epoch})
+    union all
+    select right(substr(name, 3), ${TAIL}) from chain_dao_proposals, unnest(array[cid, payload_cid]) as name
+    where kind = 'add-cid' and state in ('voting', 'passed')
+    union all
+    select right(substr(cid, 3), ${TAIL}) from chain_dao_cids
+  `;
+}
+
+function namesOf(piece: Candidate): object {
+  const root = parseCid(piece.contentRoot);
+  const roots = spellingsOf(root);
+  return {
+    id: piece.id,
+    roots,
+    cids: [...roots, pieceCidV1(piece.root).toString(), pieceCidV2(piece).toString()],
+    root_tail: toHex(root.bytes).slice(-TAIL),
+    piece_tail: toHex(piece.root),
+  };
+}

@@ -1,0 +1,65 @@
+// Takes pieces out of the index. Both steps need `lockForRemoval`, and a commit between them makes a piece whole again.
+import { sql } from "kysely";
+import type { Database } from "../database.ts";
+
+const PIECES_PER_BATCH = 500;
+const BLOCKS_PER_BATCH = 4000;
+
+export interface Released {
+  blocks: number;
+  /** The pieces of which only the row is now left. */
+  emptied: number[];
+}
+
+/** From here on nobody finds the pieces whole. */
+export async function dropPieces(trx: Database, ids: number[]): Promise<void> {
+  await sql`
+    update pieces set damaged = true, disposal = 'begun', unneeded_since = null where id = any(${ids}::bigint[])
+  `.execute(trx);
+  // A list of shards with a gap would pass for the whole content.
+  await sql`
+    delete from shards where (content_root, shard_size) in (
+      select content_root, shard_size from shards where piece_id = any(${ids}::bigint[])
+    )
+  `.execute(trx);
+}
+
+export async function piecesInDisposal(db: Database): Promise<number[]> {
+  const pieces = await db
+    .selectFrom("pieces")
+    .select("id")
+    .where("disposal", "=", sql.lit("begun" as const))
+    .orderBy("id")
+    .limit(PIECES_PER_BATCH)
+    .execute();
+  return pieces.map(({ id }) => id);
+}
+
+/** Deletes a batch of the dropped pieces' manifests, and with it each block that is then in no manifest. */
+export async function releaseBlocks(trx: Database): Promise<Released> {
+  const ids = await piecesInDisposal(trx);
+  const { rows: entries } = await sql<{ multihash: Uint8Array }>`
+    delete from piece_blocks where ctid = any(array(
+      select entry.ctid from unnest(${ids}::bigint[]) as piece (id),
+        lateral (select ctid from piece_blocks where piece_id = piece.id limit ${BLOCKS_PER_BATCH}) as entry
+      limit ${BLOCKS_PER_BATCH}
+    )) returning multihash
+  `.execute(trx);
+  const { rows: files } = await sql<{ count: number }>`
+    with gone as (
+      delete from blocks
+      where multihash = any(${entries.map(({ multihash }) => multihash)}::bytea[])
+        and (select true from piece_blocks where multihash = blocks.multihash limit 1) is null
+      returning file_id
+    )
+    update block_files set lost_blocks = lost_blocks + lost.count
+    from (select file_id, count(*) from gone group by file_id) as lost
+    where id = lost.file_id returning lost.count
+  `.execute(trx);
+  const { rows: emptied } = await sql<{ id: number }>`
+    update pieces set disposal = 'done'
+    where id = any(${ids}::bigint[]) and (select true from piece_blocks where piece_id = pieces.id limit 1) is null
+    returning id
+  `.execute(trx);
+  return { blocks: files.reduce((sum, { count }) => sum + count, 0), emptied: emptied.map(({ id }) => id) };
+}
