@@ -1,6 +1,7 @@
 // What a node's /v1 routes answer. The server validates with these and publishes them as OpenAPI.
 import type { Hex } from "viem";
 import { z } from "zod";
+import { UPTIME_DAYS } from "./limits.ts";
 
 const hex = z.string().regex(/^0x[0-9a-fA-F]*$/) as unknown as z.ZodType<Hex, Hex>;
 const attoFil = z.string().describe("An amount in attoFIL, in decimal.");
@@ -45,10 +46,16 @@ export const orderStatus = z.object({
   cid: z.string(),
   state: z.enum([...contentState.options, "ended"]),
   reason,
-  warning: z.string().nullable().describe("From 30 days before its budget or its term runs out."),
+  warning: z
+    .string()
+    .nullable()
+    .describe("That its budget or term ends within 30 days, or that its bucket's provider was passed over."),
   endsAt: z.number().nullable().describe("The epoch at which its last copy's term ends."),
   target: z.number().describe("The copies asked for."),
   copies: z.number().describe("The whole copies that are proven on chain and alive."),
+  bucket: z.string().nullable().describe("Its name, or null once it is deleted."),
+  fillings: z.array(z.number()).describe("The IDs of that bucket's fillings that hold its shards."),
+  countries: z.array(z.string()).describe("If there are any, only providers in these get its deals."),
   shards: z.array(shardStatus),
   replicas: z.array(replicaStatus),
   failedDeals: z.array(z.object({ provider: z.string(), reason: z.string() })),
@@ -69,6 +76,12 @@ export const providerStatus = z.object({
   pingMs: z.number().nullable(),
   price: attoFil.nullable().describe("Its ask, in attoFIL per GiB and epoch."),
   problem: z.string().nullable(),
+  minPieceSize: z.number().nullable().describe("Padded, as is the largest."),
+  maxPieceSize: z.number().nullable(),
+  country: z.string().nullable().describe("The operator's label, in ISO 3166-1 alpha-2."),
+  uptime: z.number().nullable().describe(`From 0 to 1: how often it has answered in the last ${UPTIME_DAYS} days.`),
+  sampledAt: z.string().nullable().describe("In RFC 3339, UTC."),
+  deals: z.record(z.enum([...replicaStatus.shape.state.options, "failed"]), z.number()).describe("This node's."),
 });
 
 export const networkInfo = z.object({

@@ -1,35 +1,32 @@
 // What the oracle tells people about their content.
 import { sql } from "kysely";
-import { actorName } from "../chain/networks.ts";
 import { describePiece } from "../client/pieces.ts";
 import type { ContentStatus, OrderStatus, ReplicaStatus, ShardStatus } from "../client/schemas.ts";
 import { spellingsOf } from "../formats/cid.ts";
 import { pieceCidV1 } from "../formats/piece.ts";
 import type { Database } from "../store/database.ts";
-import type { DealState } from "../store/tables/deals.ts";
 import type { OrderState } from "../store/tables/oracle.ts";
+import { withoutOthersContent } from "./aggregate/records.ts";
+import { readBucket } from "./buckets/records.ts";
 import type { ContentRef } from "./contents/records.ts";
 import type { OracleContext } from "./context.ts";
+import { describeDeals } from "./deals/describe.ts";
 import type { Order } from "./orders/records.ts";
 import { readCall } from "./outbox/calls.ts";
 
 type StatusContext = Pick<OracleContext, "db" | "chainId">;
 
+/** Where an order's shards are. */
+interface Placement {
+  shards: ShardStatus[];
+  fillings: number[];
+  /** Those of the fillings that are closed, by ID. */
+  aggregates: Map<number, { pieceCid: string; reason: string | null; passedOver: string | null }>;
+}
+
 /** Content is as well off as its best order. */
 const BEST_FIRST: OrderState[] = ["stored", "degraded", "dealing", "pinned", "pinning", "queued", "ended", "failed"];
 const MAX_ORDERS = 20;
-
-const REPLICA_STATES: Record<Exclude<DealState, "failed">, ReplicaStatus["state"]> = {
-  approving: "proposed",
-  offering: "proposed",
-  proposed: "proposed",
-  withdrawing: "proposed",
-  published: "published",
-  entering: "published",
-  active: "active",
-  faulty: "faulty",
-  ended: "ended",
-};
 
 /** The best first. Requests on chain are public; of uploads, a project sees only its own. */
 export function ordersFor(db: Database, ref: ContentRef, projectId?: number): Promise<Order[]> {
@@ -94,72 +91,36 @@ export async function isLocal(db: Database, contentRoot: string): Promise<boolea
   return whole === true;
 }
 
-async function describeOrder({ db, chainId }: StatusContext, order: Order): Promise<OrderStatus> {
-  const { shards, aggregates } = await shardsOf(db, order.id);
-  const deals = await db
-    .selectFrom("deals")
-    .leftJoin("outboxCalls", "outboxCalls.key", "deals.callKey")
-    .selectAll("deals")
-    .select(
-      sql<string | null>`case when outbox_calls.state in ('queued', 'sent') then outbox_calls.reason end`.as(
-        "heldUpBy",
-      ),
-    )
-    .where(sql<boolean>`aggregate_id = any(${[...aggregates.keys()]}::bigint[])`)
-    .orderBy("deals.id")
-    .execute();
+async function describeOrder(context: StatusContext, order: Order): Promise<OrderStatus> {
+  const { db } = context;
+  const { shards, aggregates, fillings } = await shardsOf(db, order.id);
+  const { replicas, failedDeals, holdUps: ofDeals } = await describeDeals(context, aggregates);
+  const bucket = await readBucket(db, order.bucketId);
 
-  const replicas: ReplicaStatus[] = [];
-  const failedDeals: OrderStatus["failedDeals"] = [];
-  for (const { state, protocol, dealId, endEpoch, replicaId, pingMs, ...deal } of deals) {
-    const provider = actorName(deal.provider, chainId);
-    const aggregate = aggregates.get(deal.aggregateId)?.pieceCid ?? "";
-    if (state === "failed") failedDeals.push({ provider, reason: deal.reason ?? "" });
-    else
-      replicas.push({
-        provider,
-        state: REPLICA_STATES[state],
-        protocol,
-        dealId,
-        endEpoch,
-        replicaId,
-        aggregate,
-        pingMs,
-      });
-  }
-
-  const { id, requestId, cid, state, copies, warning, endsAt } = order;
-  const holdUps = [
-    await acceptanceHoldUp(db, order),
-    ...[...aggregates.values()].map(({ reason }) => reason),
-    ...deals.map(({ heldUpBy }) => heldUpBy),
-  ];
+  const { id, requestId, cid, state, copies, countries, endsAt } = order;
+  const closed = [...aggregates.values()];
+  const holdUps = [await acceptanceHoldUp(db, order), ...closed.map(({ reason }) => reason), ...ofDeals];
   const holdUp = copies < order.replicas && state !== "failed" && state !== "ended" ? holdUps.find(Boolean) : null;
-  const reason = [order.reason, holdUp].filter(Boolean).join(" ") || null;
+  const tell = (text: string): string => withoutOthersContent(text, order.contentRoot);
   return {
-    id,
-    requestId,
-    cid,
-    state,
-    reason,
-    warning,
-    endsAt,
+    ...{ id, requestId, cid, state, endsAt, copies, fillings, countries, shards, replicas },
+    reason: joined(order.reason, holdUp && tell(holdUp)),
+    warning: joined(order.warning, closed.map(({ passedOver }) => passedOver).find(Boolean)),
     target: order.replicas,
-    copies,
-    shards,
-    replicas,
-    failedDeals,
+    bucket: bucket.id !== null && bucket.deletedAt ? null : bucket.name,
+    failedDeals: failedDeals.map((deal) => ({ ...deal, reason: tell(deal.reason) })),
   };
+}
+
+function joined(...sentences: (string | null | undefined)[]): string | null {
+  return sentences.filter(Boolean).join(" ") || null;
 }
 
 async function acceptanceHoldUp(db: Database, { state, callKey }: Order): Promise<string | undefined> {
   return state === "pinned" && callKey !== null ? (await readCall(db, callKey))?.reason : undefined;
 }
 
-async function shardsOf(
-  db: Database,
-  orderId: number,
-): Promise<{ shards: ShardStatus[]; aggregates: Map<number, { pieceCid: string; reason: string | null }> }> {
+async function shardsOf(db: Database, orderId: number): Promise<Placement> {
   const rows = await db
     .selectFrom("orderPieces")
     .innerJoin("pieces", "pieces.id", "orderPieces.pieceId")
@@ -167,19 +128,21 @@ async function shardsOf(
     .leftJoin("aggregatePieces as placed", (join) =>
       join.onRef("placed.aggregateId", "=", "aggregates.id").onRef("placed.pieceId", "=", "pieces.id"),
     )
-    .select(["pieces.root", "pieces.size", "payloadSize", "paddedOffset", "proof"])
+    .select(["pieces.root", "pieces.size", "payloadSize", "paddedOffset", "proof", "passedOver"])
     .select(["aggregates.id", "aggregates.root as outerRoot", "aggregates.size as outerSize", "aggregates.reason"])
     .where("orderId", "=", orderId)
     .orderBy("position")
     .execute();
 
-  const aggregates = new Map<number, { pieceCid: string; reason: string | null }>();
-  const shards = rows.map(({ id, outerRoot, outerSize, paddedOffset, proof, reason, ...piece }): ShardStatus => {
-    const own = describePiece(piece);
-    if (id === null || outerRoot === null || proof === null) return { ...own, aggregate: null };
-    const pieceCid = pieceCidV1(outerRoot).toString();
-    aggregates.set(id, { pieceCid, reason });
-    return { ...own, aggregate: { pieceCid, pieceSize: outerSize ?? 0, offset: paddedOffset ?? 0, proof } };
-  });
-  return { shards, aggregates };
+  const aggregates: Placement["aggregates"] = new Map();
+  const shards = rows.map(
+    ({ id, outerRoot, outerSize, paddedOffset, proof, reason, passedOver, ...piece }): ShardStatus => {
+      const own = describePiece(piece);
+      if (id === null || outerRoot === null || proof === null) return { ...own, aggregate: null };
+      const pieceCid = pieceCidV1(outerRoot).toString();
+      aggregates.set(id, { pieceCid, reason, passedOver });
+      return { ...own, aggregate: { pieceCid, pieceSize: outerSize ?? 0, offset: paddedOffset ?? 0, proof } };
+    },
+  );
+  return { shards, aggregates, fillings: [...new Set(rows.flatMap(({ id }) => id ?? []))] };
 }

@@ -1,7 +1,9 @@
 import type { CID } from "multiformats/cid";
+import type { AggregatePiece } from "../../client/bucket-schemas.ts";
+import { describePiece } from "../../client/pieces.ts";
 import { encodeIndex, indexStart } from "../../formats/aggregate/index.ts";
 import { HoldfastError } from "../../formats/errors.ts";
-import { parsePieceCid, type PieceCommitment, unpaddedSize } from "../../formats/piece.ts";
+import { parsePieceCid, type Piece, type PieceCommitment, unpaddedSize } from "../../formats/piece.ts";
 import type { ByteRange } from "../../store/content/store.ts";
 import type { Database } from "../../store/database.ts";
 import type { OracleContext } from "../context.ts";
@@ -27,6 +29,12 @@ interface PlacedPiece extends PieceCommitment {
 }
 
 const ZEROS = new Uint8Array(1 << 20);
+
+/** How its bytes are named, and where they are served. */
+export function describeAggregate({ gatewayUrl }: OracleContext, { root, size }: Piece): AggregatePiece {
+  const piece = describePiece({ root, size, payloadSize: unpaddedSize(size) });
+  return { ...piece, url: `${gatewayUrl}/piece/${piece.pieceCid}` };
+}
 
 /** An aggregate is never written out: its bytes are put together from the blocks, zeros and the index. */
 export async function openAggregate(

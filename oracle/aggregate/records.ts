@@ -84,3 +84,8 @@ export async function damagedContentIn(db: Database, aggregateId: number): Promi
 export function damageReason(contentRoot: string): string {
   return `The node's copy of ${contentRoot} is damaged, and is offered to nobody until it is refilled or uploaded again.`;
 }
+
+/** A reason for damage names the content, which in the global bucket may be another project's. */
+export function withoutOthersContent(reason: string, own?: string | null): string {
+  return reason.replace(/(?<=The node's copy of )\w+/g, (cid) => (cid === own ? cid : "a piece in its aggregate"));
+}

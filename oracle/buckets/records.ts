@@ -1,4 +1,4 @@
-import type { Selectable } from "kysely";
+import { type RawBuilder, type Selectable, sql } from "kysely";
 import { GLOBAL_BUCKET } from "../../client/limits.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { quote } from "../../formats/quote.ts";
@@ -44,6 +44,11 @@ export function bucketsOf(db: Database, projectId: number): Promise<OwnBucket[]>
     .where("deletedAt", "is", null)
     .orderBy("name")
     .execute();
+}
+
+/** A condition on orders or on fillings. */
+export function inBucket(id: number | null): RawBuilder<boolean> {
+  return id === null ? sql`bucket_id is null` : sql`bucket_id = ${id}`;
 }
 
 /** Within the operator's settings as they are now, which may be stricter than when the bucket was made. */

@@ -3,10 +3,12 @@ import { sql } from "kysely";
 import { UPTIME_DAYS } from "../../client/limits.ts";
 import type { Database } from "../../store/database.ts";
 
-export const WINDOW_START = sql<Date>`now() - ${UPTIME_DAYS} * interval '1 day'`;
+const WINDOW_START = sql<Date>`now() - ${sql.lit(UPTIME_DAYS)} * interval '1 day'`;
 
-/** Over one provider's rows. Each hour weighs the same, however often the provider was asked in it. */
-export const UPTIME = sql<number | null>`avg(answered::float8 / taken)`;
+/** For a row of the providers' table. Each hour weighs the same, however often the provider was asked in it. */
+export const UPTIME = sql<number | null>`(
+  select avg(answered::float8 / taken) from provider_samples where provider = providers.id and hour >= ${WINDOW_START}
+)`;
 
 export async function recordSample(db: Database, provider: number, hasAnswered: boolean): Promise<void> {
   await db

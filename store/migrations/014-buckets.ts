@@ -18,6 +18,7 @@ export async function up(db: Kysely<unknown>): Promise<void> {
     alter table orders
       add column bucket_id bigint references buckets,
       add column countries text[] not null default '{}';
+    create index orders_to_place on orders (bucket_id) where state = 'pinned' and replicas > 0;
 
     alter table aggregates
       add column bucket_id bigint references buckets,

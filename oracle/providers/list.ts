@@ -1,0 +1,104 @@
+// What people are told about the providers that the oracle may use.
+import { type RawBuilder, sql } from "kysely";
+import { actorName } from "../../chain/networks.ts";
+import type { ProviderSort } from "../../client/limits.ts";
+import type { ProviderStatus } from "../../client/schemas.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import type { Database } from "../../store/database.ts";
+import type { Paging } from "../../store/paging.ts";
+import { wakeShortAggregates } from "../aggregate/records.ts";
+import type { OracleContext } from "../context.ts";
+import { SHOWN_STATES } from "../deals/describe.ts";
+import { allowedRows } from "./rank.ts";
+import { UPTIME } from "./uptime.ts";
+
+export interface ProviderQuery extends Paging {
+  id?: number;
+  countries?: string[];
+  answering?: boolean;
+  maxPingMs?: number;
+  maxPrice?: bigint;
+  minUptime?: number;
+  pieceSize?: number;
+  sort?: ProviderSort;
+  order?: "asc" | "desc";
+}
+
+type DealCounts = ProviderStatus["deals"];
+
+/** What each sort goes by, and the direction that puts the best first. */
+const SORTS: Record<ProviderSort, [RawBuilder<unknown>, "asc" | "desc"]> = {
+  ping: [sql`ping_ms`, "asc"],
+  price: [sql`price`, "asc"],
+  uptime: [UPTIME, "desc"],
+  deals: [sql`(select count(*) from deals where provider = providers.id and state = 'active')`, "desc"],
+  id: [sql`id`, "asc"],
+};
+
+/** One that awaits its first sample has only its ID. Those that lack what is sorted by come last. */
+export async function listProviders(context: OracleContext, query: ProviderQuery): Promise<ProviderStatus[]> {
+  const { db, chainId, settings } = context;
+  const { id, countries, answering, maxPingMs, maxPrice, minUptime, pieceSize, sort = "ping", order } = query;
+  let matching = db.selectFrom("providers").selectAll().select(UPTIME.as("uptime")).where(allowedRows(settings));
+  if (id !== undefined) matching = matching.where("id", "=", id);
+  if (countries) matching = matching.where("country", "in", countries);
+  if (answering !== undefined) matching = matching.where("pingMs", answering ? "is not" : "is", null);
+  if (maxPingMs !== undefined) matching = matching.where("pingMs", "<=", maxPingMs);
+  if (maxPrice !== undefined) matching = matching.where("price", "<=", String(maxPrice));
+  if (minUptime !== undefined) matching = matching.where(UPTIME, ">=", minUptime);
+  if (pieceSize !== undefined) {
+    matching = matching.where("minPieceSize", "<=", pieceSize).where("maxPieceSize", ">=", pieceSize);
+  }
+  const [key, bestFirst] = SORTS[sort];
+  const providers = await matching
+    .orderBy(key, (by) => by[order ?? bestFirst]().nullsLast())
+    .orderBy("pingMs")
+    .orderBy("id")
+    .limit(query.limit)
+    .offset(query.offset)
+    .execute();
+
+  const ids = providers.map((provider) => provider.id);
+  const dealsOf = await countDeals(db, ids);
+  return providers.map(({ owner, sampledAt, ...provider }) => ({
+    ...provider,
+    id: actorName(provider.id, chainId),
+    owner: owner === null ? null : actorName(owner, chainId),
+    sampledAt: sampledAt?.toISOString() ?? null,
+    deals: dealsOf(provider.id),
+  }));
+}
+
+export async function showProvider(context: OracleContext, id: number): Promise<ProviderStatus> {
+  const [provider] = await listProviders(context, { id, limit: 1, offset: 0 });
+  if (provider) return provider;
+  const name = actorName(id, context.chainId);
+  throw new HoldfastError("not-found", `${name} is not among the providers that this node may use.`);
+}
+
+/** Deals that there are stay, and count. Content that waits for a provider in that country looks again. */
+export async function labelProvider(
+  context: OracleContext,
+  id: number,
+  country: string | null,
+): Promise<ProviderStatus> {
+  const provider = await showProvider(context, id);
+  await context.db.updateTable("providers").set({ country }).where("id", "=", id).execute();
+  await wakeShortAggregates(context.db);
+  return { ...provider, country };
+}
+
+async function countDeals(db: Database, ids: number[]): Promise<(id: number) => DealCounts> {
+  const rows = await db
+    .selectFrom("deals")
+    .select((eb) => ["provider", "state", eb.fn.countAll<number>().as("count")])
+    .where(sql<boolean>`provider = any(${ids}::bigint[])`)
+    .groupBy(["provider", "state"])
+    .execute();
+  const byProvider = Map.groupBy(rows, ({ provider }) => provider);
+  return (id) => {
+    const counts = { proposed: 0, published: 0, active: 0, faulty: 0, ended: 0, failed: 0 };
+    for (const { state, count } of byProvider.get(id) ?? []) counts[SHOWN_STATES[state]] += count;
+    return counts;
+  };
+}
