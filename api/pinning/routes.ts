@@ -16,8 +16,19 @@ const params = z.object({ requestid: z.string() });
 const adding = { access: "write", querystring: terms, body: pin, response: { 202: pinStatus } } as const;
 
 export function addPinningRoutes(routes: Routes, context: OracleContext): void {
+  void routes.register((scope: Routes, _options, done) => {
+    // An address that cannot be announced stops the node's start. Thrown from here, it would crash the process.
+    try {
+      addPinRoutes(scope, context, delegatesOf(context.settings, context.sources));
+    } catch (error) {
+      return done(error as Error);
+    }
+    done();
+  });
+}
+
+function addPinRoutes(routes: Routes, context: OracleContext, delegates: string[]): void {
   const { db } = context;
-  const delegates = delegatesOf(context.settings, context.sources);
   routes.setErrorHandler(answerFailure);
   allowEmptyJson(routes);
 
