@@ -2,8 +2,9 @@
 import type { CID } from "multiformats/cid";
 import * as raw from "multiformats/codecs/raw";
 import { HoldfastError } from "../errors.ts";
+import { readAhead } from "../read-ahead.ts";
 import { formatBytes } from "../units.ts";
-import { type GetBlock, unlessNotUnixfs } from "./load.ts";
+import { type GetBlock, loaderOf, unlessNotUnixfs } from "./load.ts";
 import type { Link } from "./nodes.ts";
 import { foldName, MAX_PATH_DEPTH, type Path, showPath } from "./path.ts";
 import { readNode, type StoredNode } from "./read.ts";
@@ -13,6 +14,12 @@ export type ArchiveEntry = { path: string } & (
   | { type: "file"; size: number; content: AsyncIterable<Uint8Array> | Uint8Array[] }
   | { type: "symlink"; target: string }
 );
+
+/** A file of one raw block, which the walk can leave to be read beside others. */
+interface Leaf {
+  path: string;
+  cid: CID;
+}
 
 /** What a node comes to once every repeat in it is written out. */
 interface Extent {
@@ -36,7 +43,13 @@ const strictUtf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
  */
 export async function* archiveEntries(root: CID, getBlock: GetBlock): AsyncIterable<ArchiveEntry> {
   await measure({ cid: root, dagSize: 0 }, [], getBlock, new Map());
-  yield* entriesBelow(await readNode(root, getBlock), [], () => Promise.resolve(true), getBlock);
+  const found = entriesBelow(await readNode(root, getBlock), [], () => Promise.resolve(true), getBlock);
+  yield* readAhead(found, async (entry) => ("cid" in entry ? readLeaf(entry, getBlock) : entry));
+}
+
+async function readLeaf({ path, cid }: Leaf, getBlock: GetBlock): Promise<ArchiveEntry> {
+  const { bytes } = await loaderOf(getBlock)(cid);
+  return { path, type: "file", size: bytes.length, content: [bytes] };
 }
 
 /** Reads each distinct folder once, so a small DAG that expands enormously is found out quickly. */
@@ -78,7 +91,7 @@ async function* entriesBelow(
   folderPath: Path,
   isPlaceSure: () => Promise<boolean>,
   getBlock: GetBlock,
-): AsyncIterable<ArchiveEntry> {
+): AsyncIterable<ArchiveEntry | Leaf> {
   if (folder.type !== "directory") return;
   let twins: Promise<Set<string>> | undefined;
   for await (const { name, cid } of folder.entries()) {
@@ -87,8 +100,10 @@ async function* entriesBelow(
       !name.includes("\\") && !(await (twins ??= twinsAmong(folder.entries()))).has(foldName(name)) && isPlaceSure();
     const steps = [...folderPath, name];
     const path = steps.join("/");
-    const node = await readNode(cid, getBlock);
-    if (node.type === "file") {
+    const node = cid.code === raw.code ? undefined : await readNode(cid, getBlock);
+    if (!node) {
+      yield { path, cid };
+    } else if (node.type === "file") {
       yield { path, type: "file", size: node.size, content: node.content() };
     } else if (node.type === "directory") {
       yield { path, type: "directory" };

@@ -2,6 +2,7 @@
 import type { TagRecord } from "../../client/library-schemas.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { quote } from "../../formats/quote.ts";
+import { readAhead } from "../../formats/read-ahead.ts";
 import { DirectoryEditor } from "../../formats/unixfs/edit.ts";
 import { linkTo } from "../../formats/unixfs/load.ts";
 import type { Database } from "../../store/database.ts";
@@ -45,7 +46,11 @@ export async function snapshotTag(
   const members = contents.map((content) => ({ name: content.name, cid: pinnedRoot(content) }));
   const getBlock = blocksIn(store, signal);
   const directory = new DirectoryEditor(getBlock, EDIT_OPTIONS);
-  for (const [entry, { cid }] of entryNames(members)) await directory.add([entry], await linkTo(cid, getBlock));
+  const links = readAhead(entryNames(members), async ([entry, { cid }]) => ({
+    entry,
+    link: await linkTo(cid, getBlock),
+  }));
+  for await (const { entry, link } of links) await directory.add([entry], link);
   return { ...snapshot, directory };
 }
 

@@ -3,6 +3,7 @@ import * as raw from "multiformats/codecs/raw";
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { blockLinks } from "../../formats/dag/block.ts";
 import { walkDag } from "../../formats/dag/walk.ts";
+import { readAhead } from "../../formats/read-ahead.ts";
 import type { GetBlock } from "../../formats/unixfs/load.ts";
 import type { OracleContext } from "../context.ts";
 import { blocksIn } from "../directories/sources.ts";
@@ -38,16 +39,16 @@ export async function downloadTag(
 
 /** The canonical CAR, which has each block once however often the DAG repeats it. */
 async function* carOf(root: CID, getBlock: GetBlock): AsyncIterable<Uint8Array> {
-  let blocks = 0;
+  let seen = 0;
   async function linksOf(cid: CID): Promise<CID[]> {
     // The walk remembers each.
-    checkCounts({ blocks: ++blocks });
+    checkCounts({ blocks: ++seen });
     return cid.code === raw.code ? [] : blockLinks({ cid, bytes: await getBlock(cid) });
   }
 
   yield carHeader([root]);
-  for await (const cid of walkDag(root, linksOf)) {
-    const bytes = await getBlock(cid);
+  const blocks = readAhead(walkDag(root, linksOf), async (cid) => ({ cid, bytes: await getBlock(cid) }));
+  for await (const { cid, bytes } of blocks) {
     yield blockPrefix(cid, bytes.length);
     if (bytes.length > 0) yield bytes;
   }

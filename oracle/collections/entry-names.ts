@@ -8,6 +8,8 @@ interface Named {
 
 /** What the common file systems take. */
 const MAX_NAME_BYTES = 255;
+const scratch = new Uint8Array(MAX_NAME_BYTES);
+const utf8 = new TextEncoder();
 
 /**
  * Gives each content a name under which any system can write it, and which no other has in any letter case. Of those that
@@ -17,8 +19,9 @@ export function entryNames<Member extends Named>(members: Member[]): Map<string,
   const entries = new Map<string, Member>();
   const taken = new Set<string>();
   function claim(name: string, member: Member): boolean {
-    if (taken.has(foldName(name))) return false;
-    taken.add(foldName(name));
+    const folded = foldName(name);
+    if (taken.has(folded)) return false;
+    taken.add(folded);
     entries.set(name, member);
     return true;
   }
@@ -51,6 +54,6 @@ function safeName({ name, cid }: Named): string {
 function fit(name: string, mark = ""): string {
   const extension = /(?<=.)(?:\.tar)?\.[^.\s]{1,16}$/u.exec(name)?.[0] ?? "";
   const stem = name.slice(0, name.length - extension.length);
-  const room = new Uint8Array(MAX_NAME_BYTES - Buffer.byteLength(mark + extension));
-  return stem.slice(0, new TextEncoder().encodeInto(stem, room).read) + mark + extension;
+  const room = scratch.subarray(Buffer.byteLength(mark + extension));
+  return stem.slice(0, utf8.encodeInto(stem, room).read) + mark + extension;
 }

@@ -1,6 +1,7 @@
 import type { CID } from "multiformats/cid";
 import type { DirectoryEntry, DirectoryListing } from "../../client/library-schemas.ts";
 import { HoldfastError } from "../../formats/errors.ts";
+import { readAhead } from "../../formats/read-ahead.ts";
 import { type GetBlock, isFile, linkTo, loaderOf, unlessNotUnixfs } from "../../formats/unixfs/load.ts";
 import { dagSizeOf } from "../../formats/unixfs/nodes.ts";
 import { type Path, resolvePath, showPath } from "../../formats/unixfs/path.ts";
@@ -44,9 +45,8 @@ export async function listPath(
   const folder = new StoredFolder(await load(cid), load);
   const total = await folder.count(counts);
   const items: DirectoryEntry[] = [];
-  for await (const entry of folder.entriesFrom(offset, counts)) {
-    if (items.push(await describeEntry(entry.name, entry.cid, getBlock)) === limit) break;
-  }
+  const entries = readAhead(folder.entriesFrom(offset, counts), (each) => describeEntry(each.name, each.cid, getBlock));
+  for await (const entry of entries) if (items.push(entry) === limit) break;
   return { ...self, total, items };
 }
 
