@@ -1,7 +1,6 @@
 import { lstat, stat } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import type { ContentRecord, Page } from "../../client/content-schemas.ts";
-import { DEFAULT_REPLICAS } from "../../client/limits.ts";
 import type { NodeApi } from "../../client/node-api.ts";
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { HoldfastError } from "../../formats/errors.ts";
@@ -13,6 +12,7 @@ import type { Invocation } from "../invocation.ts";
 import { openPath } from "../sources.ts";
 import { type TermFlags, termsOf } from "../term-flags.ts";
 import { parsePlace, parseRef } from "./dir-place.ts";
+import { upload } from "./upload.ts";
 
 interface Flags extends TermFlags {
   name?: string;
@@ -23,16 +23,13 @@ interface Flags extends TermFlags {
 }
 
 export async function create(invocation: Invocation, folder: string | undefined, flags: Flags): Promise<void> {
-  const { signal } = invocation;
-  const node = await findNode(invocation);
-  if (folder === undefined) {
-    const created = await node.call<ContentRecord>("POST", "/v1/directories", { query: queryOf(flags), signal });
-    return showAdded(invocation, node, created, flags);
-  }
-  if (!(await explained("read", folder, stat(folder))).isDirectory())
+  if (folder !== undefined) {
+    if ((await explained("read", folder, stat(folder))).isDirectory()) return upload(invocation, folder, flags);
     throw pathError("read", folder, "it is not a folder");
-  const id = await upload(invocation, node, folder, flags);
-  await showAdded(invocation, node, await recordOf(node, String(id), signal), flags);
+  }
+  const node = await findNode(invocation);
+  const options = { query: queryOf(flags), signal: invocation.signal };
+  await showAdded(invocation, node, await node.call<ContentRecord>("POST", "/v1/directories", options), flags);
 }
 
 export async function add(invocation: Invocation, place: string, source: string, flags: Flags): Promise<void> {
@@ -56,8 +53,7 @@ export async function add(invocation: Invocation, place: string, source: string,
   // A slip in the root or the path should not wait for a long upload.
   parsePath(path);
   await node.call("GET", `/v1/directories/${root}`, { query: { limit: 1 }, signal });
-  // The upload makes no deals, and holds the blocks only until the directory does.
-  const id = await upload(invocation, node, source, { replicas: 0, hidden: flags.hidden });
+  const id = await stage(invocation, node, source, flags.hidden);
   const changed = await addAs(id, basename(resolve(source))).finally(() =>
     node
       .call("DELETE", `/v1/contents/${id}`)
@@ -100,11 +96,10 @@ function change(
   return node.call("POST", `/v1/directories/${root}/changes`, { query: queryOf(flags), json, signal });
 }
 
-/** Gives the new content's ID. */
-async function upload(invocation: Invocation, node: NodeApi, path: string, flags: Flags): Promise<number> {
-  const { name = basename(resolve(path)), replicas = DEFAULT_REPLICAS } = flags;
+/** Uploads a path as content that makes no deals, to hold its blocks until a directory does. Gives its ID. */
+async function stage(invocation: Invocation, node: NodeApi, path: string, hidden?: boolean): Promise<number> {
   const { shardSize } = await node.network();
-  await using source = await openPath(invocation, path, flags.hidden);
+  await using source = await openPath(invocation, path, hidden);
   async function* car(): AsyncIterable<Uint8Array> {
     yield carHeader([]);
     for await (const { cid, bytes } of source.blocks) {
@@ -112,7 +107,7 @@ async function upload(invocation: Invocation, node: NodeApi, path: string, flags
       if (bytes.length > 0) yield bytes;
     }
   }
-  const options = { ...termsOf(flags), name, replicas, shardSize, root: "last-block" as const };
+  const options = { name: basename(resolve(path)), replicas: 0, shardSize, root: "last-block" as const };
   return (await node.upload(car(), options, invocation.signal)).id;
 }
 

@@ -24,8 +24,8 @@ type Entry = Link | FileNode | OpenFolder;
 
 /** Of a name that a change brings in. The common file systems allow no more. */
 export const MAX_ENTRY_NAME_LENGTH = 255;
-/** The folders and stored entries that one editor may take into memory. */
-export const MAX_OPEN_ENTRIES = 500_000;
+// What one editor may take into memory.
+const MAX_HELD = { folders: 100_000, entries: 500_000 };
 
 /**
  * Changes a UnixFS directory by path, reading and rebuilding only what lies on those paths. If the directory and what is
@@ -36,12 +36,12 @@ export class DirectoryEditor {
   readonly #loaded = new Map<string, Decoded>();
   readonly #loadAfresh: Load;
   readonly #options: RebuildOptions;
-  #openEntries = 0;
+  readonly #held = { folders: 0, entries: 0 };
 
   /** Starts from an empty directory. */
   constructor(getBlock: GetBlock, { signal, sha256 = sha256Digest, profile = PROFILE }: EditOptions = {}) {
     this.#loadAfresh = loaderOf(getBlock, signal);
-    this.#options = { profile, sha256, onEntry: () => this.#hold(1) };
+    this.#options = { profile, sha256, onEntry: () => this.#hold("entries", 1) };
   }
 
   static async open(root: CID, getBlock: GetBlock, options?: EditOptions): Promise<DirectoryEditor> {
@@ -125,7 +125,7 @@ export class DirectoryEditor {
 
   #newFolder(name: string): OpenFolder {
     checkNewName(name);
-    this.#hold(1);
+    this.#hold("folders", 1);
     return { changes: new Map() };
   }
 
@@ -138,7 +138,8 @@ export class DirectoryEditor {
   async #readFolder(cid: CID): Promise<StoredFolder | undefined> {
     const node = await this.#load(cid).catch(unlessNotUnixfs);
     if (!node?.unixfs.isDirectory()) return undefined;
-    this.#hold(1 + node.links.length);
+    this.#hold("folders", 1);
+    this.#hold("entries", node.links.length);
     return new StoredFolder(node, this.#load);
   }
 
@@ -146,14 +147,14 @@ export class DirectoryEditor {
     const known = this.#loaded.get(cid.toString());
     if (known) return known;
     const node = await this.#loadAfresh(cid);
-    this.#hold(node.links.length);
+    this.#hold("entries", node.links.length);
     this.#loaded.set(cid.toString(), node);
     return node;
   };
 
-  #hold(entries: number): void {
-    if ((this.#openEntries += entries) <= MAX_OPEN_ENTRIES) return;
-    const message = `The changes need more than ${MAX_OPEN_ENTRIES} entries read or made; make fewer at a time.`;
+  #hold(kind: keyof typeof MAX_HELD, count: number): void {
+    if ((this.#held[kind] += count) <= MAX_HELD[kind]) return;
+    const message = `The changes involve more than ${MAX_HELD[kind]} ${kind}, which is too many at a time.`;
     throw new HoldfastError("too-many-entries", message);
   }
 }

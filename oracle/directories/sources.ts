@@ -49,11 +49,19 @@ export async function findEach(
   );
 }
 
-/** Terms that are not given stay as they were, so that a change does not shorten a directory's keep unasked. */
+/** Terms that are not given stay as they were, so that no change shortens a term or leaves a country unasked. */
 export async function termsAfter(db: Database, contentId: number, asked: AskedTerms): Promise<AskedTerms> {
   const order = await readOrder(db, contentId);
+  const bucket = await db
+    .selectFrom("buckets")
+    .select("name")
+    .where("id", "=", order.bucketId)
+    .where("deletedAt", "is", null)
+    .executeTakeFirst();
   return {
     ...asked,
+    bucket: asked.bucket ?? bucket?.name,
+    countries: asked.countries ?? order.countries,
     replicas: asked.replicas ?? order.replicas,
     duration: asked.duration ?? order.duration,
     repairThreshold: asked.repairThreshold ?? order.repairThreshold,

@@ -179,6 +179,10 @@ describe("editing a directory", () => {
     const deep = (name) => Array(200).fill(name);
     const stack = async (editor) => (await editor.mkdir(deep("a")), editor.move(["a"], deep("b")));
     await refuses(stack, "too-deep", /256 folders/);
+    const sprawl = async (editor) => {
+      for (const name of numbered(501).keys()) await editor.mkdir(deep(name));
+    };
+    await refuses(sprawl, "too-many-entries", /100000 folders/);
 
     expect(parsePath("/a..b//./ %2e%2e /")).to.deep.equal(["a..b", " %2e%2e "]);
     for (const path of ["a/../b", "..", "a\0", "\ud800", "a/".repeat(257)])

@@ -251,6 +251,7 @@ describe("collections", () => {
 
     expect((await project.cli.run(["tag", "ls"])).stdout).to.include(`${committed.cid}  holiday`);
     expect((await tag("uncommit", name)).commit).to.equal(null);
+    expect(idsOf(await tag("ls", name))).to.deep.equal([a.id]);
     await tag("delete", name);
     expect(idsOf(await project.ok("GET", "/v1/contents"))).to.deep.equal([b.id, a.id]);
   });

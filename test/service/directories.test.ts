@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect } from "chai";
 import { importPath } from "../../formats/node/pack.ts";
 import { importTree } from "../../formats/unixfs/import.ts";
+import { projectNamed } from "../../oracle/projects/projects.ts";
 import { loadCar, rawBlock } from "../formats/support.ts";
 import { carOf, sampleDag } from "../store/support.ts";
 import { scratchFolder, seededBytes } from "../support/helpers.ts";
@@ -153,6 +154,18 @@ describe("directories", () => {
 
     const poor = await newProject(world, { quota: 100 });
     await poor.refused(413, "POST", "/v1/directories", { json: { entries: [{ path: "a", base64: base64("a") }] } });
+  });
+
+  it("keeps a root's bucket and countries for the next", async () => {
+    const project = await newProject(world);
+    const { id: projectId } = await projectNamed(world.db, project.name);
+    await world.db.insertInto("buckets").values({ projectId, name: "own" }).execute();
+    const first = await create(project, [], "replicas=0&bucket=own&countries=DE");
+    const second = await change(project, first.id, [{ op: "mkdir", path: "a" }]);
+    const orders = world.db.selectFrom("orders").select(["bucketId", "countries"]);
+    const [old, next] = await orders.where("id", "in", [first.id, second.id]).execute();
+    expect(old.bucketId).to.be.a("number");
+    expect(next).to.deep.equal({ bucketId: old.bucketId, countries: ["DE"] });
   });
 
   it("lets one of two requests replace a root", async () => {
