@@ -39,6 +39,7 @@ describe("a node's providers", () => {
       return passes(order) && order;
     });
   const stored = (id) => orderWhen(id, ({ state }) => state === "stored");
+  const closed = (id) => orderWhen(id, ({ shards }) => shards[0].aggregate);
   const newBucket = (name, terms) => project.ok("POST", "/v1/buckets", { json: { name, ...terms } });
   const sample = (id) => sampleProvider(world.node.context, id, new AbortController().signal);
 
@@ -90,23 +91,25 @@ describe("a node's providers", () => {
     expect(busiest.deals).to.deep.equal({ proposed: 0, published: 0, active: 1, faulty: 0, ended: 0, failed: 0 });
   });
 
-  it("that a bucket names are held to the price cap and the deny list, and the status says so", async () => {
+  it("that a bucket names are passed over if too dear, denied or unwilling, and the status says why", async () => {
     await project.refused(400, "POST", "/v1/buckets", { json: { name: "denied", provider: 1004 } });
-    await newBucket("dear", { provider: 1003 });
-    await newBucket("denied", { provider: 1001 });
+    const buckets = { dear: 1003, denied: 1001, unwilling: 1002 };
+    for (const [name, provider] of Object.entries(buckets)) await newBucket(name, { provider });
     settings.denyProviders = [1001, 1004];
+    await world.provider(1002).misbehave("refuse");
     try {
-      const ids = await Promise.all(["dear", "denied"].map((bucket) => add(sampleDag(1, 500, bucket), { bucket })));
-      const [dear, denied] = await Promise.all(ids.map(stored));
-      expect([dear, denied].map(({ replicas }) => replicas.map(({ provider }) => provider)).flat()).to.deep.equal([
-        "t01000",
-        "t01000",
-      ]);
+      const ids = await Promise.all(Object.keys(buckets).map((bucket) => add(sampleDag(1, 500, bucket), { bucket })));
+      const [dear, denied, unwilling] = await Promise.all(ids.map(stored));
+      for (const { replicas } of [dear, denied, unwilling]) {
+        expect(replicas.map(({ provider }) => provider)).to.deep.equal(["t01000"]);
+      }
       expect(dear.warning).to.match(/t01003.*too dear/);
       expect(denied.warning).to.match(/t01001.*not allowed/);
+      expect(unwilling.warning).to.match(/t01002.*The provider refused/);
       expect((await project.ok("GET", "/v1/buckets/dear")).fillings.items[0].warning).to.equal(dear.warning);
     } finally {
       settings.denyProviders = [1004];
+      await world.provider(1002).misbehave("accept");
     }
   });
 
@@ -141,7 +144,7 @@ describe("a node's providers", () => {
     await label(1002, null);
     const later = await orderWhen(await add(dag, { countries: "AT,DE" }), ({ fillings }) => fillings.length > 0);
     expect(later.fillings).to.not.deep.equal(order.fillings);
-    await stored(later.id);
+    await project.ok("DELETE", `/v1/contents/${later.id}`);
   });
 
   it("get no deal for a closed filling that everybody has left, and content does not return to it", async () => {
@@ -175,7 +178,7 @@ describe("a node's providers", () => {
       await until("the close waits", async () => (await waiting.execute(world.db)).rows.length > 0);
       await project.ok("DELETE", `/v1/contents/${goes}`);
     });
-    await stored(stays);
+    await closed(stays);
     const { pieceCount, piece } = await project.ok("GET", `/v1/buckets/race/fillings/${filling}`);
     const bytes = Buffer.from(await (await fetch(piece.url)).bytes());
     expect([pieceCount, ...dags.map((dag) => bytes.includes(carOf(dag)))]).to.deep.equal([1, true, false]);
@@ -186,7 +189,7 @@ describe("a node's providers", () => {
     const [lost, whole] = ["lost", "whole"].map((seed) => sampleDag(1, 500, seed));
     const [id] = await Promise.all([lost, whole].map((dag) => add(dag, { bucket: "lost" })));
     await project.operator.ok("POST", "/v1/buckets/lost/close");
-    const [filling] = (await stored(id)).fillings;
+    const [filling] = (await closed(id)).fillings;
     const pullable = async () => (await project.ok("GET", "/v1/fillings")).items.map((each) => each.id);
     expect(await pullable()).to.include(filling);
     await world.db.updateTable("pieces").set({ damaged: true }).where("contentRoot", "=", String(lost.root)).execute();
@@ -203,7 +206,7 @@ describe("a node's providers", () => {
     expect(Date.parse(closesAt) - Date.now()).to.be.within(3_000_000, 3_600_000);
     expect((await project.ok("GET", "/v1/buckets/early")).fillings.items[0]).to.include({ state: "open", closesAt });
     await project.operator.ok("POST", "/v1/buckets/early/close");
-    await stored(id);
+    await closed(id);
   });
 
   it("have commands", async () => {
