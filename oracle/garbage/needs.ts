@@ -26,15 +26,17 @@ export function isOlderThan(column: string, ms: number): RawBuilder<boolean> {
 /** One statement, so that a need which passes from one record to another is seen in one of them. */
 export async function unneededAmong(db: Database, pieces: Candidate[], terms: NeedTerms): Promise<number[]> {
   const isLive = liveOrder(terms);
+  const ids = sql`${pieces.map(({ id }) => id)}::bigint[]`;
   const { rows } = await sql<{ id: number }>`
     with named_on_chain (tail) as materialized (${namedOnChain(terms)}),
     piece as (
       select * from jsonb_to_recordset(${JSON.stringify(pieces.map(namesOf))}::jsonb)
-        as piece (id bigint, roots text[], cids text[], root_tail text, piece_tail text)
+        as piece (id bigint, cids text[], root_tail text, piece_tail text)
     ),
+    spelling as (select id, unnest(cids) as name from piece),
     needed_aggregates as materialized (
       select id from aggregates
-      where id in (select aggregate_id from aggregate_pieces where piece_id = any(${pieces.map(({ id }) => id)}::bigint[]))
+      where id in (select aggregate_id from aggregate_pieces where piece_id = any(${ids}))
         and (
           state <> 'closed'
           or exists (select from order_pieces join orders on orders.id = order_id where aggregate_id = aggregates.id and ${isLive})
@@ -42,19 +44,16 @@ export async function unneededAmong(db: Database, pieces: Candidate[], terms: Ne
           or encode(root, 'hex') in (select tail from named_on_chain)
         )
     )
-    select id from piece where not (
-      exists (select from contents where cid = any(roots))
-      or exists (select from contents where replaced_cid = any(roots))
-      or exists (select from orders where cid = any(cids) and ${isLive})
-      or exists (select from order_pieces join orders on orders.id = order_id where piece_id = piece.id and ${isLive})
-      or exists (select from aggregate_pieces where piece_id = piece.id and aggregate_id in (select id from needed_aggregates))
-      or exists (
-        select from job_work join chain_jobs on chain_jobs.id = job_id
-        where content_root = any(roots) and status = 'pending'
-      )
-      or root_tail in (select tail from named_on_chain)
-      or piece_tail in (select tail from named_on_chain)
-    )
+    select id from piece where root_tail not in (select tail from named_on_chain)
+      and piece_tail not in (select tail from named_on_chain)
+    except select spelling.id from spelling join contents on cid = spelling.name
+    except select spelling.id from spelling join contents on replaced_cid = spelling.name
+    except select spelling.id from spelling join orders on cid = spelling.name where ${isLive}
+    except select piece_id from order_pieces join orders on orders.id = order_id where piece_id = any(${ids}) and ${isLive}
+    except select piece_id from aggregate_pieces
+      where piece_id = any(${ids}) and aggregate_id in (select id from needed_aggregates)
+    except select spelling.id from spelling join job_work on content_root = spelling.name
+      join chain_jobs on chain_jobs.id = job_id where status = 'pending'
   `.execute(db);
   return rows.map(({ id }) => id);
 }
@@ -82,11 +81,9 @@ function namedOnChain({ epoch }: NeedTerms): RawBuilder<string> {
 
 function namesOf(piece: Candidate): object {
   const root = parseCid(piece.contentRoot);
-  const roots = spellingsOf(root);
   return {
     id: piece.id,
-    roots,
-    cids: [...roots, pieceCidV1(piece.root).toString(), pieceCidV2(piece).toString()],
+    cids: [...spellingsOf(root), pieceCidV1(piece.root).toString(), pieceCidV2(piece).toString()],
     root_tail: toHex(root.bytes).slice(-TAIL),
     piece_tail: toHex(piece.root),
   };

@@ -38,10 +38,11 @@ export async function piecesInDisposal(db: Database): Promise<number[]> {
 /** Deletes a batch of the dropped pieces' manifests, and with it each block that is then in no manifest. */
 export async function releaseBlocks(trx: Database): Promise<Released> {
   const ids = await piecesInDisposal(trx);
+  // The orders and limits keep these to index lookups, whatever the planner's statistics say.
   const { rows: entries } = await sql<{ multihash: Uint8Array }>`
     delete from piece_blocks where ctid = any(array(
       select entry.ctid from unnest(${ids}::bigint[]) as piece (id),
-        lateral (select ctid from piece_blocks where piece_id = piece.id limit ${BLOCKS_PER_BATCH}) as entry
+        lateral (select ctid from piece_blocks where piece_id = piece.id order by payload_offset limit ${BLOCKS_PER_BATCH}) as entry
       limit ${BLOCKS_PER_BATCH}
     )) returning multihash
   `.execute(trx);
@@ -58,7 +59,8 @@ export async function releaseBlocks(trx: Database): Promise<Released> {
   `.execute(trx);
   const { rows: emptied } = await sql<{ id: number }>`
     update pieces set disposal = 'done'
-    where id = any(${ids}::bigint[]) and (select true from piece_blocks where piece_id = pieces.id limit 1) is null
+    where id = any(${ids}::bigint[])
+      and (select true from piece_blocks where piece_id = pieces.id order by payload_offset limit 1) is null
     returning id
   `.execute(trx);
   return { blocks: files.reduce((sum, { count }) => sum + count, 0), emptied: emptied.map(({ id }) => id) };
