@@ -1,3 +1,4 @@
+import { MAX_REPLICAS } from "../client/limits.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { EPOCHS_PER_DAY, parseFil, parseMillis } from "../formats/units.ts";
 import type { OracleSettings } from "../oracle/settings.ts";
@@ -61,6 +62,8 @@ export const LOCAL_SETTINGS: Settings = {
   bumpAfterEpochs: 5,
 
   requestsPerMinute: 12_000,
+  keyMaxReplicas: MAX_REPLICAS,
+  keyMaxDuration: 10 * 365 * EPOCHS_PER_DAY,
   uploadExpiryMs: parseMillis("1d"),
   keepFailedMs: parseMillis("7d"),
   garbageGraceMs: parseMillis("1h"),

@@ -79,6 +79,9 @@ export interface ChainSettings {
 export interface ServiceSettings {
   /** For each key, and for each address that brings none. Zero lifts the limit. */
   requestsPerMinute: number;
+  /** The most that a key may ask for, since the operator pays for its deals. */
+  keyMaxReplicas: number;
+  keyMaxDuration: number;
   /** How users reach the API. Without it, links follow each request's Host header. */
   publicApiUrl?: string;
   /** How long an unfinished resumable upload is kept after its last byte. */

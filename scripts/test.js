@@ -1,4 +1,4 @@
-// `npm test [-- SUITE…]`: sets up, then runs each folder of test/ in a process of its own, two at a time.
+// `npm test [-- SUITE…]`: sets up, then runs each folder of test/ in a process of its own, three at a time.
 // The interop suite needs Kubo, so it runs only when it is named, or with `--all`.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -7,10 +7,11 @@ import { delimiter, dirname, join } from "node:path";
 import { clearTimeout, setTimeout } from "node:timers";
 import { root, setup, toolEnvironment } from "./setup.js";
 
-const AT_ONCE = 2;
+// Suites wait on their chains and providers for a third of their time, so three keep two cores busy.
+const AT_ONCE = 3;
 // A suite that leaves a timer or a socket open fails after this long, rather than hang.
 const LINGER_MS = 90_000;
-// The longest go first, so that both lanes finish together.
+// The longest go first, so that the lanes finish together.
 const SLOWEST = ["pipeline", "service", "cli", "decade", "contracts", "oracle", "devnet", "indexer"];
 
 const node = setup();

@@ -26,18 +26,17 @@ export function addSearchRoutes(routes: Routes, { db }: OracleContext): void {
     ({ caller, query }) => searchContents(db, caller.projectId, query),
   );
 
-  routes.get(
-    "/collections/search/tag/:tag",
-    { schema: { access: "read", summary: "Find contents that have a tag", params, querystring: filters, response } },
-    ({ caller, params: { tag }, query }) => searchContents(db, caller.projectId, { ...query, tag }),
-  );
-
-  routes.get(
-    "/collections/tag/:tag/contents",
-    { schema: { access: "read", summary: "A tag's contents", params, querystring: z.object(input.paging), response } },
-    async ({ caller, params: { tag }, query }) => {
-      await findTag(db, caller.projectId, tag);
-      return searchContents(db, caller.projectId, { ...query, tag });
-    },
-  );
+  for (const [path, summary] of [
+    ["/collections/search/tag/:tag", "Find contents that have a tag"],
+    ["/collections/tag/:tag/contents", "A tag's contents"],
+  ] as const) {
+    routes.get(
+      path,
+      { schema: { access: "read", summary, params, querystring: filters, response } },
+      async ({ caller, params: { tag }, query }) => {
+        await findTag(db, caller.projectId, tag);
+        return searchContents(db, caller.projectId, { ...query, tag });
+      },
+    );
+  }
 }

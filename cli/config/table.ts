@@ -1,5 +1,6 @@
 // Every setting, once. Its variable is its key in capitals after HOLDFAST_.
 import { NETWORK_NAMES, type NetworkName } from "../../chain/networks.ts";
+import { MAX_REPLICAS } from "../../client/limits.ts";
 import { parseWallet } from "../../formats/address.ts";
 import { MIN_SHARD_SIZE } from "../../formats/car/shards.ts";
 import { parseBytes, parseEpochs, parseMillis } from "../../formats/units.ts";
@@ -81,6 +82,8 @@ const POLICY = {
   freeSize: ["free_size", size(), "The free tier for one requester, in padded bytes of all copies. 0 turns it off"],
   freeTotal: ["free_total", size(), "The same for all requesters together"],
   freeDuration: ["free_duration", epochs(), "The longest free request"],
+  keyMaxReplicas: ["key_max_replicas", plain(wholeNumber(0, MAX_REPLICAS)), "The most copies that a project's key may ask for"],
+  keyMaxDuration: ["key_max_duration", epochs(positive(parseEpochs)), "The longest term that it may ask for"],
 } satisfies Partial<Rows>;
 
 // prettier-ignore

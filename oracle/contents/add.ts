@@ -105,7 +105,7 @@ async function openContent(
     .values({ source: "upload", state: "queued", cid: source.cid ?? "", deadline, ...terms })
     .returning("id")
     .executeTakeFirstOrThrow();
-  const replacedCid = replaced?.cid;
+  const replacedCid = replaced && (await cidWithBlocks(trx, replaced.id));
   await trx
     .insertInto("contents")
     .values({ id, projectId, keyId, name, meta: JSON.stringify(meta), replacedCid, createdAt, ...source })
@@ -113,4 +113,11 @@ async function openContent(
   await submission.alongside?.(trx, id);
   if (replaced) await removeContent(trx, projectId, replaced.id);
   return id;
+}
+
+/** Content that is not pinned yet has none of its own, but may be keeping those of what it replaced. */
+async function cidWithBlocks(trx: Database, id: number): Promise<string | null> {
+  const content = trx.selectFrom("contents").select(["cid", "replacedCid"]).where("id", "=", id);
+  const { cid, replacedCid } = await content.executeTakeFirstOrThrow();
+  return replacedCid ?? cid;
 }

@@ -58,6 +58,8 @@ async function planShards(writer: ContentWriter, root: CID, options: FinishOptio
   const path: number[] = [];
 
   async function linksOf(cid: CID): Promise<CID[]> {
+    // Its parent's links were taken together, unless it is the root or its parent is inline.
+    if (options.borrows) await writer.adopt([cid]);
     lengthOf(cid);
     const links = options.isLeaf(cid) ? [] : await readLinks(writer, cid);
     if (options.borrows) await writer.adopt(links);
@@ -69,7 +71,6 @@ async function planShards(writer: ContentWriter, root: CID, options: FinishOptio
     return links;
   }
 
-  if (options.borrows) await writer.adopt([root]);
   const splitter = new ShardSplitter(options.shardSize, carHeader([root]).length);
   const shards: ManifestEntry[][] = [];
   for await (const cid of walkDag(root, linksOf, { signal: options.signal })) {

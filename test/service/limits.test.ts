@@ -7,7 +7,7 @@ describe("the API's limits", () => {
   before(async () => {
     world = await sharedWorld();
     const { context, token } = world.node;
-    const settings = { ...context.settings, requestsPerMinute: 3 };
+    const settings = { ...context.settings, requestsPerMinute: 3, keyMaxReplicas: 0 };
     server = await createApi({ context: { ...context, settings }, network: world.session.network, token });
   });
   after(() => server.close());
@@ -35,6 +35,18 @@ describe("the API's limits", () => {
     expect(await statuses("/v1/requests", "", "127.0.0.2")).to.deep.equal([200, 200, 200, 429]);
     expect(await statuses("/v1/contents", "guess", "127.0.0.3")).to.deep.equal([401, 401, 401, 429]);
     expect((await get("/health", "", "127.0.0.2")).statusCode).to.equal(200);
+  });
+
+  it("holds a key, and not the operator, to the copies and the term that the operator will pay for", async () => {
+    const project = await newProject(world);
+    const post = async (token, query) => {
+      const headers = { authorization: `Bearer ${token}` };
+      return (await server.inject({ method: "POST", url: `/v1/uploads/file?${query}`, headers, body: "paid" })).json();
+    };
+    expect((await post(project.token, "replicas=1")).error.message).to.include("at most 0 copies");
+    expect((await post(project.token, "duration=11y")).error.message).to.include("at most a term of 10 years");
+    expect(await post(project.token, "duration=10y")).to.include({ target: 0 });
+    expect(await post(world.node.token, "duration=11y&replicas=0")).to.include({ state: "pinned" });
   });
 
   it("reads JSON as clients send it, and names the cause when it cannot", async () => {
