@@ -49,8 +49,8 @@ async function* download({ http, stallMs }: UrlSources, url: string, options: Ur
     }
   } catch (error) {
     // The client's own message quotes the place, which may carry on a secret of the URL.
-    if (error instanceof HoldfastError && error.code === "invalid-url") {
-      throw new HoldfastError(error.code, "The URL, or the place that it redirects to, is not a URL.");
+    if (error instanceof HoldfastError && error.code === "invalid-url" && URL.canParse(url)) {
+      throw new HoldfastError(error.code, "The URL redirects to something that is not a URL.");
     }
     if (!(error instanceof StalledError)) throw error;
     throw new HoldfastError("http-timeout", "The URL's server stalled, or sent less than 64 kB a second.");
