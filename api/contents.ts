@@ -3,6 +3,7 @@ import { z } from "zod";
 import { contentRecord, pageOf } from "../client/content-schemas.ts";
 import { contentStatus, orderStatus } from "../client/schemas.ts";
 import { parseCid } from "../formats/cid.ts";
+import { parseContentRef } from "../formats/content-ref.ts";
 import { contentsOf, describeContent, findContent, whereRef } from "../oracle/contents/records.ts";
 import { removeContent } from "../oracle/contents/remove.ts";
 import type { OracleContext } from "../oracle/context.ts";
@@ -55,7 +56,7 @@ export function addContentRoutes(routes: Routes, context: OracleContext): void {
       },
     },
     async (request) => {
-      const ref = input.parseContentRef(request.params.content);
+      const ref = parseContentRef(request.params.content);
       return found(await contentStatusOf(context, ref, scopeOf(request)), `upload or request for ${ref.toString()}`);
     },
   );
@@ -67,7 +68,7 @@ export function addContentRoutes(routes: Routes, context: OracleContext): void {
       exposeHeadRoute: false,
     },
     async (request, reply) => {
-      const ref = input.parseContentRef(request.params.content);
+      const ref = parseContentRef(request.params.content);
       const [order] = await ordersFor(db, ref, scopeOf(request));
       // What a job has downloaded is on the node before it has an order.
       const unordered = scopeOf(request) === undefined && typeof ref !== "number" ? ref.toString() : undefined;
@@ -89,7 +90,7 @@ export function addContentRoutes(routes: Routes, context: OracleContext): void {
       },
     },
     async ({ caller, params: { content: ref }, body: { name } }) => {
-      const content = await findContent(db, caller.projectId, input.parseContentRef(ref));
+      const content = await findContent(db, caller.projectId, parseContentRef(ref));
       await db.updateTable("contents").set({ name }).where("id", "=", content.id).execute();
       return describeContent({ ...content, name });
     },
@@ -106,7 +107,7 @@ export function addContentRoutes(routes: Routes, context: OracleContext): void {
       },
     },
     async ({ caller, params: { content } }) => {
-      const ref = input.parseContentRef(content);
+      const ref = parseContentRef(content);
       const removed = await db.transaction().execute((trx) => removeContent(trx, caller.projectId, ref));
       return { removed: removed.map(({ id }) => id) };
     },

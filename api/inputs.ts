@@ -7,8 +7,6 @@ import { parseContentRef } from "../formats/content-ref.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { parseBytes, parseEpochs, parseMillis } from "../formats/units.ts";
 
-export { parseContentRef };
-
 export const MAX_NAME_LENGTH = 255;
 /** The most items in a list that a request brings. */
 export const MAX_LIST = 10_000;

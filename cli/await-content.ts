@@ -28,7 +28,9 @@ async function untilStored(
   for (let pause = FIRST_POLL_MS; !isSettled(content); pause = Math.min(1.1 * pause, LONGEST_POLL_MS)) {
     await delay(pause, undefined, { signal });
     const next = await readContent(node, content.id, signal);
-    if (next.state !== content.state) terminal.say(next.state);
+    if (next.state !== content.state || next.reason !== content.reason) {
+      terminal.say([next.state, next.reason].filter(Boolean).join(": "));
+    }
     content = next;
   }
   if (content.state !== "failed" && content.state !== "ended") return content;

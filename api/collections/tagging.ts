@@ -1,11 +1,12 @@
 import { z } from "zod";
 import { tagChange } from "../../client/library-schemas.ts";
 import { HoldfastError } from "../../formats/errors.ts";
+import { parseContentRef } from "../../formats/content-ref.ts";
 import { tagContents, untagContents } from "../../oracle/collections/tagging.ts";
 import type { ContentRef } from "../../oracle/contents/records.ts";
 import type { OracleContext } from "../../oracle/context.ts";
 import type { Routes } from "../http.ts";
-import { contentRef, MAX_LIST, parseContentRef } from "../inputs.ts";
+import { contentRef, MAX_LIST } from "../inputs.ts";
 import { tagParams } from "./inputs.ts";
 
 const list = z.array(z.union([z.string(), z.number()]));

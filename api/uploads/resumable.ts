@@ -16,7 +16,7 @@ import {
   openUpload,
   readUploadRecord,
 } from "../../oracle/uploads/records.ts";
-import { unfinishedOf } from "../../oracle/uploads/room.ts";
+import { unfinishedOf } from "../../oracle/projects/room.ts";
 import { readPage } from "../../store/paging.ts";
 import { apiUrlOf, type Routes } from "../http.ts";
 import { paging, text } from "../inputs.ts";

@@ -1,12 +1,12 @@
 import { z } from "zod";
 import { contentRecord } from "../../client/content-schemas.ts";
 import { orderStatus } from "../../client/schemas.ts";
-import { addRemote } from "../../oracle/contents/add.ts";
+import { addContent, addRemote } from "../../oracle/contents/add.ts";
 import { describeContent } from "../../oracle/contents/records.ts";
 import type { OracleContext } from "../../oracle/context.ts";
 import { ingestCar } from "../../oracle/pin/ingest.ts";
 import { orderStatusOf } from "../../oracle/status.ts";
-import { addUpload, checkUpload, ingestAs, parseRoot } from "../../oracle/uploads/add.ts";
+import { checkUpload, ingestAs, parseRoot } from "../../oracle/uploads/add.ts";
 import { ingestFolder } from "../../oracle/uploads/folder.ts";
 import { CAR, found, leaveBodiesUnread, type Routes, whileConnected } from "../http.ts";
 import { text } from "../inputs.ts";
@@ -52,7 +52,7 @@ function addCarRoute(routes: Routes, context: OracleContext): void {
       const signal = whileConnected(reply);
       await checkUpload(context, submission, input.declaredLength(request));
       const { id } = await withUpload(request, (car) =>
-        addUpload(context, submission, (limits) => ingestCar(context.store, car, { ...limits, root, signal })),
+        addContent(context, submission, (limits) => ingestCar(context.store, car, { ...limits, root, signal })),
       );
       return reply.status(201).send(found(await orderStatusOf(context, "id", id), `order ${id}`));
     },
@@ -80,7 +80,7 @@ function addFileRoute(routes: Routes, context: OracleContext): void {
       const added = await withFile(
         request,
         ({ fileName, content }) =>
-          addUpload(context, { ...submission, name: name ?? input.nameOfFile(fileName) }, (limits) =>
+          addContent(context, { ...submission, name: name ?? input.nameOfFile(fileName) }, (limits) =>
             ingestAs(context.store, { car, root }, content, { ...limits, signal }),
           ),
         input.refuseMisplaced,
@@ -111,7 +111,7 @@ function addFolderRoute(routes: Routes, context: OracleContext): void {
       const signal = whileConnected(reply);
       await checkUpload(context, submission, input.declaredLength(request));
       const added = await withForm(request, (parts) =>
-        addUpload(context, submission, (limits) =>
+        addContent(context, submission, (limits) =>
           ingestFolder(context.store, entriesOf(parts, input.refuseMisplaced), { ...limits, unwrap, signal }),
         ),
       );

@@ -2,17 +2,15 @@ import { lstat, stat } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import type { ContentRecord, Page } from "../../client/content-schemas.ts";
 import type { NodeApi } from "../../client/node-api.ts";
-import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { explained, pathError } from "../../formats/node/file-errors.ts";
 import { parsePath } from "../../formats/unixfs/path.ts";
 import { showAdded } from "../await-content.ts";
 import { findNode } from "../find-node.ts";
 import type { Invocation } from "../invocation.ts";
-import { openPath } from "../sources.ts";
 import { type TermFlags, termsOf } from "../term-flags.ts";
 import { parsePlace, parseRef } from "./dir-place.ts";
-import { upload } from "./upload.ts";
+import { addPath, upload } from "./upload.ts";
 
 interface Flags extends TermFlags {
   name?: string;
@@ -53,7 +51,8 @@ export async function add(invocation: Invocation, place: string, source: string,
   // A slip in the root or the path should not wait for a long upload.
   parsePath(path);
   await node.call("GET", `/v1/directories/${root}`, { query: { limit: 1 }, signal });
-  const id = await stage(invocation, node, source, flags.hidden);
+  // Content without deals holds the blocks until the directory does.
+  const { id } = await addPath(invocation, node, source, { hidden: flags.hidden, replicas: 0 });
   const changed = await addAs(id, basename(resolve(source))).finally(() =>
     node
       .call("DELETE", `/v1/contents/${id}`)
@@ -94,21 +93,6 @@ function change(
 ): Promise<ContentRecord> {
   const json = { changes: [step], replace: flags.replace };
   return node.call("POST", `/v1/directories/${root}/changes`, { query: queryOf(flags), json, signal });
-}
-
-/** Uploads a path as content that makes no deals, to hold its blocks until a directory does. Gives its ID. */
-async function stage(invocation: Invocation, node: NodeApi, path: string, hidden?: boolean): Promise<number> {
-  const { shardSize } = await node.network();
-  await using source = await openPath(invocation, path, hidden);
-  async function* car(): AsyncIterable<Uint8Array> {
-    yield carHeader([]);
-    for await (const { cid, bytes } of source.blocks) {
-      yield blockPrefix(cid, bytes.length);
-      if (bytes.length > 0) yield bytes;
-    }
-  }
-  const options = { name: basename(resolve(path)), replicas: 0, shardSize, root: "last-block" as const };
-  return (await node.upload(car(), options, invocation.signal)).id;
 }
 
 async function recordOf(node: NodeApi, ref: string, signal: AbortSignal): Promise<ContentRecord> {

@@ -1,4 +1,4 @@
-import { parseCid } from "../../formats/cid.ts";
+import { parseContentRef } from "../../formats/content-ref.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { quote } from "../../formats/quote.ts";
 
@@ -16,9 +16,8 @@ export function parsePlace(text: string): Place {
 
 /** A content ID or a CID, in a form that can stand in a URL. */
 export function parseRef(text: string, refusal = "is neither a content ID nor a CID"): string {
-  if (/^\d{1,15}$/.test(text.trim())) return text.trim();
   try {
-    return parseCid(text).toString();
+    return parseContentRef(text).toString();
   } catch (cause) {
     throw new HoldfastError("invalid-argument", `${quote(text)} ${refusal}.`, { cause });
   }

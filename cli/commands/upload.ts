@@ -30,7 +30,7 @@ function addUrl({ signal }: Invocation, node: NodeApi, url: string, flags: Uploa
   return node.call("POST", "/v1/uploads/url", { json: { url, name: flags.name, ...termsOf(flags) }, signal });
 }
 
-async function addPath(
+export async function addPath(
   invocation: Invocation,
   node: NodeApi,
   path: string,

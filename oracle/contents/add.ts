@@ -22,6 +22,8 @@ export interface Submission {
   meta?: Record<string, string>;
   /** The ID of one of the project's contents, which goes as this one comes. */
   replaces?: number;
+  /** The room that it holds already, as a resumable upload. `alongside` must give that up. */
+  reserved?: number;
   /** Runs in the transaction that adds the content, before `replaces` goes. If it throws, nothing is added. */
   alongside?(trx: Database, id: number): Promise<void>;
 }
@@ -35,10 +37,10 @@ export const MAX_AWAITED = 100_000;
 /** Pins content with `pin`, within the caller's limits, and opens its order. When this resolves, both are durable. */
 export async function addContent(context: OracleContext, submission: Submission, pin: Pin): Promise<Content> {
   const { db, settings } = context;
-  const { caller, replaces } = submission;
+  const { caller, replaces, reserved } = submission;
   const terms = await resolveTerms(context, caller, submission.terms);
   const replaced = replaces === undefined ? undefined : await findContent(db, caller.projectId, replaces);
-  const room = (): Promise<Room> => roomFor(db, caller, settings.maxSize, replaced?.size ?? 0);
+  const room = (): Promise<Room> => roomFor(db, caller, settings.maxSize, { freed: replaced?.size ?? 0, reserved });
   const pinned = await pinWithin(room, terms.shardSize, pin);
   return db.transaction().execute(async (trx) => {
     const id = await openContent(trx, context, submission, terms, { cid: pinned.root.toString() });

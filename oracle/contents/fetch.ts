@@ -85,7 +85,7 @@ async function fetchContent(
   const { db, store, sources, settings } = context;
   const { id, projectId, origins, url } = content;
   const room = async (): Promise<Room> =>
-    roomFor(db, content, settings.maxSize, await heldSize(db, projectId, order.cid));
+    roomFor(db, content, settings.maxSize, { freed: await heldSize(db, projectId, order.cid) });
   const timeoutMs = attemptTime(settings.pinTimeoutMs);
   const pinned = await pinWithin(room, order.shardSize, (limits) =>
     url === null

@@ -1,4 +1,4 @@
-import type { SelectQueryBuilder } from "kysely";
+import { type SelectQueryBuilder, sql } from "kysely";
 import { CID } from "multiformats/cid";
 import type { ContentRecord } from "../../client/content-schemas.ts";
 import { spellingsOf } from "../../formats/cid.ts";
@@ -7,6 +7,7 @@ import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../../store/database.ts";
 import type { Tables } from "../../store/tables/index.ts";
 import type { OrderState } from "../../store/tables/oracle.ts";
+import { withoutOthersContent } from "../aggregate/records.ts";
 
 /** A project's content, with what its order says of it. */
 export interface Content {
@@ -21,6 +22,8 @@ export interface Content {
   createdAt: Date;
   state: OrderState;
   reason: string | null;
+  /** Why an aggregate that it is in lacks deals. It may name another project's content; see `reasonOf`. */
+  holdUp: string | null;
   replicas: number;
   copies: number;
 }
@@ -29,6 +32,11 @@ export type { ContentRef };
 
 export type ContentQuery = SelectQueryBuilder<Tables, "contents" | "orders", Content>;
 
+const HOLD_UP = sql<string | null>`case when orders.state in ('dealing', 'degraded') then (
+  select aggregates.reason from order_pieces join aggregates on aggregates.id = aggregate_id
+  where order_id = orders.id and aggregates.reason is not null limit 1
+) end`;
+
 export function contentsOf(db: Database, projectId: number): ContentQuery {
   return db
     .selectFrom("contents")
@@ -36,6 +44,7 @@ export function contentsOf(db: Database, projectId: number): ContentQuery {
     .select(["contents.id", "contents.projectId", "contents.keyId", "contents.cid", "contents.name", "contents.size"])
     .select(["contents.meta", "contents.origins", "contents.createdAt"])
     .select(["orders.state", "orders.reason", "orders.replicas", "orders.copies"])
+    .select(HOLD_UP.as("holdUp"))
     .where("contents.projectId", "=", projectId);
 }
 
@@ -60,7 +69,11 @@ export function noContent(ref: ContentRef): HoldfastError {
   return new HoldfastError("not-found", `The project has no content ${ref.toString()}.`);
 }
 
+export function reasonOf({ reason, holdUp, cid }: Content): string | null {
+  return [reason, holdUp && withoutOthersContent(holdUp, cid)].filter(Boolean).join(" ") || null;
+}
+
 export function describeContent(content: Content): ContentRecord {
-  const { id, cid, name, size, state, reason, replicas: target, copies, createdAt } = content;
-  return { id, cid, name, size, state, reason, target, copies, createdAt: createdAt.toISOString() };
+  const { id, cid, name, size, state, replicas: target, copies, createdAt } = content;
+  return { id, cid, name, size, state, reason: reasonOf(content), target, copies, createdAt: createdAt.toISOString() };
 }

@@ -7,7 +7,7 @@ import { spellingsOf } from "../../formats/cid.ts";
 import type { Database } from "../../store/database.ts";
 import { readPage } from "../../store/paging.ts";
 import type { Tables } from "../../store/tables/index.ts";
-import { type Content, contentsOf, noContent } from "../contents/records.ts";
+import { type Content, contentsOf, noContent, reasonOf } from "../contents/records.ts";
 
 export interface PinRecord extends Content {
   status: PinState;
@@ -55,7 +55,7 @@ export function listPins(db: Database, projectId: number, filter: PinFilter): Pr
 }
 
 export function describePin(pin: PinRecord, delegates: string[]): PinStatus {
-  const { id, status, createdAt, cid, name, origins, meta, reason, size, state, replicas, copies } = pin;
+  const { id, status, createdAt, cid, name, origins, meta, size, state, replicas, copies } = pin;
   return {
     requestid: String(id),
     status,
@@ -63,7 +63,7 @@ export function describePin(pin: PinRecord, delegates: string[]): PinStatus {
     pin: { cid: cid ?? "", name: name || undefined, origins, meta },
     delegates,
     info: {
-      status_details: reason ?? undefined,
+      status_details: reasonOf(pin) ?? undefined,
       dag_size: size?.toString(),
       state,
       target: String(replicas),

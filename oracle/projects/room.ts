@@ -1,10 +1,10 @@
 // What a project's quota and a key's byte limit still allow, and the books that they are held against.
-import { sql } from "kysely";
+import { type SelectQueryBuilder, sql } from "kysely";
 import { HoldfastError } from "../../formats/errors.ts";
 import { formatBytes } from "../../formats/units.ts";
 import type { Database } from "../../store/database.ts";
+import type { Tables } from "../../store/tables/index.ts";
 import type { Caller } from "./keys.ts";
-import { readProject } from "./projects.ts";
 
 export interface Room {
   bytes: number;
@@ -18,21 +18,47 @@ interface Held {
   size: number;
 }
 
-/** The tightest of the node's, the project's and the key's limits, once `freed` bytes have left the project. */
-export async function roomFor(db: Database, { projectId, keyId }: Caller, maxSize: number, freed = 0): Promise<Room> {
+/** Bytes that are counted against a caller, but are about to make way for the content in question. */
+export interface Credit {
+  /** Of the project's content. */
+  freed?: number;
+  /** Of the caller's own resumable upload. */
+  reserved?: number;
+}
+
+/** The resumable uploads that hold their declared lengths of the project's quota and of their keys' limits. */
+export function unfinishedOf(db: Database, projectId: number): SelectQueryBuilder<Tables, "uploads", object> {
+  return db
+    .selectFrom("uploads")
+    .where("projectId", "=", projectId)
+    .where((eb) => eb("state", "=", "finishing").or(eb("state", "=", "open").and("expiresAt", ">", new Date())));
+}
+
+/** The tightest of the node's, the project's and the key's limits. */
+export async function roomFor(db: Database, caller: Caller, maxSize: number, credit: Credit = {}): Promise<Room> {
+  const { projectId, keyId } = caller;
+  const { freed = 0, reserved = 0 } = credit;
+  const lengths = unfinishedOf(db, projectId).select(sql<number>`coalesce(sum(length), 0)::bigint`.as("sum"));
+  // One statement, so that an upload which is turning into content counts once.
+  const { quota, usedBytes, maxBytes, bytes, ofProject, ofKey } = await db
+    .selectFrom("projects")
+    .leftJoin("keys", (join) => join.on("keys.id", "=", keyId))
+    .select(["quota", "usedBytes", "maxBytes", "bytes"])
+    .select([lengths.as("ofProject"), lengths.where("keyId", "=", keyId).as("ofKey")])
+    .where("projects.id", "=", projectId)
+    .executeTakeFirstOrThrow();
+  const others = (held: number | null): number => Math.max(0, (held ?? 0) - reserved);
   const overLimit = `The content is larger than the limit of ${formatBytes(maxSize)}.`;
   const rooms = [{ bytes: maxSize, refusal: new HoldfastError("too-large", overLimit) }];
-  const { quota, usedBytes } = await readProject(db, projectId);
-  if (quota !== null) rooms.push(roomUnder(quota, usedBytes - freed, "project's quota"));
-  const key = await db.selectFrom("keys").select(["maxBytes", "bytes"]).where("id", "=", keyId).executeTakeFirst();
-  if (key?.maxBytes != null) rooms.push(roomUnder(key.maxBytes, key.bytes, "key's limit"));
+  if (quota !== null) rooms.push(roomUnder(quota, usedBytes - freed, others(ofProject), "project's quota"));
+  if (maxBytes !== null) rooms.push(roomUnder(maxBytes, bytes ?? 0, others(ofKey), "key's limit"));
   return rooms.reduce((tightest, room) => (room.bytes < tightest.bytes ? room : tightest));
 }
 
 /** Books pinned content, or throws if there is no room for it. The project must be locked. */
 export async function charge(trx: Database, caller: Caller, content: Held): Promise<void> {
   const added = (await isHeldBeside(trx, caller.projectId, content)) ? 0 : content.size;
-  const room = await roomFor(trx, caller, Number.MAX_SAFE_INTEGER, content.size - added);
+  const room = await roomFor(trx, caller, Number.MAX_SAFE_INTEGER, { freed: content.size - added });
   if (content.size > room.bytes) throw room.refusal;
   await addUsedBytes(trx, caller.projectId, added);
   await trx
@@ -77,8 +103,10 @@ async function addUsedBytes(trx: Database, projectId: number, bytes: number): Pr
     .execute();
 }
 
-function roomUnder(limit: number, used: number, what: string): Room {
-  const bytes = Math.max(0, limit - used);
-  const message = `The content is larger than the ${formatBytes(bytes)} left of the ${what} of ${formatBytes(limit)}.`;
+function roomUnder(limit: number, used: number, reserved: number, what: string): Room {
+  const bytes = Math.max(0, limit - used - reserved);
+  const detail =
+    reserved > 0 ? `, of which unfinished uploads hold ${formatBytes(reserved)}` : ` of ${formatBytes(limit)}`;
+  const message = `The content is larger than the ${formatBytes(bytes)} left of the ${what}${detail}.`;
   return { bytes, refusal: new HoldfastError("over-quota", message) };
 }

@@ -59,14 +59,17 @@ async function makeContent(context: OracleContext, upload: Upload): Promise<void
   async function alongside(trx: Database, contentId: number): Promise<void> {
     if (!(await settle(trx, context, id, { state: "finished", contentId }))) throw overtaken;
   }
-  await addContent(context, { caller: { projectId, keyId }, name, terms, alongside }, (limits) =>
-    ingestAs(store, upload, bytesOf(context, upload), {
-      ...limits,
-      async approve(pieces) {
-        if ((await findUpload(db, projectId, id)).state !== "finishing") throw overtaken;
-        await limits.approve(pieces);
-      },
-    }),
+  await addContent(
+    context,
+    { caller: { projectId, keyId }, name, terms, reserved: upload.length, alongside },
+    (limits) =>
+      ingestAs(store, upload, bytesOf(context, upload), {
+        ...limits,
+        async approve(pieces) {
+          if ((await findUpload(db, projectId, id)).state !== "finishing") throw overtaken;
+          await limits.approve(pieces);
+        },
+      }),
   );
 }
 

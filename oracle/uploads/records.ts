@@ -12,9 +12,9 @@ import type { AskedTerms } from "../contents/terms.ts";
 import type { OracleContext } from "../context.ts";
 import type { Caller } from "../projects/keys.ts";
 import { lockProject } from "../projects/projects.ts";
+import { roomFor, unfinishedOf } from "../projects/room.ts";
 import { checkUpload } from "./add.ts";
 import { makeFolder, removeFolder } from "./files.ts";
-import { unfinishedOf, unreservedRoom } from "./room.ts";
 
 export type Upload = Selectable<UploadTable>;
 
@@ -34,7 +34,7 @@ export async function openUpload(context: OracleContext, caller: Caller, asked: 
   await checkUpload(context, { caller, terms: asked.terms }, asked.length);
   const upload = await db.transaction().execute(async (trx) => {
     await lockProject(trx, caller.projectId);
-    const room = await unreservedRoom(trx, caller, settings.maxSize);
+    const room = await roomFor(trx, caller, settings.maxSize);
     if (asked.length > room.bytes) throw room.refusal;
     await checkOpenCount(trx, caller.projectId);
     const { projectId, keyId } = caller;

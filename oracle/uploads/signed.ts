@@ -5,12 +5,13 @@ import { HoldfastError } from "../../formats/errors.ts";
 import { formatBytes } from "../../formats/units.ts";
 import type { Database } from "../../store/database.ts";
 import type { UploadUrlTable } from "../../store/tables/uploads.ts";
+import { addContent } from "../contents/add.ts";
 import type { Content } from "../contents/records.ts";
 import { type AskedTerms, resolveTerms } from "../contents/terms.ts";
 import type { OracleContext } from "../context.ts";
 import { ingestFile } from "../pin/ingest.ts";
 import { type Caller, hashToken } from "../projects/keys.ts";
-import { addUpload, checkUpload } from "./add.ts";
+import { checkUpload } from "./add.ts";
 
 export type Grant = Selectable<UploadUrlTable>;
 
@@ -74,7 +75,7 @@ export async function redeemGrant(context: OracleContext, grant: Grant, file: Gr
 
   const submission = { caller: callerOf(grant), terms: grant.terms, name: grant.name ?? file.name };
   try {
-    return await addUpload(context, { ...submission, alongside: (trx) => spend(trx, grant) }, (limits) =>
+    return await addContent(context, { ...submission, alongside: (trx) => spend(trx, grant) }, (limits) =>
       ingestFile(store, counted(), {
         ...limits,
         signal: file.signal,

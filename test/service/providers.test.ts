@@ -137,6 +137,7 @@ describe("a node's providers", () => {
     await world.chain.advance(10);
     const short = await orderWhen(id, ({ reason }) => reason?.includes("3 not in AT or DE"));
     expect(short).to.include({ state: "degraded", copies: 0 });
+    expect((await project.ok("GET", `/v1/contents?id=${id}`)).items[0].reason).to.include("not in AT or DE");
     await label(1002, "AT");
     expect(providersIn(await stored(id))).to.deep.equal([1002]);
 
