@@ -48,9 +48,10 @@ export async function up(db: Kysely<unknown>): Promise<void> {
   `.execute(db);
 
   // Earlier uploads were made with the operator's token. Their times are moved apart where two share a millisecond.
+  // A CID has one size, whatever its shards, since what is released must equal what was charged.
   await sql`
     insert into contents (id, project_id, cid, size, created_at)
-    select id, 1, cid, size, max(at - step) over (order by id) + step
+    select id, 1, cid, first_value(size) over (partition by cid order by id), max(at - step) over (order by id) + step
     from (
       select id, cid, date_trunc('milliseconds', created_at) as at,
         row_number() over (order by id) * interval '1 millisecond' as step,

@@ -25,20 +25,21 @@ describe("a database from before there were projects", () => {
   before(async () => {
     ({ db, close } = await releasedDatabase(9));
     await sql`
-      insert into pieces (root, size, payload_size, content_root) values ('\\x01', 128, 100, 'a'), ('\\x02', 256, 200, 'b'), ('\\x03', 256, 150, 'b');
+      insert into pieces (root, size, payload_size, content_root) values ('\\x01', 128, 100, 'a'), ('\\x02', 256, 200, 'b'), ('\\x03', 256, 150, 'b'),
+        ('\\x04', 128, 80, 'a'), ('\\x05', 128, 79, 'a');
       insert into orders (source, cid, content_root, state, replicas, duration, shard_size, deadline, created_at) values
         ('upload', 'a', 'a', 'stored', 3, 1, 1, 1, '2026-01-01T00:00:00.0001Z'),
         ('chain', 'a', 'a', 'stored', 3, 1, 1, 1, '2026-01-01T00:00:00.0002Z'),
         ('upload', 'a', 'a', 'pinned', 0, 1, 1, 1, '2026-01-01T00:00:00.0003Z'),
         ('upload', 'b', 'b', 'failed', 1, 1, 1, 1, '2026-02-01T00:00:00Z');
-      insert into order_pieces (order_id, position, piece_id) values (1, 0, 1), (2, 0, 1), (3, 0, 1), (4, 0, 2), (4, 1, 3);
+      insert into order_pieces (order_id, position, piece_id) values (1, 0, 1), (2, 0, 1), (3, 0, 4), (3, 1, 5), (4, 0, 2), (4, 1, 3);
       insert into chain_events values (7, 1, '0x', '0x', 0, 0, 'Replicas', 'B', '{}'), (7, 0, '0x', '0x', 0, 0, 'Replicas', 'A', '{}');
     `.execute(db);
     await migrate(db, testLog);
   });
   after(() => close());
 
-  it("gives its uploads to the default project, under their IDs and at times that differ", async () => {
+  it("gives its uploads to the default project, under their IDs, at times that differ and at one size for each CID", async () => {
     const contents = await contentsOf(db, 1).orderBy("contents.id").execute();
     expect(
       contents.map(({ id, cid, size, state, createdAt }) => [id, cid, size, state, createdAt.toISOString()]),
