@@ -7,7 +7,7 @@ import { parsePieceCid, type Piece, type PieceCommitment, unpaddedSize } from ".
 import type { ByteRange } from "../../store/content/store.ts";
 import type { Database } from "../../store/database.ts";
 import type { OracleContext } from "../context.ts";
-import { damagedContentIn, damageReason } from "./records.ts";
+import { damagedContentIn, damagedPieces, damageReason } from "./records.ts";
 
 /** The bytes that a provider downloads for a deal. */
 export interface AggregateBytes {
@@ -50,6 +50,8 @@ export async function openAggregate(
     .$narrowType<{ size: number }>()
     .executeTakeFirst();
   if (!aggregate) return undefined;
+  const collected = damagedPieces(db, aggregate.id).where("disposal", "is not", null);
+  if (await collected.limit(1).executeTakeFirst()) return undefined;
   const damaged = await damagedContentIn(db, aggregate.id);
   if (damaged !== undefined) throw new HoldfastError("damaged-copy", damageReason(damaged));
 
@@ -78,6 +80,7 @@ export async function openSubPiece(
     .selectFrom("pieces")
     .select(["id", "damaged", "contentRoot", "payloadSize"])
     .where("root", "=", root)
+    .where("disposal", "is", null)
     .$if(size !== undefined, (query) => query.where("size", "=", size ?? 0).where("payloadSize", "=", payloadSize ?? 0))
     .executeTakeFirst();
   if (!piece) return undefined;

@@ -46,7 +46,7 @@ export async function unneededAmong(db: Database, pieces: Candidate[], terms: Ne
     )
     select id from piece where root_tail not in (select tail from named_on_chain)
       and piece_tail not in (select tail from named_on_chain)
-    except select spelling.id from spelling join contents on cid = spelling.name
+    except select spelling.id from spelling join contents on cid = spelling.name where size is not null
     except select spelling.id from spelling join contents on replaced_cid = spelling.name
     except select spelling.id from spelling join orders on cid = spelling.name where ${isLive}
     except select piece_id from order_pieces join orders on orders.id = order_id where piece_id = any(${ids}) and ${isLive}

@@ -60,7 +60,10 @@ function candidatesAfter(db: Database, after: number): Promise<Candidate[]> {
     .where("id", ">", after)
     .where("disposal", "is", null)
     .where(
-      sql<boolean>`(unneeded_since is not null or (select true from contents where cid = content_root limit 1) is null)`,
+      sql<boolean>`(
+        unneeded_since is not null
+        or (select true from contents where cid = content_root and contents.size is not null limit 1) is null
+      )`,
     )
     .orderBy("id")
     .limit(PIECES_PER_BATCH)

@@ -16,6 +16,7 @@ import { rejection, until } from "../support/helpers.ts";
 import { newProject, operatorOf } from "./support.ts";
 
 const NOTHING = { contents: 0, pieces: 0, blocks: 0, files: 0, bytes: 0, heldBack: null };
+const HEAD = { method: "HEAD" };
 const caller = { projectId: 1, keyId: null };
 
 describe("garbage collection, with no grace", () => {
@@ -58,13 +59,18 @@ describe("garbage collection, with no grace", () => {
     const dag = sampleDag(3, 1000, "dealt");
     const first = await project.upload(dag, { replicas: "1" });
     await project.reach(first.id, "stored");
+    const [shard] = (await project.ok("GET", `/v1/contents/${first.id}`)).orders[0].shards;
+    const statusOf = async ({ pieceCid }) => (await fetch(`${world.node.gateway}/piece/${pieceCid}`, HEAD)).status;
+    const served = () => Promise.all([shard, shard.aggregate].map(statusOf));
     await remove(first);
     expect(await collect()).to.include({ pieces: 1, blocks: 4 });
+    expect(await served()).to.deep.equal([404, 404]);
 
     const again = await project.upload(dag, { replicas: "1", duration: "400d" });
     await project.reach(again.id, "stored");
     expect(await collect()).to.deep.equal(NOTHING);
     await expectWhole(again, dag);
+    expect(await served()).to.deep.equal([200, 200]);
     await remove(again);
     expect(await collect()).to.include({ pieces: 1, blocks: 4 });
   });

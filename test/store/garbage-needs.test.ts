@@ -55,6 +55,9 @@ describe("what garbage collection keeps", () => {
     async "a project holds it, though its term is over"(pinned) {
       return remove("contents", await addHeld(db, pinned, { state: "ended" }));
     },
+    async "a project's pin of it has not failed"({ root }) {
+      return change("orders", await addHeld(db, { root, pieces: [] }, { state: "pinning" }), { state: "failed" });
+    },
     async "the pin that replaced it is being fetched"({ root }) {
       const content = await addHeld(db, elsewhere, { state: "pinning" }, { replacedCid: String(root) });
       return change("contents", content, { replacedCid: null });
@@ -146,7 +149,10 @@ describe("what garbage collection keeps", () => {
 
   it("knows a CID in either version", async () => {
     const { root } = await ingestFile(node.store, streamOf(seededBytes(MiB + 1)), { shardSize: SHARD_SIZE });
-    const content = await addHeld(db, { root: root.toV0(), pieces: [] }, { state: "failed" });
+    const content = await addHeld(db, { root: root.toV0(), pieces: [] }, { state: "pinning" });
+    expect(await drop(node)).to.equal(0);
+    await change("orders", content, { state: "failed" })();
+    await change("contents", content, { size: 1 })();
     expect(await drop(node)).to.equal(0);
     await remove("contents", content)();
     expect((await sweep(node)).pieces).to.equal(1);
