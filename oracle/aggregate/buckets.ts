@@ -4,6 +4,7 @@ import { indexCapacity, indexStart } from "../../formats/aggregate/index.ts";
 import { MAX_DEAL_EPOCHS, MIN_DEAL_EPOCHS } from "../../formats/deals/policy.ts";
 import { EPOCHS_PER_DAY } from "../../formats/units.ts";
 import type { Database } from "../../store/database.ts";
+import type { DealState } from "../../store/tables/deals.ts";
 import type { Tables } from "../../store/tables/index.ts";
 import { wake } from "../../store/tasks/schedule.ts";
 import { type Bounds, boundsOf, readBucket } from "../buckets/records.ts";
@@ -18,6 +19,10 @@ type Fill = Pick<Aggregate, "id" | "usedSize" | "pieceCount">;
 
 /** Orders whose terms differ by less than this share fillings. */
 const TERM_STEP = 30 * EPOCHS_PER_DAY;
+
+/** The deals that run on when their content is removed. */
+const ACCEPTED: DealState[] = ["proposed", "published", "entering", "active"];
+const FUNDED: DealState[] = ["approving", "offering", ...ACCEPTED];
 
 /** The length of the deals for an order. No deal may end more than the longest term from now. */
 export function dealTerm(duration: number, { startDelay }: OracleSettings): number {
@@ -40,18 +45,21 @@ export async function placePieces(context: OracleContext, order: Order, pieces: 
     if (!(await updateOrder(trx, order, { state: "dealing", reason: null }))) return;
     const bucket = await readBucket(trx, bucketId);
     const kind = { bucketId, namedProvider: bucket.provider, countries, replicas, term };
+    const changed: number[] = [];
     for (const piece of pieces) {
       const aggregateId =
         (await aggregateHolding(trx, piece, kind, indexer.headEpoch())) ??
-        (await addToFilling(trx, piece, kind, boundsOf(bucket, settings), settings));
+        (await addToFilling(trx, piece, kind, boundsOf(bucket, settings), settings, changed));
       await trx
         .updateTable("orderPieces")
         .set({ aggregateId })
         .where("orderId", "=", order.id)
         .where("position", "=", piece.position)
         .execute();
-      await wake(trx, TASK.aggregate, aggregateId);
+      changed.push(aggregateId);
     }
+    // All in one call, which locks the tasks in the order that everybody does.
+    await wake(trx, TASK.aggregate, changed);
   });
 }
 
@@ -63,6 +71,7 @@ async function aggregateHolding(
   epoch: number,
 ): Promise<number | undefined> {
   const { namedProvider, replicas, term } = kind;
+  const isMostOfIt = sql<boolean>`used_size <= ${2 * piece.size}`;
   const found = await trx
     .selectFrom("aggregates")
     .select("id")
@@ -71,12 +80,17 @@ async function aggregateHolding(
     .where("namedProvider", "is not distinct from", namedProvider)
     .where(sql<boolean>`coalesce(covered_until, ${epoch} + term) >= ${epoch + term}`)
     // More copies of a whole aggregate pay off only for a piece that is most of it, and that needs them as long.
-    .where(sql<boolean>`(replicas >= ${replicas} or (used_size <= ${2 * piece.size} and term = ${term}))`)
+    .where(sql<boolean>`(replicas >= ${replicas} or (${isMostOfIt} and term = ${term}))`)
     // Pieces that were collected count as damaged too.
     .where((eb) => eb.not(eb.exists(damagedPieces(trx, eb.ref("aggregates.id")))))
-    // One that everybody has left is worth no new deal, but those that it has are paid for.
+    // One that everybody has left is worth new deals only to a piece that is most of it. Those that it has are paid for.
     .where((eb) =>
-      eb.or([eb("state", "!=", "closed"), eb.exists(liveOrders(trx, eb.ref("aggregates.id"))), hasCopies(replicas)]),
+      eb.or([
+        eb("state", "!=", "closed"),
+        eb.exists(liveOrders(trx, eb.ref("aggregates.id"))),
+        hasDeals(replicas, ACCEPTED),
+        eb.and([isMostOfIt, hasDeals(1, FUNDED)]),
+      ]),
     )
     .$if(kind.countries.length > 0, (query) => query.where((eb) => eb.not(hasCopyAbroad(eb))))
     .orderBy("id", "desc")
@@ -88,10 +102,10 @@ function hasBucketAndCountries({ bucketId, countries }: Kind): Expression<SqlBoo
   return sql`coalesce(bucket_id, 0) = ${bucketId ?? 0} and countries = ${countries}::text[]`;
 }
 
-function hasCopies(count: number): Expression<SqlBool> {
+function hasDeals(count: number, states: DealState[]): Expression<SqlBool> {
   return sql`${count} <= (
     select count(distinct owner) from deals
-    where aggregate_id = aggregates.id and deals.state in ('published', 'entering', 'active')
+    where aggregate_id = aggregates.id and deals.state = any(${states}::text[])
   )`;
 }
 
@@ -108,12 +122,14 @@ function hasCopyAbroad(eb: ExpressionBuilder<Tables, "aggregates">): Expression<
   );
 }
 
+/** A filling that has no room for the piece becomes full, and is added to `changed`. */
 async function addToFilling(
   trx: Database,
   { pieceId, size }: OrderPiece,
   kind: Kind,
   bounds: Bounds,
   { maxAggregateSize }: OracleSettings,
+  changed: number[],
 ): Promise<number> {
   let filling = await trx
     .selectFrom("aggregates")
@@ -128,7 +144,7 @@ async function addToFilling(
     usedSize + size <= indexStart(maxAggregateSize) && pieceCount < indexCapacity(maxAggregateSize);
   if (filling && !hasRoom(filling)) {
     await trx.updateTable("aggregates").set({ state: "full" }).where("id", "=", filling.id).execute();
-    await wake(trx, TASK.aggregate, filling.id);
+    changed.push(filling.id);
     filling = undefined;
   }
   filling ??= await trx

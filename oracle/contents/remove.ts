@@ -13,14 +13,16 @@ export async function removeContent(trx: Database, projectId: number, ref: Conte
   await lockProject(trx, projectId);
   const removed = await whereRef(contentsOf(trx, projectId), ref).orderBy("contents.id").execute();
   if (removed.length === 0) throw noContent(ref);
+  const aggregateIds: number[] = [];
   for (const { id, cid, size } of removed) {
     if (cid !== null && size !== null) await release(trx, projectId, { id, cid, size });
     await trx.deleteFrom("contents").where("id", "=", id).execute();
     const ended = { state: "ended", reason: "It was removed.", wanted: 0, warning: null } as const;
     await trx.updateTable("orders").set(ended).where("id", "=", id).execute();
     const placed = await trx.selectFrom("orderPieces").select("aggregateId").where("orderId", "=", id).execute();
-    const aggregateIds = placed.flatMap(({ aggregateId }) => aggregateId ?? []);
-    await wake(trx, TASK.aggregate, aggregateIds);
+    aggregateIds.push(...placed.flatMap(({ aggregateId }) => aggregateId ?? []));
   }
+  // Last, since the order stage holds an order while it waits for these tasks.
+  await wake(trx, TASK.aggregate, aggregateIds);
   return removed;
 }
