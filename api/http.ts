@@ -56,6 +56,7 @@ const PREFLIGHT_HEADERS = {
 /** Room for the longest CID or name in a path, with every character escaped. */
 const MAX_PARAMETER_LENGTH = 4096;
 const MAX_JSON_BYTES = 4 * 1024 ** 2;
+const LONGEST_BODY_MS = 5 * 60_000;
 
 /** A server whose every failure is `{ error: { code, message } }`. */
 export function createServer(log: FastifyBaseLogger): FastifyInstance {
@@ -71,12 +72,28 @@ export function createServer(log: FastifyBaseLogger): FastifyInstance {
     throw new HoldfastError("not-found", "There is no such route.");
   });
   server.setErrorHandler(answerFailure);
+  dropSlowBodies(server);
   const parseJson = server.getDefaultJsonParser("error", "error");
   // Many clients name the type on every call, with a body or without.
   server.addContentTypeParser("application/json", { parseAs: "string" }, (request, body: string, done) =>
     body === "" ? done(null) : parseJson(request, body, done),
   );
   return server;
+}
+
+/** Only those that are read whole before their routes run. An upload may take hours, so the server has no time limit. */
+function dropSlowBodies(server: FastifyInstance): void {
+  const timers = new WeakMap<FastifyRequest, NodeJS.Timeout>();
+  server.addHook("preParsing", (request, reply, payload, done) => {
+    const timer = setTimeout(() => request.raw.destroy(), LONGEST_BODY_MS).unref();
+    timers.set(request, timer);
+    reply.raw.once("close", () => clearTimeout(timer));
+    done(null, payload);
+  });
+  server.addHook("preValidation", (request, _reply, done) => {
+    clearTimeout(timers.get(request));
+    done();
+  });
 }
 
 function answerFailure(error: FastifyError, request: FastifyRequest, reply: FastifyReply): void {

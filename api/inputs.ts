@@ -5,6 +5,7 @@ import { parseActorId, parseWallet } from "../formats/address.ts";
 import { parseCid } from "../formats/cid.ts";
 import { parseContentRef } from "../formats/content-ref.ts";
 import { HoldfastError } from "../formats/errors.ts";
+import { quote } from "../formats/quote.ts";
 import { parseBytes, parseEpochs, parseMillis } from "../formats/units.ts";
 
 export const MAX_NAME_LENGTH = 255;
@@ -43,6 +44,11 @@ export function amount<Value>(parse: (text: string) => Value): z.ZodType<Value, 
   return z.union([z.string(), z.number()]).transform((value, context) => attempt(parse)(String(value), context));
 }
 
+/** Not coerced, which would read null and empty text as zero. */
+export const count = amount((text) => {
+  if (/^\d+$/.test(text.trim())) return Number(text);
+  throw new HoldfastError("invalid-argument", `${quote(text)} is not a whole number.`);
+});
 export const cid = parsed(parseCid);
 export const wallet = parsed(parseWallet);
 export const actorId = amount(parseActorId).describe("Such as f01002.");

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { MAX_DURATION, MAX_REPLICAS } from "../client/limits.ts";
 import { parseCountries } from "../formats/country.ts";
-import { bytes, epochs, parsed, slug } from "./inputs.ts";
+import { bytes, count, epochs, parsed, slug } from "./inputs.ts";
 
 const span = epochs.pipe(z.number().int().min(1).max(MAX_DURATION));
 const threshold = epochs.pipe(z.number().int().min(0).max(MAX_DURATION));
@@ -14,7 +14,7 @@ export const countries = z
 
 /** How content is to be kept. Every route that adds some takes these, and they parse into `AskedTerms`. */
 export const terms = z.object({
-  replicas: z.coerce.number().int().min(0).max(MAX_REPLICAS).optional().describe("3 by default; 0 makes no deals."),
+  replicas: count.pipe(z.number().max(MAX_REPLICAS)).optional().describe("3 by default; 0 makes no deals."),
   duration: span.optional().describe("Epochs, or a time such as 2y; 180 days by default."),
   repairThreshold: threshold.optional().describe("Replace a copy that is faulty for longer than this."),
   renewThreshold: threshold.optional().describe("Renew a deal this long before its end."),

@@ -8,6 +8,10 @@ import { modernNode } from "./modern-node.js";
 
 const main = new URL("../dist/cli/main.js", import.meta.url);
 const node = modernNode();
+const args = process.argv.slice(2);
+// V8 would let a long-running node's young objects take 128 MiB, for no gain in speed. Only a flag can set this.
+const flags = args.includes("dev") || args.includes("serve") ? ["--max-semi-space-size=16"] : [];
+const command = [...flags, fileURLToPath(main), ...args];
 
 if (!existsSync(main) || !node) {
   console.error(
@@ -17,10 +21,11 @@ if (!existsSync(main) || !node) {
   );
   process.exitCode = 1;
 } else if (node === process.execPath) {
+  if (flags.length > 0) process.execve?.(node, [node, ...process.execArgv, ...command], process.env);
   await import(main.href);
 } else {
   // The channel carries nothing. It closes when this process is killed, which tells the child to stop.
-  const child = spawn(node, [fileURLToPath(main), ...process.argv.slice(2)], {
+  const child = spawn(node, command, {
     stdio: ["inherit", "inherit", "inherit", "ipc"],
   });
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => child.kill(signal));

@@ -128,7 +128,7 @@ function addContentCommands(program: Command, run: Run): void {
   program
     .command("get")
     .description("fetch content from the node, or else from its providers")
-    .addArgument(cid())
+    .addArgument(contentArgument())
     .requiredOption("-o, --output <PATH>", "where to put it; must not exist")
     .option("--car", "write the canonical CAR, not files")
     .option("--from-providers", "pass over the node's own copy")

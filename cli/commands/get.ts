@@ -5,6 +5,8 @@ import type { CID } from "multiformats/cid";
 import { actorName } from "../../chain/networks.ts";
 import { readCar } from "../../formats/car/read.ts";
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
+import { parseCid } from "../../formats/cid.ts";
+import type { ContentRef } from "../../formats/content-ref.ts";
 import type { Block } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { explained, pathError } from "../../formats/node/file-errors.ts";
@@ -16,6 +18,7 @@ import { findHolders, retrieverFor } from "../holders.ts";
 import type { Invocation } from "../invocation.ts";
 import { openSession, type Session } from "../session.ts";
 import { BlockSpool } from "../spool.ts";
+import { knownContent } from "./status.ts";
 
 export interface GetFlags {
   output: string;
@@ -31,10 +34,18 @@ export interface Fetched {
   from: string[];
 }
 
-export async function get(invocation: Invocation, cid: CID, flags: GetFlags): Promise<void> {
-  const fetched = await fetchContent(invocation, await openSession(invocation), cid, flags);
+export async function get(invocation: Invocation, ref: ContentRef, flags: GetFlags): Promise<void> {
+  const session = await openSession(invocation);
+  const cid = typeof ref === "number" ? await cidOf(session, ref) : ref;
+  const fetched = await fetchContent(invocation, session, cid, flags);
   const from = fetched.from.map((source) => (source === "node" ? "the node" : source)).join(", ");
   invocation.terminal.result(fetched, [`Wrote ${formatBytes(fetched.bytes)} from ${from} to ${fetched.path}`]);
+}
+
+async function cidOf({ node }: Session, id: number): Promise<CID> {
+  const { cid } = await knownContent(node, id);
+  if (cid === "") throw new HoldfastError("not-found", `Content ${id} has no CID yet.`);
+  return parseCid(cid);
 }
 
 /** Nothing appears at the output until every block has come and matched its hash. */

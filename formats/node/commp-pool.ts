@@ -28,8 +28,8 @@ interface Thread {
   jobs: PromiseWithResolvers<Uint8Array>[];
 }
 
-// One main thread cannot feed more than this.
-const MAX_THREADS = 8;
+// One main thread cannot feed more than this, and each takes some 20 MiB.
+const MAX_THREADS = 4;
 // Enough to keep a thread busy while the main thread does something else.
 const JOBS_PER_THREAD = 4;
 const WORKER_URL = new URL(`./commp-worker${extname(fileURLToPath(import.meta.url))}`, import.meta.url);

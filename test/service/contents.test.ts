@@ -1,5 +1,7 @@
+import { join } from "node:path";
 import { expect } from "chai";
 import { carOf, sampleDag } from "../store/support.ts";
+import { scratchFolder } from "../support/helpers.ts";
 import { newProject, operatorOf, sharedWorld } from "./support.ts";
 
 describe("a project's contents", () => {
@@ -51,12 +53,20 @@ describe("a project's contents", () => {
     expect(order).to.include({ duration: 2 * 365 * 2880, repairThreshold: 5760, renewThreshold: 5760 });
   });
 
+  it("does not take an empty number of replicas for none", async () => {
+    const project = await newProject(world);
+    expect(await project.refused(400, "POST", "/v1/uploads/file?replicas=", { body: "a" })).to.include("replicas");
+    expect(await project.refused(400, "POST", "/v1/upload-urls", { json: { replicas: null } })).to.include("replicas");
+  });
+
   it("has commands", async () => {
     const project = await newProject(world);
     const { id, cid } = await project.upload(sampleDag(1, 10, "commands"));
     await project.cli.json(["rename", id, "año 2026"]);
     expect((await project.cli.run(["ls", "--cid", cid])).stdout).to.match(new RegExp(`${cid} +pinned .* año 2026`));
     expect(await project.cli.json(["status", id])).to.include({ cid, state: "pinned" });
+    const output = join(scratchFolder(), "by ID.car");
+    expect(await project.cli.json(["get", id, "--car", "-o", output])).to.include({ cid, path: output });
     expect(await project.cli.json(["rm", cid])).to.deep.equal({ removed: [id] });
     expect(await project.cli.refusal(["rm", id])).to.equal(`The project has no content ${id}.`);
   });
