@@ -72,7 +72,7 @@ export function addContentRoutes(routes: Routes, context: OracleContext): void {
       const [order] = await ordersFor(db, ref, scopeOf(request));
       // What a job has downloaded is on the node before it has an order.
       const unordered = scopeOf(request) === undefined && typeof ref !== "number" ? ref.toString() : undefined;
-      const root = order ? (order.contentRoot ?? order.cid) : unordered;
+      const root = order?.contentRoot ?? (order?.source === "chain" ? order.cid : unordered);
       const whole = found(root && (await isLocal(db, root)) ? root : undefined, `whole copy of ${ref.toString()}`);
       return sendStream(reply, 200, { "content-type": CAR }, store.readCar(parseCid(whole), whileConnected(reply)));
     },

@@ -107,7 +107,8 @@ async function openContent(
     .values({ source: "upload", state: "queued", cid: source.cid ?? "", deadline, ...terms })
     .returning("id")
     .executeTakeFirstOrThrow();
-  const replacedCid = replaced && (await cidWithBlocks(trx, replaced.id));
+  // Not passed on from pin to pin, or bytes could be kept outside the quota for good.
+  const replacedCid = replaced?.size == null ? null : replaced.cid;
   await trx
     .insertInto("contents")
     .values({ id, projectId, keyId, name, meta: JSON.stringify(meta), replacedCid, createdAt, ...source })
@@ -115,11 +116,4 @@ async function openContent(
   await submission.alongside?.(trx, id);
   if (replaced) await removeContent(trx, projectId, replaced.id);
   return id;
-}
-
-/** Content that is not pinned yet has none of its own, but may be keeping those of what it replaced. */
-async function cidWithBlocks(trx: Database, id: number): Promise<string | null> {
-  const content = trx.selectFrom("contents").select(["cid", "replacedCid"]).where("id", "=", id);
-  const { cid, replacedCid } = await content.executeTakeFirstOrThrow();
-  return replacedCid ?? cid;
 }

@@ -6,6 +6,8 @@ import { finishInBackground } from "./finish.ts";
 
 /** An upload that began in its URL's time may go on this long after it. */
 const URL_KEPT_MS = 24 * 3600_000;
+/** Whatever else is in the folder is not the node's to remove. */
+const UPLOAD_ID = /^[0-9a-f]{32}$/;
 
 /** Drops the resumable uploads and pre-signed URLs whose time is up, and sees to what a crash has left. */
 export async function expireUploads(context: OracleContext): Promise<void> {
@@ -24,9 +26,7 @@ export async function expireUploads(context: OracleContext): Promise<void> {
   });
   const unfinished = await db.selectFrom("uploads").select("id").where("state", "in", ["open", "finishing"]).execute();
   const needed = new Set(unfinished.map(({ id }) => id));
-  // The folder may be a disk of its own.
-  needed.add("lost+found");
-  for (const name of folders) if (!needed.has(name)) await removeFolder(context, name);
+  for (const name of folders) if (UPLOAD_ID.test(name) && !needed.has(name)) await removeFolder(context, name);
 
   const whole = await db.selectFrom("uploads").selectAll().where("state", "=", "finishing").execute();
   for (const upload of whole) finishInBackground(context, upload);

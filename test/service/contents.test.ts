@@ -29,6 +29,15 @@ describe("a project's contents", () => {
     expect((await first.ok("GET", "/v1/project")).usedBytes).to.equal(0);
   });
 
+  it("gives no CAR to a project whose pin of another's content has failed", async () => {
+    const dag = sampleDag(1, 1000, "not mine");
+    await (await newProject(world)).upload(dag);
+    const poor = await newProject(world, { quota: 1 });
+    const { requestid } = await poor.ok("POST", "/pinning/pins", { json: { cid: String(dag.root) } });
+    expect((await poor.reach(requestid, "failed")).reason).to.include("quota");
+    await poor.refused(404, "GET", `/v1/contents/${dag.root}/car`);
+  });
+
   it("lists them in pages, by a part of the name in which no character is a wildcard", async () => {
     const project = await newProject(world);
     const names = ["100% Żółw.txt", "1000 turtles", "a_b", "axb", "'; --\\"];

@@ -224,9 +224,11 @@ describe("resumable uploads", () => {
     const orphan = join(context.uploadsDir, "0".repeat(32));
     mkdirSync(orphan);
     writeFileSync(join(orphan, "part"), "x");
+    const operators = join(context.uploadsDir, "notes.txt");
+    writeFileSync(operators, "x");
 
     await expireUploads(context);
-    expect([old.folder, orphan, fresh.folder].map(existsSync)).to.deep.equal([false, false, true]);
+    expect([old.folder, orphan, fresh.folder, operators].map(existsSync)).to.deep.equal([false, false, true, true]);
     await project.refused(404, "GET", old.path);
     await project.ok("PATCH", fresh.path, { body: "cde", headers: at(2) });
   });
