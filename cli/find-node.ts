@@ -1,3 +1,4 @@
+import { KEY_PREFIX } from "../client/limits.ts";
 import { NodeApi } from "../client/node-api.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type { GlobalOptions } from "./invocation.ts";
@@ -14,17 +15,22 @@ export async function findNode({ api, token, dir, project }: GlobalOptions): Pro
   if (api !== undefined) {
     if (!token?.trim())
       throw new HoldfastError("no-token", "--api needs --token, the node's token or a project's key.");
-    // A header with a line break in it would fail with the token in the message.
-    if (/[^!-~]/.test(token.trim()))
-      throw new HoldfastError("invalid-token", "The token has characters that no token has.");
-    return new NodeApi({ api, token: token.trim(), project });
+    return new NodeApi({ api, token: sendable(token), project });
   }
   const path = dataDirectory(dir);
   const address = await announcedNode(path).catch(() => undefined);
-  const node = address && new NodeApi({ ...address, project });
+  // Whoever gives a project's key does not mean to act as the operator.
+  const key = token?.trim().startsWith(KEY_PREFIX) && { token: sendable(token) };
+  const node = address && new NodeApi({ ...address, ...key, project });
   if (node && (await node.health().catch(() => undefined))) return node;
   throw new HoldfastError(
     "no-node",
     `No node is running in ${path}; start one with \`holdfast dev\`, or give --api and --token.`,
   );
+}
+
+/** A header with a line break in it would fail with the token in the message. */
+function sendable(token: string): string {
+  if (!/[^!-~]/.test(token.trim())) return token.trim();
+  throw new HoldfastError("invalid-token", "The token has characters that no token has.");
 }

@@ -23,3 +23,6 @@ export const PROVIDER_SORTS = ["ping", "price", "uptime", "deals", "id"] as cons
 export type ProviderSort = (typeof PROVIDER_SORTS)[number];
 /** How far back a provider's uptime looks. */
 export const UPTIME_DAYS = 7;
+
+/** Tells a project's key from the node's token, also to secret scanners. */
+export const KEY_PREFIX = "hf_";

@@ -1,5 +1,6 @@
 import { hash, randomBytes } from "node:crypto";
 import { type Selectable, sql } from "kysely";
+import { KEY_PREFIX } from "../../client/limits.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../../store/database.ts";
 import type { KeyTable } from "../../store/tables/projects.ts";
@@ -15,18 +16,13 @@ export interface Caller {
 
 export type KeyTerms = Pick<Key, "projectId" | "label" | "access" | "expiresAt" | "maxUses" | "maxBytes">;
 
-/** The prefix lets secret scanners know it. */
-export function newToken(): string {
-  return `hf_${randomBytes(32).toString("hex")}`;
-}
-
 export function hashToken(token: string): Buffer {
   return hash("sha256", token, "buffer");
 }
 
 /** The token is given out here, and never again. */
 export async function createKey(db: Database, terms: KeyTerms): Promise<{ key: Key; token: string }> {
-  const token = newToken();
+  const token = KEY_PREFIX + randomBytes(32).toString("hex");
   const values = { ...terms, hash: hashToken(token) };
   return { key: await db.insertInto("keys").values(values).returningAll().executeTakeFirstOrThrow(), token };
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect } from "chai";
 import { sql } from "kysely";
+import { json } from "../cli/support.ts";
 import { carOf, sampleDag } from "../store/support.ts";
 import { until } from "../support/helpers.ts";
 import { clientOf, newProject, operatorOf, sharedWorld } from "./support.ts";
@@ -116,8 +117,9 @@ describe("projects and keys", () => {
     expect(Math.round((Date.parse(key.expiresAt) - Date.parse(key.createdAt)) / 30_000)).to.equal(5);
     expect(await cli.json(["project", "quota", "photos", "none"])).to.include({ quota: null });
     expect(await clientOf(world, key.token).cli.json(["project", "show"])).to.include({ name: "photos" });
+    expect(await json(["project", "show", "--dir", world.dir, "--token", key.token])).to.include({ name: "photos" });
     expect((await cli.run(["project", "ls", "--limit", 200])).stdout).to.match(/photos +0 B +none/);
     await cli.json(["key", "revoke", key.id]);
-    expect((await cli.run(["key", "ls", "--project", "photos"])).stdout).to.match(/read +revoked +1 of 5/);
+    expect((await cli.run(["key", "ls", "--project", "photos"])).stdout).to.match(/read +revoked +2 of 5/);
   });
 });
