@@ -9,8 +9,9 @@ import { modernNode } from "./modern-node.js";
 const main = new URL("../dist/cli/main.js", import.meta.url);
 const node = modernNode();
 const args = process.argv.slice(2);
-// V8 would let a long-running node's young objects take 128 MiB, for no gain in speed. Only a flag can set this.
-const flags = args.includes("dev") || args.includes("serve") ? ["--max-semi-space-size=16"] : [];
+// On a large machine V8 would give a node's young objects 128 MiB, and let the others grow fourfold between collections.
+const THRIFTY = ["--max-semi-space-size=16", "--heap-growing-percent=50"];
+const flags = args.includes("dev") || args.includes("serve") ? THRIFTY : [];
 const command = [...flags, fileURLToPath(main), ...args];
 
 if (!existsSync(main) || !node) {

@@ -15,6 +15,7 @@ import {
 import { buildFile } from "../../formats/unixfs/file.ts";
 import { type Build, buildNode, type Link, PROFILE, type Profile } from "../../formats/unixfs/nodes.ts";
 import type { TreeNode } from "../../formats/unixfs/tree.ts";
+import { cidOfKey, keyOf } from "../../store/content/keys.ts";
 import type { ContentStore } from "../../store/content/store.ts";
 import { ingestBlocks, type IngestOptions, type Pinned } from "../pin/ingest.ts";
 import { checkSize, type SizeLimits } from "../pin/limits.ts";
@@ -48,7 +49,13 @@ export const MAX_PATH_BYTES = 4096;
 /** All paths together, since they are held until the end. */
 const MAX_TOTAL_PATH_BYTES = 48 * 1024 ** 2;
 
-type Folder = Map<string, Folder | Link>;
+/** A link, in a fraction of the memory that it takes with a CID. */
+interface HeldLink {
+  cidKey: string;
+  dagSize: number;
+}
+
+type Folder = Map<string, Folder | HeldLink>;
 
 /** The folder builders carry a child's node for their caller, and ours have links already. */
 const BUILT: TreeNode = { type: "directory", entries: () => [] };
@@ -87,7 +94,7 @@ export async function* folderBlocks(
     const { cid, dagSize } = yield* entry.type === "file"
       ? buildFile({ type: "file", size: () => NaN, content: () => counted(entry.content) }, profile, sha256)
       : buildNode(new UnixFS({ type: "symlink", data: entry.target }), [], sha256);
-    folder.set(name, { cid, dagSize });
+    folder.set(name, held({ cid, dagSize }));
     onBuilt?.({ path, type: entry.type, cid, dagSize });
   }
 
@@ -99,14 +106,23 @@ export async function* folderBlocks(
 
 async function* buildFolder(folder: Folder, path: string, options: FolderOptions): Build {
   for (const [name, child] of folder) {
-    if (child instanceof Map) folder.set(name, yield* buildFolder(child, path ? `${path}/${name}` : name, options));
+    if (child instanceof Map)
+      folder.set(name, held(yield* buildFolder(child, path ? `${path}/${name}` : name, options)));
   }
-  const linkOf = ({ name }: { name: string }): Link => folder.get(name) as Link;
+  const heldOf = ({ name }: { name: string }): HeldLink => folder.get(name) as HeldLink;
+  const linkOf = (child: { name: string }): Link => ({
+    cid: cidOfKey(heldOf(child).cidKey),
+    dagSize: heldOf(child).dagSize,
+  });
   const children = sortedChildren(Array.from(folder.keys(), (name) => ({ name, node: BUILT })));
-  const isLarge = flatBlockSize(children, (child) => linkOf(child).dagSize) > (options.profile ?? PROFILE).shardAbove;
+  const isLarge = flatBlockSize(children, (child) => heldOf(child).dagSize) > (options.profile ?? PROFILE).shardAbove;
   const link = yield* (isLarge ? buildShardedDirectory : buildFlatDirectory)(children, linkOf, sha256);
   options.onBuilt?.({ path, type: "directory", ...link });
   return link;
+}
+
+function held({ cid, dagSize }: Link): HeldLink {
+  return { cidKey: keyOf(cid.bytes), dagSize };
 }
 
 /** The names so far. It refuses a path before any of the entry's bytes are read. */
