@@ -26,3 +26,8 @@ export function hiddenFlag(): Option {
 export function contentArgument(): Argument {
   return new Argument("<ID|CID>").argParser(parseContentRef);
 }
+
+/** For a flag that may be repeated. */
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value.trim()];
+}

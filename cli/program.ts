@@ -16,7 +16,7 @@ import { addPinCommands } from "./commands/pin-program.ts";
 import { addProjectCommands } from "./commands/project-program.ts";
 import { addStatsCommands } from "./commands/stats-program.ts";
 import { addUploadCommands } from "./commands/upload-program.ts";
-import { contentArgument, flag, hiddenFlag, type Loader, readEpochs, type Run } from "./flags.ts";
+import { collect, contentArgument, flag, hiddenFlag, type Loader, readEpochs, type Run } from "./flags.ts";
 import type { GlobalOptions } from "./invocation.ts";
 import { Terminal } from "./terminal.ts";
 
@@ -186,8 +186,4 @@ function addDevnetCommands(program: Command, run: Run): void {
 
 function replicasFlag(): Option {
   return flag("--replicas <N>", "how many copies", wholeNumber(1, MAX_REPLICAS)).default(DEFAULT_REPLICAS);
-}
-
-function collect(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value.trim()];
 }

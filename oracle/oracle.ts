@@ -29,7 +29,7 @@ import { startPinSources } from "./pin/sources.ts";
 import { createPinning, PINS_AT_ONCE } from "./pin/stage.ts";
 import { createSurvey, SURVEY } from "./providers/survey.ts";
 import { reportDeal } from "./report/stage.ts";
-import type { OracleSettings } from "./settings.ts";
+import { type OracleSettings, originPolicy } from "./settings.ts";
 
 export interface OracleOptions {
   db: Database;
@@ -65,7 +65,7 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
   const providerPolicy = { allowPublic, allowPrivate: settings.privateProviders };
   const host = keep(await createHost({ policy: providerPolicy }));
   const http = starting.adopt(createHttpClient(providerPolicy), (client) => client.close());
-  const policy = { allowPublic, allowPrivate: settings.privateOrigins };
+  const policy = originPolicy(settings);
   const { gateways, listen } = settings;
   const sources = keep(await startPinSources({ store, policy, gateways, privateKey: peerKey, listen, log }));
   const indexer = keep(

@@ -1,5 +1,6 @@
 import type { Address } from "viem";
 import type { Prices } from "../client/pricing.ts";
+import type { AddressPolicy } from "./network/guard.ts";
 
 /** Which requests on chain the oracle serves. */
 export interface PolicySettings extends Prices {
@@ -105,4 +106,9 @@ export interface OracleSettings
     ServiceSettings {
   /** Whether the node may connect to the internet at all. */
   publicHosts: boolean;
+}
+
+/** For the addresses that requests and projects name. */
+export function originPolicy({ publicHosts, privateOrigins }: OracleSettings): AddressPolicy {
+  return { allowPublic: publicHosts, allowPrivate: privateOrigins };
 }

@@ -21,6 +21,8 @@ export async function rename(invocation: Invocation, ref: ContentRef, name: stri
 
 export async function remove(invocation: Invocation, ref: ContentRef): Promise<void> {
   const node = await findNode(invocation);
-  const reply = await node.call<{ removed: number[] }>("DELETE", `/v1/contents/${ref.toString()}`);
+  const reply = await node.call<{ removed: number[] }>("DELETE", `/v1/contents/${ref.toString()}`, {
+    signal: invocation.signal,
+  });
   invocation.terminal.result(reply, [`Removed content ${reply.removed.join(", ")}.`]);
 }

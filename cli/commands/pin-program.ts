@@ -3,7 +3,7 @@ import { parseCid } from "../../formats/cid.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { quote } from "../../formats/quote.ts";
 import { listOf, oneOf, wholeNumber } from "../arguments.ts";
-import { flag, type Run } from "../flags.ts";
+import { collect, contentArgument, flag, type Run } from "../flags.ts";
 import { withTermFlags } from "../term-flags.ts";
 
 export function addPinCommands(program: Command, run: Run): void {
@@ -39,12 +39,8 @@ export function addPinCommands(program: Command, run: Run): void {
   pin
     .command("rm")
     .description("remove a pin; a CID removes each of the project's contents that has it")
-    .argument("<ID|CID>")
-    .action(run(async () => (await load()).remove));
-}
-
-function collect(value: string, earlier: string[] = []): string[] {
-  return [...earlier, value.trim()];
+    .addArgument(contentArgument())
+    .action(run(async () => (await import("./contents.ts")).remove));
 }
 
 function collectMeta(text: string, earlier: Record<string, string> = {}): Record<string, string> {

@@ -2,7 +2,6 @@ import type { CID } from "multiformats/cid";
 import type { ContentRecord } from "../../client/content-schemas.ts";
 import { type CallOptions, type NodeApi, queryOf } from "../../client/node-api.ts";
 import type { NameMatch, PinResults, PinState, PinStatus } from "../../client/pin-schemas.ts";
-import { parseCid } from "../../formats/cid.ts";
 import { showAdded } from "../await-content.ts";
 import { findNode } from "../find-node.ts";
 import type { Invocation } from "../invocation.ts";
@@ -46,13 +45,6 @@ export async function list(invocation: Invocation, flags: ListFlags): Promise<vo
   const query = { cid, name, match, status, meta: meta && JSON.stringify(meta), before, after, limit };
   const page = await callPins<PinResults>(await findNode(invocation), "", { query, signal: invocation.signal });
   invocation.terminal.result(page, pinLines(page));
-}
-
-export async function remove(invocation: Invocation, given: string): Promise<void> {
-  const ref = /^\d+$/.test(given.trim()) ? given.trim() : parseCid(given).toString();
-  const node = await findNode(invocation);
-  const result = await node.call<{ removed: number[] }>("DELETE", `/v1/contents/${ref}`, { signal: invocation.signal });
-  invocation.terminal.result(result, [`Removed ${result.removed.join(", ")}.`]);
 }
 
 function pinLines({ count, results }: PinResults): string[] {

@@ -10,6 +10,7 @@ import { TIME_TO_SERVE } from "../orders/records.ts";
 import type { Caller } from "../projects/keys.ts";
 import { lockProject } from "../projects/projects.ts";
 import { type Room, roomFor } from "../projects/room.ts";
+import { originPolicy } from "../settings.ts";
 import { markContentPinned, type Pin, pinWithin } from "./pinned.ts";
 import { type Content, contentsOf, findContent } from "./records.ts";
 import { removeContent } from "./remove.ts";
@@ -72,8 +73,7 @@ function checkRemote({ settings }: OracleContext, remote: Remote): void {
     return;
   }
   const url = URL.parse(remote.url);
-  const policy = { allowPublic: settings.publicHosts, allowPrivate: settings.privateOrigins };
-  const refusal = url ? urlRefusal(url, policy) : "it is not a URL";
+  const refusal = url ? urlRefusal(url, originPolicy(settings)) : "it is not a URL";
   if (refusal) throw new HoldfastError("invalid-url", `The URL is refused: ${refusal}.`);
 }
 

@@ -2,6 +2,7 @@ import type { CID } from "multiformats/cid";
 import { addRemote, type Submission } from "../contents/add.ts";
 import type { OracleContext } from "../context.ts";
 import { bestOrigins } from "../pin/sources.ts";
+import { originPolicy } from "../settings.ts";
 import type { PinRecord } from "./records.ts";
 
 export interface PinRequest {
@@ -16,8 +17,7 @@ export async function addPin(
   submission: Omit<Submission, "name" | "meta">,
   { cid, name, origins, meta }: PinRequest,
 ): Promise<PinRecord> {
-  const { publicHosts: allowPublic, privateOrigins: allowPrivate } = context.settings;
-  const remote = { cid, origins: bestOrigins(origins ?? [], { allowPublic, allowPrivate }) };
+  const remote = { cid, origins: bestOrigins(origins ?? [], originPolicy(context.settings)) };
   const content = await addRemote(context, { ...submission, name: name ?? "", meta: meta ?? {} }, remote);
   return { ...content, status: "queued" };
 }
