@@ -74,6 +74,7 @@ export function addContentRoutes(routes: Routes, context: OracleContext): void {
       const unordered = scopeOf(request) === undefined && typeof ref !== "number" ? ref.toString() : undefined;
       const root = order?.contentRoot ?? (order?.source === "chain" ? order.cid : unordered);
       const whole = found(root && (await isLocal(db, root)) ? root : undefined, `whole copy of ${ref.toString()}`);
+      await context.denyList.checkContent(parseCid(whole));
       return sendStream(reply, 200, { "content-type": CAR }, store.readCar(parseCid(whole), whileConnected(reply)));
     },
   );

@@ -39,12 +39,14 @@ const STATUS_BY_CODE: Record<string, number> = {
   "not-found": 404,
   conflict: 409,
   gone: 410,
+  denied: 410,
   "damaged-copy": 410,
   "too-large": 413,
   "over-quota": 413,
   "unsupported-type": 415,
   "rate-limited": 429,
   "write-discarded": 503,
+  "retrieval-failed": 504,
   "disk-full": 507,
 };
 const PREFLIGHT_HEADERS = {

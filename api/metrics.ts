@@ -15,7 +15,7 @@ let processRegistry: Registry | undefined;
 
 export function addMetrics(routes: Routes, context: OracleContext): void {
   if (!processRegistry) collectDefaultMetrics({ register: (processRegistry = new Registry()) });
-  const lasting = [processRegistry, watchRequests(routes)];
+  const lasting = [processRegistry, watchRequests(routes), context.retrieval.metrics.registry];
   const readDatabase = cachedReadings(context);
   const schema = { summary: "Metrics in Prometheus's text format", produces: ["text/plain"] };
   routes.get(

@@ -10,6 +10,7 @@ import { addChainRoutes } from "./chain.ts";
 import { addCollectionRoutes } from "./collections/routes.ts";
 import { addContentRoutes } from "./contents.ts";
 import { addDaoRoutes } from "./daos.ts";
+import { addDenyRoutes } from "./deny.ts";
 import { addDirectoryRoutes } from "./directories.ts";
 import { addEstuaryRoutes } from "./estuary/routes.ts";
 import { addGarbageRoutes } from "./garbage.ts";
@@ -17,6 +18,7 @@ import { allowAnyOrigin, createServer, type Routes } from "./http.ts";
 import { addLighthouseRoutes } from "./lighthouse.ts";
 import { addMetrics } from "./metrics.ts";
 import { addNameRoutes } from "./names.ts";
+import { addOffloadRoutes } from "./offload.ts";
 import { describeRoutes } from "./openapi.ts";
 import { addPinningRoutes } from "./pinning/routes.ts";
 import { addProjectRoutes } from "./projects.ts";
@@ -47,6 +49,8 @@ const GROUPS: ((routes: Routes, context: OracleContext) => void)[] = [
   addDaoRoutes,
   addStatsRoutes,
   addGarbageRoutes,
+  addOffloadRoutes,
+  addDenyRoutes,
   addPinningRoutes,
   addEstuaryRoutes,
   addLighthouseRoutes,

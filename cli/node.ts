@@ -2,6 +2,8 @@
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import { generateKeyPair, privateKeyFromProtobuf, privateKeyToProtobuf } from "@libp2p/crypto/keys";
+import type { PrivateKey } from "@libp2p/interface";
+import { peerIdFromPrivateKey } from "@libp2p/peer-id";
 import type { FastifyInstance } from "fastify";
 import type { Logger } from "pino";
 import type { LocalAccount } from "viem";
@@ -14,6 +16,7 @@ import type { NetworkInfo } from "../client/schemas.ts";
 import { largestShardSize } from "../oracle/contents/terms.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { startOracle } from "../oracle/oracle.ts";
+import { startRetrieval } from "../oracle/retrieve/start.ts";
 import { openContentStore } from "../store/content/store.ts";
 import { type Database, openDatabase } from "../store/database.ts";
 import { readTextIfPresent, writeDurably } from "../store/files.ts";
@@ -66,27 +69,27 @@ export async function openNodeDatabase(dir: string, { databaseUrl }: Settings, l
 export async function startNode(options: NodeOptions): Promise<Node> {
   const { dir, database, ports, endpoints, rpc, deployment, account, settings, log } = options;
   const { db } = database;
-  const token = await keptSecret(join(dir, "token"), () => randomBytes(32));
-  const peerKey = await keptSecret(join(dir, "peer-key"), async () =>
-    privateKeyToProtobuf(await generateKeyPair("Ed25519")),
-  );
+  const { token, peerKey, peerId } = await identityOf(dir);
+  const lotus = createLotus(rpc.url, { token: rpc.token, pollMs: settings.pollMs });
 
   await using parts = new AsyncDisposableStack();
   const store = await openContentStore({ db, dir: join(dir, "blocks"), log });
   parts.defer(() => store.close());
+  const retrieving = startRetrieval(parts, { db, store, cacheDir: join(dir, "cache"), lotus, peerId, settings, log });
   // Before the oracle, which may have deals waiting to send providers here.
-  const pieces = createGateway({ db, store, log }, probeFor(token));
+  const pieces = createGateway({ ...retrieving, db, store, peerKey, settings, log }, probeFor(token));
   const gateway = await listen(parts, pieces, endpoints.gatewayHost, ports.gateway);
   const gatewayUrl = endpoints.publicUrl ?? gateway;
   const oracle = await startOracle({
+    ...retrieving,
     db,
     queueUrl: settings.redisUrl ?? database.url,
     store,
     uploadsDir: join(dir, "uploads"),
-    lotus: createLotus(rpc.url, { token: rpc.token, pollMs: settings.pollMs }),
+    lotus,
     deployment,
     account,
-    peerKey: privateKeyFromProtobuf(Buffer.from(peerKey, "hex")),
+    peerKey,
     gatewayUrl,
     settings,
     log,
@@ -122,6 +125,15 @@ async function listen(
   parts.defer(() => server.close());
   await server.listen({ host, port }).catch((error: unknown) => Promise.reject(portFailure(port, error)));
   return listenUrl(host, port);
+}
+
+async function identityOf(dir: string): Promise<{ token: string; peerKey: PrivateKey; peerId: string }> {
+  const token = await keptSecret(join(dir, "token"), () => randomBytes(32));
+  const key = await keptSecret(join(dir, "peer-key"), async () =>
+    privateKeyToProtobuf(await generateKeyPair("Ed25519")),
+  );
+  const peerKey = privateKeyFromProtobuf(Buffer.from(key, "hex"));
+  return { token, peerKey, peerId: peerIdFromPrivateKey(peerKey).toString() };
 }
 
 /** In hexadecimal. It is made at the first start, and stays the same from then on. */

@@ -41,6 +41,14 @@ const MAINNET_SETTINGS: Settings = {
   pollMs: parseMillis("10s"),
   maxFeePerGas: parseFil("5 nanoFIL"),
   bumpAfterEpochs: 10,
+
+  routers: ["https://cid.contact"],
+  announceTo: ["https://cid.contact"],
+  retrievalTimeoutMs: parseMillis("50s"),
+  providerTimeoutMs: parseMillis("20s"),
+  cachePruneThreshold: parseBytes("10 GiB"),
+  probeIntervalMs: parseMillis("1h"),
+  scoreHalfLifeMs: parseMillis("3d"),
 };
 
 const CALIBRATION_SETTINGS: Settings = {

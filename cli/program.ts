@@ -9,8 +9,10 @@ import { addBountyCommands } from "./commands/bounty-program.ts";
 import { addBucketCommands } from "./commands/bucket-program.ts";
 import { addChainCommands } from "./commands/chain-program.ts";
 import { addDaoCommands } from "./commands/dao-program.ts";
+import { addDenyCommands } from "./commands/deny-program.ts";
 import { addLibraryCommands } from "./commands/library-program.ts";
 import { addNameCommands } from "./commands/name-program.ts";
+import { addOffloadCommands } from "./commands/offload-program.ts";
 import { addOperatorCommands } from "./commands/operator-program.ts";
 import { addPinCommands } from "./commands/pin-program.ts";
 import { addProjectCommands } from "./commands/project-program.ts";
@@ -44,6 +46,7 @@ export function buildProgram(signal: AbortSignal): Command {
   addNodeCommands(program, run);
   addOperatorCommands(program, run);
   addContentCommands(program, run);
+  addOffloadCommands(program, run);
   addUploadCommands(program, run);
   addPinCommands(program, run);
   addLibraryCommands(program, run);
@@ -52,6 +55,7 @@ export function buildProgram(signal: AbortSignal): Command {
   addNameCommands(program, run);
   addChainCommands(program, run);
   addStatsCommands(program, run);
+  addDenyCommands(program, run);
   addBountyCommands(program, run);
   addDaoCommands(program, run);
   addFileCommands(program, run);

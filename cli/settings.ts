@@ -68,6 +68,25 @@ export const LOCAL_SETTINGS: Settings = {
   keepFailedMs: parseMillis("7d"),
   garbageGraceMs: parseMillis("1h"),
   garbageIntervalMs: parseMillis("10min"),
+
+  retrieval: true,
+  routers: [],
+  retrievalAllow: [],
+  retrievalDeny: [],
+  retrievalTimeoutMs: 15_000,
+  providerTimeoutMs: 5000,
+  retrievalConcurrency: 64,
+  providerConcurrency: 8,
+  cachePruneThreshold: GIB,
+  cachePinMs: parseMillis("1h"),
+  advertise: false,
+  announceTo: [],
+
+  offloadReplicas: 2,
+  offloadAfterMs: 0,
+
+  probeIntervalMs: 30_000,
+  scoreHalfLifeMs: parseMillis("10min"),
 };
 
 /** Its type makes the compiler ask for each optional setting, which a preset does not show. */

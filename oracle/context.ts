@@ -1,3 +1,4 @@
+import type { PrivateKey } from "@libp2p/interface";
 import type { Logger } from "pino";
 import type { Address, LocalAccount } from "viem";
 import type { Contracts } from "../chain/contracts.ts";
@@ -8,10 +9,11 @@ import type { Database } from "../store/database.ts";
 import type { Host } from "./network/host.ts";
 import type { HttpClient } from "./network/http.ts";
 import type { PinSources } from "./pin/sources.ts";
+import type { RetrievalParts } from "./retrieve/start.ts";
 import type { OracleSettings } from "./settings.ts";
 
 /** What the stages work with. */
-export interface OracleContext {
+export interface OracleContext extends RetrievalParts {
   db: Database;
   store: ContentStore;
   /** Where unfinished resumable uploads rest. */
@@ -30,6 +32,8 @@ export interface OracleContext {
   host: Host;
   http: HttpClient;
   sources: PinSources;
+  /** The node's identity among IPFS peers and at indexes. */
+  peerKey: PrivateKey;
   /** Where providers reach this node's `/piece` route. */
   gatewayUrl: string;
   settings: OracleSettings;
@@ -54,4 +58,7 @@ export const TASK = {
   job: "job",
   download: "download",
   garbage: "garbage",
+  offload: "offload",
+  probe: "probe",
+  advertise: "advertise",
 } as const;

@@ -29,9 +29,13 @@ import { startPinSources } from "./pin/sources.ts";
 import { createPinning, PINS_AT_ONCE } from "./pin/stage.ts";
 import { createSurvey, SURVEY } from "./providers/survey.ts";
 import { reportDeal } from "./report/stage.ts";
-import { type OracleSettings, originPolicy } from "./settings.ts";
+import { offloadStages } from "./offload/stages.ts";
+import { reputationStages } from "./reputation/stages.ts";
+import type { RetrievalParts } from "./retrieve/start.ts";
+import { advertisingStages } from "./routing/stages.ts";
+import { type OracleSettings, originPolicy, providerPolicy } from "./settings.ts";
 
-export interface OracleOptions {
+export interface OracleOptions extends RetrievalParts {
   db: Database;
   /** `postgres://…` or `redis://…`. */
   queueUrl: string;
@@ -56,15 +60,15 @@ const LONGEST_SWEEP_MS = 1000;
 /** Starts the indexer, the outbox and every stage. Each picks up from Postgres where it left off. */
 export async function startOracle(options: OracleOptions): Promise<Oracle> {
   const { db, queueUrl, store, lotus, deployment, account, peerKey, gatewayUrl, settings, log } = options;
-  const { confirmations, pollMs, maxFeePerGas, bumpAfterEpochs, publicHosts: allowPublic } = settings;
+  const { confirmations, pollMs, maxFeePerGas, bumpAfterEpochs } = settings;
+  const { retrieval, denyList, reputation } = options;
   const { chainId } = deployment;
   await using starting = new AsyncDisposableStack();
   const keep = <Part extends { stop(): unknown }>(part: Part): Part =>
     starting.adopt(part, async () => void (await part.stop()));
 
-  const providerPolicy = { allowPublic, allowPrivate: settings.privateProviders };
-  const host = keep(await createHost({ policy: providerPolicy }));
-  const http = starting.adopt(createHttpClient(providerPolicy), (client) => client.close());
+  const host = keep(await createHost({ policy: providerPolicy(settings) }));
+  const http = starting.adopt(createHttpClient(providerPolicy(settings)), (client) => client.close());
   const policy = originPolicy(settings);
   const { gateways, listen } = settings;
   const sources = keep(await startPinSources({ store, policy, gateways, privateKey: peerKey, listen, log }));
@@ -98,6 +102,10 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
     host,
     http,
     sources,
+    peerKey,
+    retrieval,
+    denyList,
+    reputation,
     gatewayUrl,
     settings,
     log,
@@ -106,13 +114,13 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
   await wake(db, TASK.garbage, GARBAGE);
   const currentEpoch = (): number => indexer.indexedEpoch();
   const sweepMs = Math.min(pollMs, LONGEST_SWEEP_MS);
-  keep(await startTaskRunner({ db, queueUrl, log, currentEpoch, sweepMs, stages: stagesOf(context) }));
+  keep(await startTaskRunner({ db, queueUrl, log, currentEpoch, sweepMs, stages: await stagesOf(context) }));
 
   const running = starting.move();
   return { context, stop: () => running.disposeAsync() };
 }
 
-function stagesOf(context: OracleContext): Stage[] {
+async function stagesOf(context: OracleContext): Promise<Stage[]> {
   const survey = createSurvey(context);
   const stages: Stage[] = [
     { kind: TASK.order, concurrency: 4, run: (id) => advanceOrder(context, id) },
@@ -130,6 +138,9 @@ function stagesOf(context: OracleContext): Stage[] {
     { kind: TASK.job, concurrency: 2, run: (id) => advanceJob(context, id) },
     { kind: TASK.download, concurrency: DOWNLOADS_AT_ONCE, run: createDownloading(context) },
     { kind: TASK.garbage, concurrency: 1, run: (_, signal) => collectPeriodically(context, signal) },
+    ...(await offloadStages(context)),
+    ...(await reputationStages(context)),
+    ...(await advertisingStages(context)),
   ];
   return stages.map((stage) => ({ ...stage, run: (id, signal) => stage.run(id, signal).catch(withoutRpcUrl) }));
 }

@@ -94,6 +94,40 @@ export interface ServiceSettings {
   garbageIntervalMs: number;
 }
 
+export interface RetrievalSettings {
+  /** Whether a block that is not on the node is fetched for a client. */
+  retrieval: boolean;
+  /** IPNI endpoints, and delegated routers, whose paths end in `/routing/v1`. */
+  routers: string[];
+  /** Miner IDs in the form `f01000`, and peer IDs. If there are any, only these are retrieved from. */
+  retrievalAllow: string[];
+  retrievalDeny: string[];
+  /** For a block, from all providers together. */
+  retrievalTimeoutMs: number;
+  /** How long one provider or index may stall. */
+  providerTimeoutMs: number;
+  retrievalConcurrency: number;
+  providerConcurrency: number;
+  cachePruneThreshold: number;
+  cachePinMs: number;
+  /** Whether the node's content is advertised, and the IPNI endpoints that are told of it. */
+  advertise: boolean;
+  announceTo: string[];
+}
+
+export interface OffloadSettings {
+  /** The proven copies that content needs before the node's own may go. */
+  offloadReplicas: number;
+  /** How long after it is stored content is offloaded. Zero leaves that to the command. */
+  offloadAfterMs: number;
+}
+
+export interface ReputationSettings {
+  /** For each provider. Zero turns probes off. */
+  probeIntervalMs: number;
+  scoreHalfLifeMs: number;
+}
+
 export interface OracleSettings
   extends
     PolicySettings,
@@ -103,7 +137,10 @@ export interface OracleSettings
     DealSettings,
     UpkeepSettings,
     ChainSettings,
-    ServiceSettings {
+    ServiceSettings,
+    RetrievalSettings,
+    OffloadSettings,
+    ReputationSettings {
   /** Whether the node may connect to the internet at all. */
   publicHosts: boolean;
 }
@@ -111,4 +148,9 @@ export interface OracleSettings
 /** For the addresses that requests and projects name. */
 export function originPolicy({ publicHosts, privateOrigins }: OracleSettings): AddressPolicy {
   return { allowPublic: publicHosts, allowPrivate: privateOrigins };
+}
+
+/** For the addresses that miners and indexes name. */
+export function providerPolicy({ publicHosts, privateProviders }: OracleSettings): AddressPolicy {
+  return { allowPublic: publicHosts, allowPrivate: privateProviders };
 }

@@ -1,5 +1,6 @@
 // The kinds of value that settings have: how each is read from text, and printed so that it reads back the same.
 import { isIP } from "node:net";
+import { peerIdFromString } from "@libp2p/peer-id";
 import { multiaddr } from "@multiformats/multiaddr";
 import { formatActorId, parseActorId } from "../../formats/address.ts";
 import { HoldfastError } from "../../formats/errors.ts";
@@ -88,6 +89,16 @@ export const fil: Kind<bigint> = {
 };
 
 export const provider: SingleKind<number> = { read: parseActorId, print: formatActorId };
+
+/** Each is given in one form, so that it can be compared as text. */
+export const minerOrPeer = plain((text) => {
+  if (/^([ft]0)?\d+$/i.test(text)) return formatActorId(parseActorId(text));
+  try {
+    return peerIdFromString(text).toString();
+  } catch {
+    throw invalid(`${quote(text)} is neither a miner ID, such as f01002, nor a peer ID.`);
+  }
+});
 
 export const webUrl: SingleKind<string> = { read: httpUrl, print: (url) => url.replace(/\?.*/, `?${HIDDEN}`) };
 

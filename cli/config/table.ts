@@ -37,6 +37,7 @@ const LARGEST_SECTOR = parseBytes("64 GiB");
 const toggle = plain(yesOrNo);
 const wallets = list(plain(parseWallet));
 const someMillis = millis(positive(parseMillis));
+const upToAnHour = millis(positive(parseMillis, parseMillis("1h"), "an hour"));
 const someEpochs = epochs(positive(parseEpochs, parseEpochs("30d"), "30 days"));
 
 // prettier-ignore
@@ -114,16 +115,36 @@ const DEALS = {
 } satisfies Partial<Rows>;
 
 // prettier-ignore
+const RETRIEVAL = {
+  retrieval: ["retrieval", toggle, "Whether blocks that the node lacks are fetched from providers for its clients"],
+  routers: ["routers", list(webUrl), "The IPNI endpoints, and delegated routers ending in /routing/v1, to ask for other content"],
+  retrievalAllow: ["retrieval_allow", list(kinds.minerOrPeer), "The only miner IDs and peer IDs to retrieve from. With none, any is asked"],
+  retrievalDeny: ["retrieval_deny", list(kinds.minerOrPeer), "Those never to retrieve from"],
+  retrievalTimeoutMs: ["retrieval_timeout", upToAnHour, "How long a block is waited for, from all providers together"],
+  providerTimeoutMs: ["provider_timeout", upToAnHour, "How long one provider or index may stall. After a fifth of it, the next provider is asked too"],
+  retrievalConcurrency: ["retrieval_concurrency", plain(wholeNumber(1, 10_000)), "The most requests to providers at once"],
+  providerConcurrency: ["provider_concurrency", plain(wholeNumber(1, 10_000)), "The most of them to one provider"],
+  cachePruneThreshold: ["cache_prune_threshold", size(), "The size above which the cache of retrieved blocks is pruned. 0 turns it off"],
+  cachePinMs: ["cache_pin_duration", millis(), "How long after its last use a cached block is safe from pruning"],
+  advertise: ["advertise", toggle, "Whether to advertise the node's content to IPNI, which makes its CIDs public"],
+  announceTo: ["announce_to", list(webUrl), "The IPNI endpoints to tell of each advertisement"],
+  offloadReplicas: ["offload_replicas", plain(wholeNumber(1, MAX_REPLICAS)), "The proven copies that content needs before the node's own may go"],
+  offloadAfterMs: ["offload_after", millis(), "How long after it is stored content is offloaded. 0 leaves that to the command"],
+  probeIntervalMs: ["probe_interval", millis(), "The time between probes of each provider. 0 turns them off"],
+  scoreHalfLifeMs: ["score_half_life", someMillis, "The time in which a result loses half its weight in a provider's score"],
+} satisfies Partial<Rows>;
+
+// prettier-ignore
 const CHAIN = {
   daos: ["daos", wallets, "DataDAOs to index beside the deployment's own"],
   confirmations: ["confirmations", plain(wholeNumber(0, 900)), "The epochs to wait before acting on what the chain shows"],
-  pollMs: ["poll_interval", millis(positive(parseMillis, parseMillis("1h"), "an hour")), "The time between looks at the chain's head"],
+  pollMs: ["poll_interval", upToAnHour, "The time between looks at the chain's head"],
   maxFeePerGas: ["max_fee_per_gas", fil, "The cap on the fee for a unit of gas, bumps included"],
   bumpAfterEpochs: ["bump_after", someEpochs, "How long a message may wait to be mined before its fee is raised"],
 } satisfies Partial<Rows>;
 
 /** Its type makes the compiler refuse a setting that has no row. */
-const ROWS: Rows = { ...NETWORK, ...SERVERS, ...STORAGE, ...POLICY, ...PINNING, ...DEALS, ...CHAIN };
+const ROWS: Rows = { ...NETWORK, ...SERVERS, ...STORAGE, ...POLICY, ...PINNING, ...DEALS, ...RETRIEVAL, ...CHAIN };
 
 export const SECTIONS = Object.entries({
   Network: NETWORK,
@@ -132,6 +153,7 @@ export const SECTIONS = Object.entries({
   Policy: POLICY,
   "Pinning and aggregates": PINNING,
   "Providers and deals": DEALS,
+  Retrieval: RETRIEVAL,
   Chain: CHAIN,
 }).map(([title, rows]) => ({ title, definitions: (Object.keys(rows) as SettingName[]).map(definitionOf) }));
 

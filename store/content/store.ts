@@ -23,6 +23,8 @@ export type { ByteRange, ContentWriter, StoredPiece };
  */
 export interface ContentStore {
   getBlock(cid: CID): Promise<Uint8Array | undefined>;
+  /** Those that are here and intact, by multihash key. */
+  getBlocks(cids: CID[]): Promise<Map<string, Uint8Array>>;
   hasBlock(cid: CID): Promise<boolean>;
   createWriter(): ContentWriter;
   /** The content's pieces in order, damaged or not, if it was pinned with this padded shard size and none is dropped. */
@@ -72,6 +74,17 @@ export async function openContentStore({ db, dir, log }: ContentStoreOptions): P
       const [block] = await Array.fromAsync(checkBlocks(context, [{ cid, location }]));
       if (!block?.bytes && (await isMissed(db, cid))) throw damagedCopy(cid);
       return block?.bytes;
+    },
+    async getBlocks(cids) {
+      const byKey = new Map(cids.map((cid) => [keyOf(cid.multihash.bytes), cid]));
+      const places = await locate(db, [...byKey.keys()]);
+      const located = [...byKey].flatMap(([key, cid]) => {
+        const location = places.get(key);
+        return location ? { key, cid, location } : [];
+      });
+      const found = new Map<string, Uint8Array>();
+      for await (const { key, bytes } of checkBlocks(context, located)) if (bytes) found.set(key, bytes);
+      return found;
     },
     hasBlock: async (cid) => (inlineBlock(cid) ?? (await locationOf(cid))) !== undefined,
     createWriter() {

@@ -1,0 +1,106 @@
+// Where providers serve retrievals, and whether the operator lets the node ask them.
+import { LRUCache } from "lru-cache";
+import { describeFailure, rpcErrorOf } from "../../chain/errors.ts";
+import { type Lotus, minerInfo } from "../../chain/lotus.ts";
+import { formatActorId, parseActorId } from "../../formats/address.ts";
+import { unlessAborted } from "../../formats/abort.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import type { Peer } from "../network/dial.ts";
+import type { AddressPolicy } from "../network/guard.ts";
+import { createHost, type Host } from "../network/host.ts";
+import { locateProvider, NO_SUCH_MINER } from "../providers/sample.ts";
+import { queryHttpEndpoints } from "../providers/wire.ts";
+import type { Listing } from "../routing/listing.ts";
+import type { RetrievalSettings } from "../settings.ts";
+
+/** A miner by its ID, or whoever an index names. */
+export type Remote = number | Listing;
+
+const REMEMBERED = { max: 10_000, ttl: 10 * 60_000 };
+/** What was learnt before stands while the chain or the peer cannot be asked again. */
+const LASTING = { ...REMEMBERED, allowStaleOnFetchRejection: true, ignoreFetchAbort: true };
+const MINER_NAME = /^f0\d+$/;
+
+export function nameOf(remote: Remote): string {
+  return typeof remote === "number" ? formatActorId(remote) : remote.peerId;
+}
+
+export class ProviderDirectory implements AsyncDisposable {
+  readonly #lotus: Lotus;
+  readonly #policy: AddressPolicy;
+  readonly #settings: RetrievalSettings;
+  readonly #stopping = new AbortController();
+  /** Made when first needed, since many nodes never retrieve. */
+  #host: Promise<Host> | undefined;
+  readonly #endpoints = new LRUCache<string, string[], { remote: Remote }>({
+    ...LASTING,
+    fetchMethod: (_name, _stale, { context }) => this.#askEndpoints(context.remote),
+  });
+  readonly #peerIds = new LRUCache<number, string>({ ...LASTING, fetchMethod: (id) => this.#readPeerId(id) });
+
+  constructor(lotus: Lotus, policy: AddressPolicy, settings: RetrievalSettings) {
+    this.#lotus = lotus;
+    this.#policy = policy;
+    this.#settings = settings;
+  }
+
+  /** The lists may name a provider by its miner ID or its peer ID, and either stands for both. */
+  async allows(remote: Remote): Promise<boolean> {
+    const { retrievalAllow, retrievalDeny } = this.#settings;
+    if (await this.#isAmong(remote, retrievalDeny)) return false;
+    return retrievalAllow.length === 0 || this.#isAmong(remote, retrievalAllow);
+  }
+
+  /** With `afresh`, for when the known ones lead nowhere. A failure of the provider's is a HoldfastError. */
+  async endpointsOf(remote: Remote, signal: AbortSignal, afresh = false): Promise<string[]> {
+    if (typeof remote !== "number" && remote.urls.length > 0) return remote.urls;
+    // Anyone can have an index give other addresses for a peer ID, but the handshake proves who answers.
+    const fetching = (): Promise<string[] | undefined> =>
+      this.#endpoints.fetch(nameOf(remote), { context: { remote }, forceRefresh: afresh });
+    const endpoints = (await unlessAborted(fetching, signal)) ?? [];
+    if (endpoints.length > 0) return endpoints;
+    this.#endpoints.delete(nameOf(remote));
+    throw new HoldfastError("no-retrieval", "It offers no retrieval over HTTP.");
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.#stopping.abort(new Error("The node is stopping."));
+    await (await this.#host)?.stop();
+  }
+
+  async #isAmong(remote: Remote, names: string[]): Promise<boolean> {
+    if (names.includes(nameOf(remote))) return true;
+    const miners = names.filter((name) => MINER_NAME.test(name));
+    if (typeof remote === "number") {
+      return miners.length < names.length && names.includes((await this.#peerIds.fetch(remote)) ?? "");
+    }
+    const peerIds = await Promise.all(miners.map((name) => this.#peerIds.fetch(parseActorId(name))));
+    return peerIds.includes(remote.peerId);
+  }
+
+  async #readPeerId(id: number): Promise<string> {
+    try {
+      return (await minerInfo(this.#lotus, id)).peerId?.toString() ?? "";
+    } catch (error) {
+      if (NO_SUCH_MINER.test(rpcErrorOf(error)?.message ?? "")) return "";
+      throw chainFailure(error);
+    }
+  }
+
+  async #askEndpoints(remote: Remote): Promise<string[]> {
+    const { signal } = this.#stopping;
+    const peer: Peer =
+      typeof remote === "number"
+        ? await locateProvider(this.#lotus, remote).catch((error: unknown) => {
+            throw error instanceof HoldfastError ? error : chainFailure(error);
+          })
+        : remote;
+    signal.throwIfAborted();
+    return queryHttpEndpoints(await (this.#host ??= createHost({ policy: this.#policy })), peer, { signal });
+  }
+}
+
+/** No provider is to blame for it, and it does not carry the RPC's URL. */
+function chainFailure(error: unknown): Error {
+  return new Error(`The chain could not be asked about a provider: ${describeFailure(error)}`);
+}

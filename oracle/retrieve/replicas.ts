@@ -1,0 +1,139 @@
+// Retrieves blocks from the providers that, by the node's own records, hold them.
+import type { Block } from "../../formats/dag/block.ts";
+import { keyOf } from "../../store/content/keys.ts";
+import { AttemptFailure } from "./attempt.ts";
+import { type Entrant, race } from "./race.ts";
+import { type Holding, holdingsOf, type Place, placesOf } from "./records.ts";
+import { lagOf, pass, problemOf, type SearchContext } from "./search.ts";
+import type { Source } from "./shard.ts";
+import { readPlaces, readRawBlocks } from "./transfer.ts";
+import type { Success, Transfer, Transfers } from "./transfers.ts";
+import { allOver, isOpen, type Want } from "./wants.ts";
+
+interface Sought {
+  want: Want;
+  place: Place;
+  /** In other pieces. */
+  others: Place[];
+}
+
+/** One request covers up to this much, or one larger block. */
+const RUN_BYTES = 4 * 1024 * 1024;
+/** Reading over a gap this small costs less than another request. */
+const MAX_GAP = 16 * 1024;
+
+/** Calls `otherwise` with each want that no replica could meet, as soon as that is known. */
+export async function searchReplicas(
+  context: SearchContext,
+  wants: Want[],
+  otherwise: (want: Want) => Promise<void>,
+): Promise<void> {
+  const lookedUp = context.metrics.lookup("replicas");
+  const places = await placesOf(
+    context.db,
+    wants.map(({ key }) => key),
+  ).catch((error: unknown) => {
+    lookedUp("error", wants.length);
+    throw error;
+  });
+  lookedUp("found", places.size);
+  lookedUp("none", wants.length - places.size);
+
+  const ranked = new Map<number, Promise<Holding[]>>();
+  async function search(open: { want: Want; others: Place[] }[]): Promise<void> {
+    const sought = open.flatMap(({ want, others: [place, ...others] }) => (place ? { want, place, others } : []));
+    const elsewhere = open.filter(({ others }) => others.length === 0).map(({ want }) => otherwise(want));
+    const runs = runsOf(sought).map(async ({ pieceId, run }) => {
+      const holdings = ranked.get(pieceId) ?? rankedHoldings(context, pieceId);
+      ranked.set(pieceId, holdings);
+      await fetchRun(context, run, await holdings);
+      await search(run.filter(({ want }) => isOpen(want)));
+    });
+    await Promise.all([...elsewhere, ...runs]);
+  }
+  await search(wants.map((want) => ({ want, others: places.get(want.key) ?? [] })));
+}
+
+/** By a range of the deal's piece or, if the provider refuses that, block by block. */
+export async function readFromHolder(
+  transfers: Transfers,
+  source: Source,
+  places: () => Place[],
+  options: Pick<Transfer, "onBlock" | "onBytes" | "signal">,
+): Promise<Success> {
+  const transfer = { ...options, remote: source.provider };
+  try {
+    return await transfers.run({ ...transfer, transport: "piece", read: (line) => readPlaces(line, source, places()) });
+  } catch (error) {
+    if (!(error instanceof AttemptFailure) || error.stage !== "response") throw error;
+    const cids = places().map(({ cid }) => cid);
+    return transfers.run({ ...transfer, transport: "ipfs", read: (line) => readRawBlocks(line, cids) });
+  }
+}
+
+async function rankedHoldings({ db, reputation }: SearchContext, pieceId: number): Promise<Holding[]> {
+  const holdings = await holdingsOf(db, pieceId);
+  const order = await reputation.rank([...new Set(holdings.map(({ provider }) => provider))]);
+  const rankOf = ({ provider, isActive }: Holding): number => order.indexOf(provider) + (isActive ? 0 : order.length);
+  return holdings.sort((a, b) => rankOf(a) - rankOf(b));
+}
+
+async function fetchRun(context: SearchContext, run: Sought[], holdings: Holding[]): Promise<void> {
+  const { transfers, directory, reputation, settings } = context;
+  const wants = new Map(run.map(({ want }) => [want.key, want]));
+  const done = allOver([...wants.values()]);
+  const places = (): Place[] => run.filter(({ want }) => isOpen(want)).map(({ place }) => place);
+
+  function entrantFor(holding: Holding): Entrant {
+    const { provider, isActive } = holding;
+    const calledOff = new AbortController();
+    let hasSentLast = false;
+    // The one that sends the last block is left to finish, so that its success counts.
+    done.addEventListener("abort", () => queueMicrotask(() => hasSentLast || calledOff.abort(done.reason)));
+    async function onBlock(block: Block): Promise<void> {
+      const want = wants.get(keyOf(block.cid.multihash.bytes));
+      if (!want || !isOpen(want)) return;
+      const keeping = pass(context, want, block);
+      hasSentLast = done.aborted;
+      for (const later of wants.values()) later.renew();
+      await keeping;
+    }
+    return {
+      onLag: () => transfers.noteLapse(provider),
+      async run(onBytes) {
+        try {
+          if (!(await directory.allows(provider))) return;
+          const success = await readFromHolder(transfers, holding, places, {
+            onBlock,
+            onBytes,
+            signal: calledOff.signal,
+          });
+          if (isActive && success.bytes > 0) reputation.record(provider, success);
+        } catch (error) {
+          if (calledOff.signal.aborted) return;
+          const problem = problemOf(context, provider, error);
+          for (const want of wants.values()) want.problems.add(problem);
+          if (!(error instanceof AttemptFailure)) return;
+          transfers.noteLapse(provider);
+          if (isActive) reputation.record(provider, { ok: false, stage: error.stage, reason: error.message });
+        }
+      },
+    };
+  }
+  const inOrder = transfers.restedFirst(holdings, ({ provider }) => provider);
+  await race(inOrder.values().map(entrantFor), lagOf(settings), done);
+}
+
+/** Neighbours in a piece share a request. */
+function runsOf(sought: Sought[]): { pieceId: number; run: Sought[] }[] {
+  const runs: { pieceId: number; start: number; end: number; run: Sought[] }[] = [];
+  for (const each of sought.toSorted((a, b) => a.place.pieceId - b.place.pieceId || a.place.start - b.place.start)) {
+    const { pieceId, start, length } = each.place;
+    const [last, end] = [runs.at(-1), start + length];
+    if (last?.pieceId === pieceId && start - last.end <= MAX_GAP && end - last.start <= RUN_BYTES) {
+      last.run.push(each);
+      last.end = end;
+    } else runs.push({ pieceId, start, end, run: [each] });
+  }
+  return runs;
+}

@@ -1,0 +1,132 @@
+// Runs attempts within the limits on time and concurrency, and keeps count of how they go.
+import { LRUCache } from "lru-cache";
+import pLimit, { type LimitFunction } from "p-limit";
+import type { Block } from "../../formats/dag/block.ts";
+import type { HttpClient } from "../network/http.ts";
+import { Allowance } from "../pin/allowance.ts";
+import type { RetrievalSettings } from "../settings.ts";
+import { AttemptFailure, type Outcome, type Transport } from "./attempt.ts";
+import { nameOf, type ProviderDirectory, type Remote } from "./directory.ts";
+import type { RetrievalMetrics } from "./metrics.ts";
+import { blame, type Line } from "./transfer.ts";
+
+export interface Transfer {
+  remote: Remote;
+  transport: Transport;
+  read(line: Line): AsyncIterable<Block>;
+  onBlock(block: Block): Promise<void> | void;
+  onBytes?(count: number): void;
+  signal: AbortSignal;
+}
+
+export type Success = Extract<Outcome, { ok: true }>;
+
+interface Queue {
+  limit: LimitFunction;
+  users: number;
+}
+
+const REST_MS = 60_000;
+
+export class Transfers {
+  readonly #http: HttpClient;
+  readonly #directory: ProviderDirectory;
+  readonly #metrics: RetrievalMetrics;
+  readonly #settings: RetrievalSettings;
+  readonly #overall: LimitFunction;
+  readonly #queues = new Map<string, Queue>();
+  /** When each provider last let a client down. A score is too slow to spare the next block the same wait. */
+  readonly #lapses = new LRUCache<string, number>({ max: 10_000, ttl: REST_MS });
+
+  constructor(http: HttpClient, directory: ProviderDirectory, metrics: RetrievalMetrics, settings: RetrievalSettings) {
+    this.#http = http;
+    this.#directory = directory;
+    this.#metrics = metrics;
+    this.#settings = settings;
+    this.#overall = pLimit(settings.retrievalConcurrency);
+  }
+
+  noteLapse(remote: Remote): void {
+    this.#lapses.set(nameOf(remote), performance.now());
+  }
+
+  /** Puts those that have just failed last. None is left out, so no failure can stop retrieval for good. */
+  restedFirst<Item>(items: Item[], remoteOf: (item: Item) => Remote): Item[] {
+    const lapseOf = (item: Item): number => this.#lapses.get(nameOf(remoteOf(item))) ?? 0;
+    return items.toSorted((a, b) => lapseOf(a) - lapseOf(b));
+  }
+
+  /** Throws an `AttemptFailure` if the provider is to blame. Its time runs from when its turn comes. */
+  async run(transfer: Transfer): Promise<Success> {
+    const name = nameOf(transfer.remote);
+    const queue = this.#queues.get(name) ?? { limit: pLimit(this.#settings.providerConcurrency), users: 0 };
+    this.#queues.set(name, queue);
+    queue.users++;
+    try {
+      // In this order, so that those who wait for a slow provider hold up nobody else.
+      return await queue.limit(() => this.#overall(() => this.#counted(transfer)));
+    } finally {
+      if (--queue.users === 0) this.#queues.delete(name);
+    }
+  }
+
+  async #counted(transfer: Transfer): Promise<Success> {
+    const { remote, transport, signal } = transfer;
+    signal.throwIfAborted();
+    const ended = this.#metrics.attempt(transport, nameOf(remote));
+    try {
+      const success = await this.#attempt(transfer);
+      this.#lapses.delete(nameOf(remote));
+      ended(success);
+      return success;
+    } catch (error) {
+      const isBlamed = error instanceof AttemptFailure && !signal.aborted;
+      ended(isBlamed ? { ok: false, stage: error.stage, reason: error.message } : undefined);
+      if (isBlamed && !error.isAbsence) this.noteLapse(remote);
+      throw signal.aborted ? signal.reason : error;
+    }
+  }
+
+  async #attempt(transfer: Transfer): Promise<Success> {
+    const { providerTimeoutMs } = this.#settings;
+    using allowance = new Allowance(providerTimeoutMs, providerTimeoutMs);
+    const signal = AbortSignal.any([transfer.signal, allowance.signal]);
+    const tried = new Set<string>();
+    let failure: unknown;
+    // The provider may have moved since its addresses were noted.
+    for (const afresh of [false, true]) {
+      const endpoints = await this.#directory.endpointsOf(transfer.remote, signal, afresh).catch((error: unknown) => {
+        throw failure ?? blame("locate", error);
+      });
+      for (const endpoint of endpoints.filter((each) => !tried.has(each))) {
+        tried.add(endpoint);
+        try {
+          return await this.#readFrom(transfer, { http: this.#http, endpoint, signal }, allowance);
+        } catch (error) {
+          if (signal.aborted || !(error instanceof AttemptFailure) || error.stage !== "connect") throw error;
+          failure = error;
+        }
+      }
+    }
+    throw failure;
+  }
+
+  async #readFrom(transfer: Transfer, line: Omit<Line, "onBytes">, allowance: Allowance): Promise<Success> {
+    const startedAt = performance.now();
+    let firstByteMs: number | undefined;
+    let bytes = 0;
+    const onBytes = (count: number): void => {
+      firstByteMs ??= performance.now() - startedAt;
+      bytes += count;
+      allowance.earnBytes(count);
+      this.#metrics.received(count);
+      transfer.onBytes?.(count);
+    };
+    for await (const block of transfer.read({ ...line, onBytes })) {
+      allowance.earn(block.bytes.length);
+      await transfer.onBlock(block);
+    }
+    const durationMs = performance.now() - startedAt;
+    return { ok: true, firstByteMs: firstByteMs ?? durationMs, bytes, durationMs };
+  }
+}
