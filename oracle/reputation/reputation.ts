@@ -8,12 +8,15 @@ export interface Reputation extends AsyncDisposable {
   record(provider: number, outcome: Outcome): void;
   /** All of the providers, the best first. */
   rank(providers: number[]): Promise<number[]>;
+  /** The providers that keep failing. Their copies are not to be relied on. */
+  avoided(): Promise<Set<number>>;
 }
 
 export function openReputation(_db: Database, _settings: OracleSettings, _log: Logger): Reputation {
   return {
     record: () => undefined,
     rank: (providers) => Promise.resolve(providers),
+    avoided: () => Promise.resolve(new Set()),
     [Symbol.asyncDispose]: () => Promise.resolve(),
   };
 }
