@@ -25,13 +25,15 @@ export interface Guard {
   checkToken(request: FastifyRequest): Promise<void>;
 }
 
+type GuardContext = Pick<OracleContext, "db" | "settings">;
+
 /** Lets the operator's token act in any project. */
 export const PROJECT_HEADER = "holdfast-project";
 
 const MINUTE_MS = 60_000;
 
 /** Guards the routes that are added from here on, and refuses to add one that names no access. */
-export async function guardRoutes(server: FastifyInstance, context: OracleContext, token: string): Promise<Guard> {
+export async function guardRoutes(server: FastifyInstance, context: GuardContext, token: string): Promise<Guard> {
   const { db, settings } = context;
   const operatorHash = hashToken(token);
   const isOperator = (given?: string): boolean => !!given && timingSafeEqual(hashToken(given), operatorHash);
@@ -91,17 +93,17 @@ function bearerOf({ headers }: FastifyRequest): string | undefined {
   return /^Bearer\s+(\S+)\s*$/i.exec(headers.authorization ?? "")?.[1];
 }
 
-async function keyOf({ db }: OracleContext, given: string | undefined): Promise<Key> {
+async function keyOf({ db }: GuardContext, given: string | undefined): Promise<Key> {
   if (given !== undefined) return keyOfToken(db, given);
   throw new HoldfastError("unauthorized", "This route needs a key or the node's token, as a bearer token.");
 }
 
-async function namedProjectId({ db }: OracleContext, { headers }: FastifyRequest): Promise<number | undefined> {
+async function namedProjectId({ db }: GuardContext, { headers }: FastifyRequest): Promise<number | undefined> {
   const name = headers[PROJECT_HEADER];
   return name === undefined ? undefined : (await projectNamed(db, String(name).trim().toLowerCase())).id;
 }
 
-async function checkRights(context: OracleContext, request: FastifyRequest, key: Key, access: Access): Promise<void> {
+async function checkRights(context: GuardContext, request: FastifyRequest, key: Key, access: Access): Promise<void> {
   if (access === "operator") throw new HoldfastError("forbidden", "This route needs the node's own token, not a key.");
   if (access !== "key" && key.access !== "both" && key.access !== access) {
     throw new HoldfastError(

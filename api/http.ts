@@ -37,6 +37,7 @@ const STATUS_BY_CODE: Record<string, number> = {
   unauthorized: 401,
   forbidden: 403,
   "not-found": 404,
+  "retrieval-only": 404,
   conflict: 409,
   gone: 410,
   denied: 410,

@@ -3,6 +3,7 @@ import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom
 import { z } from "zod";
 import { describeError } from "../formats/errors.ts";
 import type { OracleContext } from "../oracle/context.ts";
+import type { Retrieval } from "../oracle/retrieve/retrieval.ts";
 import { type Counts, type Readings, takeReadings } from "../oracle/stats/readings.ts";
 import type { Routes } from "./http.ts";
 
@@ -13,19 +14,24 @@ const DURATIONS = [0.005, 0.025, 0.1, 0.5, 2.5, 10, 60, 600];
 /** Its observers cannot be stopped, so the servers of a process share them. */
 let processRegistry: Registry | undefined;
 
-export function addMetrics(routes: Routes, context: OracleContext): void {
+export function addMetrics(routes: Routes, retrieval: Retrieval, readMore?: () => Promise<Registry>): void {
   if (!processRegistry) collectDefaultMetrics({ register: (processRegistry = new Registry()) });
-  const lasting = [processRegistry, watchRequests(routes), context.retrieval.metrics.registry];
-  const readDatabase = cachedReadings(context);
+  const lasting = [processRegistry, watchRequests(routes), retrieval.metrics.registry];
   const schema = { summary: "Metrics in Prometheus's text format", produces: ["text/plain"] };
   routes.get(
     "/metrics",
     { schema: { access: "public", ...schema, response: { 200: z.string() } } },
     async (_, reply) => {
-      const all = Registry.merge([...lasting, describeNode(context, await readDatabase())]);
+      const all = Registry.merge(readMore ? [...lasting, await readMore()] : lasting);
       return reply.type(all.contentType).send(await all.metrics());
     },
   );
+}
+
+/** What a node that runs an oracle has to add. */
+export function nodeFigures(context: OracleContext): () => Promise<Registry> {
+  const readDatabase = cachedReadings(context);
+  return async () => describeNode(context, await readDatabase());
 }
 
 function watchRequests(routes: Routes): Registry {

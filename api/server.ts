@@ -1,9 +1,8 @@
 import type { FastifyInstance } from "fastify";
-import { serializerCompiler, validatorCompiler, type ZodTypeProvider } from "fastify-type-provider-zod";
+import type { ZodTypeProvider } from "fastify-type-provider-zod";
 import { health, type NetworkInfo, networkInfo } from "../client/schemas.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { healthOf } from "../oracle/health.ts";
-import { guardRoutes } from "./access.ts";
 import { addBountyRoutes } from "./bounties.ts";
 import { addBucketRoutes } from "./buckets.ts";
 import { addChainRoutes } from "./chain.ts";
@@ -14,12 +13,12 @@ import { addDenyRoutes } from "./deny.ts";
 import { addDirectoryRoutes } from "./directories.ts";
 import { addEstuaryRoutes } from "./estuary/routes.ts";
 import { addGarbageRoutes } from "./garbage.ts";
-import { allowAnyOrigin, createServer, type Routes } from "./http.ts";
+import { createGuardedServer } from "./guarded-server.ts";
+import type { Routes } from "./http.ts";
 import { addLighthouseRoutes } from "./lighthouse.ts";
-import { addMetrics } from "./metrics.ts";
+import { addMetrics, nodeFigures } from "./metrics.ts";
 import { addNameRoutes } from "./names.ts";
 import { addOffloadRoutes } from "./offload.ts";
-import { describeRoutes } from "./openapi.ts";
 import { addPinningRoutes } from "./pinning/routes.ts";
 import { addProjectRoutes } from "./projects.ts";
 import { addProviderRoutes } from "./providers.ts";
@@ -57,13 +56,8 @@ const GROUPS: ((routes: Routes, context: OracleContext) => void)[] = [
 ];
 
 export async function createApi({ context, network, token, isBusyBeside }: ApiOptions): Promise<FastifyInstance> {
-  const server = createServer(context.log).withTypeProvider<ZodTypeProvider>();
-  allowAnyOrigin(server);
-  server.setValidatorCompiler(validatorCompiler);
-  server.setSerializerCompiler(serializerCompiler);
-  await describeRoutes(server);
-  const guard = await guardRoutes(server, context, token);
-  addMetrics(server, context);
+  const { routes: server, guard } = await createGuardedServer(context, token);
+  addMetrics(server, context.retrieval, nodeFigures(context));
 
   server.get(
     "/health",

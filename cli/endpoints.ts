@@ -24,10 +24,12 @@ export function readEndpoints(sources: Sources, { privateProviders }: Settings):
       `Set ${configuration.nameOf("publicUrl")} to the URL at which providers can reach this node's gateway.`,
     );
   }
+  return { ...readHosts(configuration), publicUrl, publicRpcUrl: configuration.get("publicRpcUrl") };
+}
+
+export function readHosts(configuration: Configuration): Pick<Endpoints, "apiHost" | "gatewayHost"> {
   return {
     apiHost: configuration.get("apiHost") ?? DEFAULT_ENDPOINTS.apiHost,
     gatewayHost: configuration.get("gatewayHost") ?? DEFAULT_ENDPOINTS.gatewayHost,
-    publicUrl,
-    publicRpcUrl: configuration.get("publicRpcUrl"),
   };
 }

@@ -1,9 +1,5 @@
 // Wires a node together: its stores, the oracle and the HTTP servers. It works the same on any network.
-import { randomBytes } from "node:crypto";
 import { join } from "node:path";
-import { generateKeyPair, privateKeyFromProtobuf, privateKeyToProtobuf } from "@libp2p/crypto/keys";
-import type { PrivateKey } from "@libp2p/interface";
-import { peerIdFromPrivateKey } from "@libp2p/peer-id";
 import type { FastifyInstance } from "fastify";
 import type { Logger } from "pino";
 import type { LocalAccount } from "viem";
@@ -19,10 +15,10 @@ import { startOracle } from "../oracle/oracle.ts";
 import { startRetrieval } from "../oracle/retrieve/start.ts";
 import { openContentStore } from "../store/content/store.ts";
 import { type Database, openDatabase } from "../store/database.ts";
-import { readTextIfPresent, writeDurably } from "../store/files.ts";
 import { startEmbeddedPostgres } from "../store/postgres.ts";
 import type { Endpoints } from "./endpoints.ts";
 import { handOver } from "./hand-over.ts";
+import { identityOf } from "./identity.ts";
 import type { RpcEndpoint } from "./network.ts";
 import { listenUrl, portFailure } from "./ports.ts";
 import type { Settings } from "./settings.ts";
@@ -116,7 +112,7 @@ function describeNetwork({ deployment, endpoints, account, settings }: NodeOptio
   };
 }
 
-async function listen(
+export async function listen(
   parts: AsyncDisposableStack,
   server: FastifyInstance,
   host: string,
@@ -125,22 +121,4 @@ async function listen(
   parts.defer(() => server.close());
   await server.listen({ host, port }).catch((error: unknown) => Promise.reject(portFailure(port, error)));
   return listenUrl(host, port);
-}
-
-async function identityOf(dir: string): Promise<{ token: string; peerKey: PrivateKey; peerId: string }> {
-  const token = await keptSecret(join(dir, "token"), () => randomBytes(32));
-  const key = await keptSecret(join(dir, "peer-key"), async () =>
-    privateKeyToProtobuf(await generateKeyPair("Ed25519")),
-  );
-  const peerKey = privateKeyFromProtobuf(Buffer.from(key, "hex"));
-  return { token, peerKey, peerId: peerIdFromPrivateKey(peerKey).toString() };
-}
-
-/** In hexadecimal. It is made at the first start, and stays the same from then on. */
-async function keptSecret(path: string, make: () => Uint8Array | Promise<Uint8Array>): Promise<string> {
-  const kept = (await readTextIfPresent(path))?.trim();
-  if (kept) return kept;
-  const secret = Buffer.from(await make()).toString("hex");
-  await writeDurably(path, `${secret}\n`);
-  return secret;
 }

@@ -27,10 +27,17 @@ export function addOperatorCommands(program: Command, run: Run): void {
     .addOption(flag("--dao-quorum <N>", "the votes that its proposals need (default: a majority)", wholeNumber(1)))
     .addOption(flag("--dao-gateway <URL>", "where its pieces are, unless a proposal names a URL", httpUrl))
     .action(run(async () => (await import("./deploy.ts")).deploy));
-  configured(program.command("serve"))
+  const serve = configured(program.command("serve"))
     .description("run a node on --network until stopped")
     .addOption(portFlag())
-    .action(run(async () => (await import("./serve.ts")).serve));
+    .option("--retrieval-only", "run only the gateway and the Bitswap server, with no wallet and no content");
+  serve.action(
+    run(async () =>
+      serve.getOptionValue("retrievalOnly")
+        ? (await import("./serve-retrieval.ts")).serveRetrieval
+        : (await import("./serve.ts")).serve,
+    ),
+  );
   configured(program.command("doctor"))
     .description("check the set-up that `serve` would run with")
     .addOption(portFlag())

@@ -1,0 +1,25 @@
+// A node's secrets. Each is made at the first start, and stays the same from then on.
+import { randomBytes } from "node:crypto";
+import { join } from "node:path";
+import { generateKeyPair, privateKeyFromProtobuf, privateKeyToProtobuf } from "@libp2p/crypto/keys";
+import type { PrivateKey } from "@libp2p/interface";
+import { peerIdFromPrivateKey } from "@libp2p/peer-id";
+import { readTextIfPresent, writeDurably } from "../store/files.ts";
+
+export async function identityOf(dir: string): Promise<{ token: string; peerKey: PrivateKey; peerId: string }> {
+  const token = await keptSecret(join(dir, "token"), () => randomBytes(32));
+  const key = await keptSecret(join(dir, "peer-key"), async () =>
+    privateKeyToProtobuf(await generateKeyPair("Ed25519")),
+  );
+  const peerKey = privateKeyFromProtobuf(Buffer.from(key, "hex"));
+  return { token, peerKey, peerId: peerIdFromPrivateKey(peerKey).toString() };
+}
+
+/** In hexadecimal. */
+async function keptSecret(path: string, make: () => Uint8Array | Promise<Uint8Array>): Promise<string> {
+  const kept = (await readTextIfPresent(path))?.trim();
+  if (kept) return kept;
+  const secret = Buffer.from(await make()).toString("hex");
+  await writeDurably(path, `${secret}\n`);
+  return secret;
+}
