@@ -71,7 +71,7 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
   const http = starting.adopt(createHttpClient(providerPolicy(settings)), (client) => client.close());
   const policy = originPolicy(settings);
   const { gateways, listen } = settings;
-  const sources = keep(await startPinSources({ store, policy, gateways, privateKey: peerKey, listen, log }));
+  const sources = keep(await startPinSources({ retrieval, policy, gateways, privateKey: peerKey, listen, log }));
   const indexer = keep(
     await startIndexer({
       ...{ db, lotus, deployment, confirmations, pollMs, log },

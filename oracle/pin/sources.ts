@@ -5,13 +5,13 @@ import { type Multiaddr, multiaddr } from "@multiformats/multiaddr";
 import { multiaddrToUri } from "@multiformats/multiaddr-to-uri";
 import type { Logger } from "pino";
 import { HoldfastError } from "../../formats/errors.ts";
-import type { ContentStore } from "../../store/content/store.ts";
+import { startBitswapServer } from "../bitswap/server.ts";
 import { type AddressPolicy, multiaddrRefusal, urlRefusal } from "../network/guard.ts";
 import { createHttpClient, type HttpClient } from "../network/http.ts";
+import type { Retrieval } from "../retrieve/retrieval.ts";
 import { BitswapClient } from "./bitswap.ts";
 import { connectedPeers } from "./connected.ts";
 import { gatewaySource } from "./gateway.ts";
-import { startBitswapNode } from "./helia.ts";
 import type { BlockSource } from "./source.ts";
 
 /** Later ones are ignored. The Pinning Service API allows as many. */
@@ -20,7 +20,8 @@ const DEFAULT_STALL_MS = 15_000;
 const OPERATOR_POLICY: AddressPolicy = { allowPrivate: true, allowPublic: true };
 
 export interface PinSourcesOptions {
-  store: ContentStore;
+  /** What the node serves to the peers that it meets. */
+  retrieval: Retrieval;
   /** For the addresses that requests name. */
   policy: AddressPolicy;
   /** The operator's own, to which the policy does not apply. */
@@ -33,7 +34,7 @@ export interface PinSourcesOptions {
 }
 
 export interface PinSources {
-  /** Where peers can fetch the store's blocks over Bitswap. */
+  /** Where peers can fetch blocks over Bitswap. */
   multiaddrs: string[];
   peerId: string;
   stallMs: number;
@@ -49,10 +50,10 @@ export interface PinSources {
 type Origin = { url: URL } | { peer: PeerId; address: Multiaddr };
 
 export async function startPinSources(options: PinSourcesOptions): Promise<PinSources> {
-  const { store, policy, privateKey, listen, log, stallMs = DEFAULT_STALL_MS } = options;
+  const { retrieval, policy, privateKey, listen, log, stallMs = DEFAULT_STALL_MS } = options;
   const gatewayUrls = options.gateways.map(parseGateway);
-  const node = await startBitswapNode(store, { policy, privateKey, listen }, log);
-  const bitswap = new BitswapClient(node, policy);
+  const server = await startBitswapServer({ retrieval, policy, privateKey, listen, log });
+  const bitswap = new BitswapClient(server.network, policy);
   const timeouts = { headersTimeoutMs: 2 * stallMs, idleTimeoutMs: 2 * stallMs };
   const guardedHttp = createHttpClient(policy, timeouts);
   const operatorHttp = createHttpClient(OPERATOR_POLICY, timeouts);
@@ -86,14 +87,13 @@ export async function startPinSources(options: PinSourcesOptions): Promise<PinSo
 
   async function stop(): Promise<void> {
     stopping.abort(new HoldfastError("stopping", "The node is stopping."));
-    await Promise.all([node.stop(), guardedHttp.close(), operatorHttp.close()]);
+    await Promise.all([server.stop(), guardedHttp.close(), operatorHttp.close()]);
   }
 
   let stopped: Promise<void> | undefined;
-  const multiaddrs = node.host.getMultiaddrs().map(String);
   return {
-    multiaddrs,
-    peerId: node.host.peerId.toString(),
+    multiaddrs: server.multiaddrs,
+    peerId: server.peerId,
     stallMs,
     http: guardedHttp,
     stopping: stopping.signal,

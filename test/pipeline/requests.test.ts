@@ -11,6 +11,7 @@ import { parseCid } from "../../formats/cid.ts";
 import { parsePieceCid } from "../../formats/piece.ts";
 import { LOCAL_POLICY } from "../../oracle/network/guard.ts";
 import { startPinSources } from "../../oracle/pin/sources.ts";
+import { retrievalOver } from "../oracle/bitswap/support.ts";
 import { STARTER_AGGREGATOR } from "../contracts/support/starter-abis.ts";
 import { carOf, freshStore, MiB, sampleDag } from "../store/support.ts";
 import { samplePiece } from "../support/chain.ts";
@@ -48,8 +49,9 @@ describe("a request on chain", () => {
     const dag = sampleDag(4, 30_000, "bitswap");
     const other = await freshStore();
     const listen = ["/ip4/127.0.0.1/tcp/0"];
+    await using retrieval = retrievalOver(other);
     const peer = await startPinSources({
-      store: other.store,
+      retrieval,
       policy: LOCAL_POLICY,
       gateways: [],
       listen,

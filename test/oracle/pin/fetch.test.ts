@@ -2,30 +2,28 @@ import { once } from "node:events";
 import { rmSync } from "node:fs";
 import { createServer } from "node:http";
 import { Readable } from "node:stream";
-import { withBitswap } from "@helia/bitswap";
-import { withLibp2pLight } from "@helia/libp2p";
 import * as dagCbor from "@ipld/dag-cbor";
 import { multiaddr } from "@multiformats/multiaddr";
 import { expect } from "chai";
-import { createHeliaLight } from "helia";
 import { readCar } from "../../../formats/car/read.ts";
 import { LOCAL_POLICY } from "../../../oracle/network/guard.ts";
-import { createHost, libp2pOptions } from "../../../oracle/network/host.ts";
+import { createHost } from "../../../oracle/network/host.ts";
 import { isPermanent, pinFromNetwork } from "../../../oracle/pin/fetch.ts";
 import { startPinSources } from "../../../oracle/pin/sources.ts";
 import { blockOf, carOf, cidsOf, collect, dagOf, frameOf, freshStore, MiB, parentOf } from "../../store/support.ts";
 import { rawBlock, sampleDag, SHARD_SIZE, streamOf } from "../../store/support.ts";
 import { rejection, testLog, until } from "../../support/helpers.ts";
 import { describeVectors, readVector } from "../../support/vectors.ts";
-import { blake2bHasher, mixedDag, sha512Cid, WHOLE_CARS } from "./dags.ts";
-
-const LOOPBACK = ["/ip4/127.0.0.1/tcp/0"];
+import { LOOPBACK, retrievalOver, startHelia } from "../bitswap/support.ts";
+import { mixedDag, sha512Cid, WHOLE_CARS } from "./dags.ts";
 
 describe("pinFromNetwork", () => {
   let node, sources, cleanups;
 
-  async function startSources(options) {
-    const defaults = { store: node.store, policy: LOCAL_POLICY, gateways: [], listen: LOOPBACK, log: testLog };
+  async function startSources(options, served = node) {
+    const retrieval = retrievalOver(served);
+    cleanups.push(() => retrieval[Symbol.asyncDispose]());
+    const defaults = { retrieval, policy: LOCAL_POLICY, gateways: [], listen: LOOPBACK, log: testLog };
     const started = await startPinSources({ ...defaults, stallMs: 60_000, ...options });
     cleanups.push(started.stop);
     return started;
@@ -70,11 +68,7 @@ describe("pinFromNetwork", () => {
   const never = new Promise(() => {});
 
   async function heliaPeer(blocks = []) {
-    const dns = { query: () => Promise.reject(new Error("No DNS in tests.")) };
-    const light = createHeliaLight({ dns, hashers: [blake2bHasher] });
-    const helia = await withBitswap(
-      withLibp2pLight(light, libp2pOptions({ policy: LOCAL_POLICY, listen: LOOPBACK })),
-    ).start();
+    const helia = await startHelia();
     cleanups.push(() => helia.stop());
     for (const { cid, bytes } of blocks) await helia.blockstore.put(cid, bytes);
     return { helia, address: String(helia.libp2p.getMultiaddrs()[0]) };
@@ -209,7 +203,7 @@ describe("pinFromNetwork", () => {
 
       const other = await freshStore();
       cleanups.push(other.close);
-      const options = { store: other.store, sources: await startSources({ store: other.store, listen: [] }) };
+      const options = { store: other.store, sources: await startSources({ listen: [] }, other) };
       expect((await pin(dag.root, sources.multiaddrs, options)).size).to.equal(carOf(dag).length);
       const lost = sampleDag(1, 10, "lost");
       await node.upload(lost);

@@ -1,0 +1,73 @@
+// Asks the retrieval for what peers want. Each kind of work has a lane, so that slow work holds up no other kind.
+import type { CID } from "multiformats/cid";
+import { MAX_BLOCK_SIZE } from "../../formats/dag/block.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import type { Retrieval } from "../retrieve/retrieval.ts";
+import { Lane } from "./lane.ts";
+import type { Limits } from "./limits.ts";
+
+export interface Ticket {
+  peer: string;
+  cid: CID;
+  priority: number;
+  /** Counts the peer's messages. */
+  messageNumber: number;
+  signal: AbortSignal;
+}
+
+export type Whereabouts = "node" | "providers";
+
+const GATHER_MS = 10;
+
+const byPriority = (a: Ticket, b: Ticket): number => b.priority - a.priority;
+/** So that a backlog of CIDs which nobody has does not stand before the next one. */
+const latestFirst = (a: Ticket, b: Ticket): number => b.messageNumber - a.messageNumber || byPriority(a, b);
+
+export class Supply {
+  readonly #retrieval: Retrieval;
+  readonly #lanes: Record<"check" | "lookup" | Whereabouts, Lane<Ticket>>;
+
+  constructor(retrieval: Retrieval, limits: Limits) {
+    this.#retrieval = retrieval;
+    // A block's size is not known until it is here, so each is taken to be of the largest.
+    const blocks = { cost: MAX_BLOCK_SIZE, order: byPriority };
+    this.#lanes = {
+      check: new Lane({ limit: limits.checks, cost: 1, order: byPriority }),
+      lookup: new Lane({ limit: limits.lookups, cost: 1, order: latestFirst }),
+      node: new Lane({ ...blocks, limit: limits.reads }),
+      providers: new Lane({ ...blocks, limit: limits.fetches, gatherMs: GATHER_MS }),
+    };
+  }
+
+  /** By the node's own records. Like `lookUp`, it keeps its turn through a cancel, since the query goes on. */
+  async check(ticket: Ticket): Promise<Whereabouts | undefined> {
+    using _ = await this.#lanes.check.enter(ticket.peer, ticket, ticket.signal);
+    const [isHeld, isKnown] = await Promise.all([
+      this.#retrieval.canGet(ticket.cid, { reach: "node" }),
+      this.#retrieval.canGet(ticket.cid, { reach: "replicas" }),
+    ]);
+    return isHeld ? "node" : isKnown ? "providers" : undefined;
+  }
+
+  /** By the indexes. Throws if they name nobody. */
+  async lookUp(ticket: Ticket, type: "block" | "have"): Promise<Whereabouts> {
+    using _ = await this.#lanes.lookup.enter(ticket.peer, ticket, ticket.signal);
+    if (await this.#retrieval.canGet(ticket.cid)) return "providers";
+    if (type === "have") throw new HoldfastError("not-found", "Nobody is known to have the block.");
+    // For its error, which tells a denied block from a missing one.
+    await this.#retrieval.get(ticket.cid, { reach: "node", signal: ticket.signal });
+    return "node";
+  }
+
+  /** The block counts against the limits until `send` has settled. */
+  async get(ticket: Ticket, from: Whereabouts, send: (bytes: Uint8Array) => Promise<void>): Promise<void> {
+    using turn = await this.#lanes[from].enter(ticket.peer, ticket, ticket.signal);
+    const bytes = await this.#retrieval.get(ticket.cid, { signal: ticket.signal });
+    turn.holds(bytes.length);
+    await send(bytes);
+  }
+
+  reorder(peer: string): void {
+    for (const lane of Object.values(this.#lanes)) lane.reorder(peer);
+  }
+}
