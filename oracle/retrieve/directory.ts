@@ -18,7 +18,7 @@ export type Remote = number | Listing;
 
 const REMEMBERED = { max: 10_000, ttl: 10 * 60_000 };
 /** What was learnt before stands while the chain or the peer cannot be asked again. */
-const LASTING = { ...REMEMBERED, allowStaleOnFetchRejection: true, ignoreFetchAbort: true };
+const LASTING = { ...REMEMBERED, allowStale: true, noDeleteOnFetchRejection: true, ignoreFetchAbort: true };
 const MINER_NAME = /^f0\d+$/;
 
 export function nameOf(remote: Remote): string {
@@ -56,7 +56,7 @@ export class ProviderDirectory implements AsyncDisposable {
     if (typeof remote !== "number" && remote.urls.length > 0) return remote.urls;
     // Anyone can have an index give other addresses for a peer ID, but the handshake proves who answers.
     const fetching = (): Promise<string[] | undefined> =>
-      this.#endpoints.fetch(nameOf(remote), { context: { remote }, forceRefresh: afresh });
+      this.#endpoints.fetch(nameOf(remote), { context: { remote }, forceRefresh: afresh, allowStale: !afresh });
     const endpoints = (await unlessAborted(fetching, signal)) ?? [];
     if (endpoints.length > 0) return endpoints;
     this.#endpoints.delete(nameOf(remote));

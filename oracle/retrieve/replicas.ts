@@ -1,12 +1,12 @@
 // Retrieves blocks from the providers that, by the node's own records, hold them.
 import type { Block } from "../../formats/dag/block.ts";
-import { keyOf } from "../../store/content/keys.ts";
+import { hashKey } from "../../store/content/keys.ts";
 import { AttemptFailure } from "./attempt.ts";
 import { type Entrant, race } from "./race.ts";
 import { type Holding, holdingsOf, type Place, placesOf } from "./records.ts";
-import { lagOf, pass, problemOf, type SearchContext } from "./search.ts";
+import { paceOf, pass, problemOf, type SearchContext } from "./search.ts";
 import type { Source } from "./shard.ts";
-import { readPlaces, readRawBlocks } from "./transfer.ts";
+import { readPlaces, readRawBlock } from "./transfer.ts";
 import type { Success, Transfer, Transfers } from "./transfers.ts";
 import { allOver, isOpen, type Want } from "./wants.ts";
 
@@ -66,8 +66,16 @@ export async function readFromHolder(
     return await transfers.run({ ...transfer, transport: "piece", read: (line) => readPlaces(line, source, places()) });
   } catch (error) {
     if (!(error instanceof AttemptFailure) || error.stage !== "response") throw error;
-    const cids = places().map(({ cid }) => cid);
-    return transfers.run({ ...transfer, transport: "ipfs", read: (line) => readRawBlocks(line, cids) });
+    const [first, ...rest] = places();
+    if (!first) throw error;
+    const failed = new AbortController();
+    const signal = AbortSignal.any([options.signal, failed.signal]);
+    const readBlock = ({ cid }: Place): Promise<Success> =>
+      transfers.run({ ...transfer, signal, transport: "ipfs", read: (line) => readRawBlock(line, cid) });
+    // One first, since many a provider has not indexed the piece.
+    const success = await readBlock(first);
+    await Promise.all(rest.map(readBlock)).finally(() => failed.abort());
+    return success;
   }
 }
 
@@ -79,7 +87,7 @@ async function rankedHoldings({ db, reputation }: SearchContext, pieceId: number
 }
 
 async function fetchRun(context: SearchContext, run: Sought[], holdings: Holding[]): Promise<void> {
-  const { transfers, directory, reputation, settings } = context;
+  const { transfers, directory, reputation } = context;
   const wants = new Map(run.map(({ want }) => [want.key, want]));
   const done = allOver([...wants.values()]);
   const places = (): Place[] => run.filter(({ want }) => isOpen(want)).map(({ place }) => place);
@@ -91,7 +99,7 @@ async function fetchRun(context: SearchContext, run: Sought[], holdings: Holding
     // The one that sends the last block is left to finish, so that its success counts.
     done.addEventListener("abort", () => queueMicrotask(() => hasSentLast || calledOff.abort(done.reason)));
     async function onBlock(block: Block): Promise<void> {
-      const want = wants.get(keyOf(block.cid.multihash.bytes));
+      const want = wants.get(hashKey(block.cid));
       if (!want || !isOpen(want)) return;
       const keeping = pass(context, want, block);
       hasSentLast = done.aborted;
@@ -121,7 +129,7 @@ async function fetchRun(context: SearchContext, run: Sought[], holdings: Holding
     };
   }
   const inOrder = transfers.restedFirst(holdings, ({ provider }) => provider);
-  await race(inOrder.values().map(entrantFor), lagOf(settings), done);
+  await race(inOrder.values().map(entrantFor), paceOf(context), done);
 }
 
 /** Neighbours in a piece share a request. */

@@ -8,7 +8,7 @@ import { checkVerifiable, inlineBlock } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { BlockCache } from "../../store/block-cache/cache.ts";
 import { locate } from "../../store/content/block-index.ts";
-import { keyOf } from "../../store/content/keys.ts";
+import { hashKey } from "../../store/content/keys.ts";
 import type { ContentStore } from "../../store/content/store.ts";
 import type { Database } from "../../store/database.ts";
 import { deniedBlock, type DenyList } from "../deny/list.ts";
@@ -19,6 +19,7 @@ import { type OracleSettings, providerPolicy } from "../settings.ts";
 import { AttemptFailure, type Outcome } from "./attempt.ts";
 import { batched } from "./batch.ts";
 import { ProviderDirectory } from "./directory.ts";
+import { Lookups } from "./lookups.ts";
 import { RetrievalMetrics } from "./metrics.ts";
 import { heldNowhere, type Place, placesOf } from "./records.ts";
 import { readFromHolder, searchReplicas } from "./replicas.ts";
@@ -96,7 +97,7 @@ export class Retrieval implements AsyncDisposable {
     this.metrics = metrics;
     this.#options = options;
     this.#context = { db, cache, directory, transfers, reputation, metrics, settings, log };
-    this.#strangers = router && new Strangers(this.#context, router, options.peerId);
+    this.#strangers = router && new Strangers(this.#context, new Lookups(this.#context, router, options.peerId));
   }
 
   /**
@@ -168,7 +169,7 @@ export class Retrieval implements AsyncDisposable {
   #wantOf(cid: CID, reach: Reach): Want {
     if (this.#parts.disposed) throw stopping();
     const isForAnyone = reach === "network";
-    const shared = this.#wants.get(keyOf(cid.multihash.bytes));
+    const shared = this.#wants.get(hashKey(cid));
     this.metrics.block(shared ? "shared" : "miss");
     if (shared) {
       shared.isForAnyone ||= isForAnyone;
@@ -235,10 +236,6 @@ function ask<Answer>(enqueue: (query: Query<Answer>) => void, cid: CID, signal?:
     enqueue({ cid, answer });
     return answer.promise;
   }, signal);
-}
-
-function hashKey(cid: CID): string {
-  return keyOf(cid.multihash.bytes);
 }
 
 function stopping(): HoldfastError {

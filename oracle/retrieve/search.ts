@@ -6,9 +6,10 @@ import type { BlockCache } from "../../store/block-cache/cache.ts";
 import type { Database } from "../../store/database.ts";
 import type { Reputation } from "../reputation/reputation.ts";
 import type { RetrievalSettings } from "../settings.ts";
-import { AttemptFailure } from "./attempt.ts";
+import { AttemptFailure, type FailureStage } from "./attempt.ts";
 import { nameOf, type ProviderDirectory, type Remote } from "./directory.ts";
 import type { RetrievalMetrics } from "./metrics.ts";
+import type { Pace } from "./race.ts";
 import type { Transfers } from "./transfers.ts";
 import type { Want } from "./wants.ts";
 
@@ -26,8 +27,15 @@ export interface SearchContext {
 /** The part of its timeout after which a provider that is behind is joined by the next. */
 const LAG_SHARE = 0.2;
 
-export function lagOf({ providerTimeoutMs }: RetrievalSettings): number {
-  return providerTimeoutMs * LAG_SHARE;
+/** In place of messages that name an address. */
+const TOLD: Partial<Record<FailureStage, string>> = {
+  locate: "It could not be reached.",
+  connect: "It could not be reached.",
+  transfer: "It stalled or broke off.",
+};
+
+export function paceOf({ settings, transfers }: SearchContext): Pace {
+  return { lagMs: Math.max(1, settings.providerTimeoutMs * LAG_SHARE), isCrowded: () => transfers.isCrowded };
 }
 
 /** The cache has the block by the time that the want is gone, so that nobody fetches it a second time. */
@@ -45,6 +53,5 @@ export function problemOf({ log }: SearchContext, remote: Remote, error: unknown
     return `${provider}: The node could not ask it.`;
   }
   log.debug({ provider, stage: error.stage, reason: error.message }, "A retrieval failed");
-  const isAboutAddress = error.stage === "locate" || error.stage === "connect";
-  return `${provider}: ${isAboutAddress ? "It could not be reached." : error.stage === "transfer" ? "It stalled or broke off." : error.message}`;
+  return `${provider}: ${TOLD[error.stage] ?? error.message}`;
 }

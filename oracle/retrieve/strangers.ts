@@ -1,16 +1,15 @@
 // Retrieves blocks from the providers that an index names.
 import { LRUCache } from "lru-cache";
 import type { CID } from "multiformats/cid";
-import pLimit, { type LimitFunction } from "p-limit";
-import { unlessAborted } from "../../formats/abort.ts";
 import { type Block, blockLinks } from "../../formats/dag/block.ts";
-import { describeError, HoldfastError } from "../../formats/errors.ts";
-import { keyOf } from "../../store/content/keys.ts";
-import type { Listing, Router } from "../routing/listing.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import { hashKey } from "../../store/content/keys.ts";
+import type { Listing } from "../routing/listing.ts";
 import { AttemptFailure } from "./attempt.ts";
+import type { Lookups } from "./lookups.ts";
 import { type Entrant, race } from "./race.ts";
-import { lagOf, pass, problemOf, type SearchContext } from "./search.ts";
-import { type Line, readRawBlocks } from "./transfer.ts";
+import { paceOf, pass, problemOf, type SearchContext } from "./search.ts";
+import { type Line, readRawBlock } from "./transfer.ts";
 import { isOpen, type Want } from "./wants.ts";
 
 const MOST_CANDIDATES = 10;
@@ -19,27 +18,16 @@ const MOST_INHERITED = 4;
 
 export class Strangers {
   readonly #context: SearchContext;
-  readonly #router: Router;
-  readonly #ownPeerId: string;
-  /** Apart from the transfers' limit, so that a flood of unknown CIDs holds up no content that is known. */
-  readonly #limit: LimitFunction;
-  /** Only what was found, so that content which is announced a moment later is not missed. */
-  readonly #listings = new LRUCache<string, Listing[], CID>({
-    max: 5000,
-    ttl: 60_000,
-    fetchMethod: (_key, _stale, { context, signal }) => this.#limit(() => this.#lookUp(context, signal)),
-  });
+  readonly #lookups: Lookups;
   /** For a block, the one above it under which its DAG was found. Many providers announce only roots. */
   readonly #anchors = new LRUCache<string, CID>({ max: 100_000 });
 
-  constructor(context: SearchContext, router: Router, ownPeerId: string) {
+  constructor(context: SearchContext, lookups: Lookups) {
     this.#context = context;
-    this.#router = router;
-    this.#ownPeerId = ownPeerId;
-    this.#limit = pLimit(context.settings.retrievalConcurrency);
+    this.#lookups = lookups;
   }
 
-  /** For a block that was had in some other way, so that its children can still be found under it. */
+  /** Also for a block that comes from the cache, whose children may not be there. */
   noteLinks(block: Block, anchor: CID = this.#anchors.get(hashKey(block.cid)) ?? block.cid): void {
     try {
       for (const link of blockLinks(block)) this.#anchors.set(hashKey(link), anchor);
@@ -49,61 +37,35 @@ export class Strangers {
   }
 
   async isListed(cid: CID, signal: AbortSignal): Promise<boolean> {
-    for await (const _ of this.#candidates(cid, signal, new Set())) return true;
+    for (const anchor of this.#anchorsOf(cid)) {
+      const listings = await this.#lookups.find(anchor, signal).catch(() => []);
+      if (listings.length > 0) return true;
+    }
     return false;
   }
 
   async search(want: Want): Promise<void> {
-    const entrants = async function* (this: Strangers): AsyncGenerator<Entrant> {
-      for await (const { listing, anchor } of this.#candidates(want.cid, want.over, want.problems)) {
-        yield this.#entrant(want, listing, anchor);
-      }
-    };
-    await race(entrants.call(this), lagOf(this.#context.settings), want.over);
+    await race(this.#entrants(want), paceOf(this.#context), want.over);
     // Whoever was listed has let a client down, so the index is asked anew next time.
-    if (isOpen(want)) this.#listings.delete(want.key);
+    if (isOpen(want)) this.#lookups.forget(want.cid);
   }
 
-  async *#candidates(
-    cid: CID,
-    signal: AbortSignal,
-    problems: Set<string>,
-  ): AsyncGenerator<{ listing: Listing; anchor: CID }> {
+  #anchorsOf(cid: CID): CID[] {
     const above = this.#anchors.get(hashKey(cid));
+    return above ? [above, cid] : [cid];
+  }
+
+  async *#entrants(want: Want): AsyncGenerator<Entrant> {
     const asked = new Set<string>();
-    for (const anchor of above ? [above, cid] : [cid]) {
-      const listings = await this.#listingsOf(anchor, signal).catch(
-        () => void problems.add("The index could not be asked."),
-      );
-      const inOrder = this.#context.transfers.restedFirst(listings ?? [], (listing) => listing);
-      for (const listing of inOrder.slice(0, anchor === cid ? MOST_CANDIDATES : MOST_INHERITED)) {
-        if (signal.aborted) return;
-        if (asked.size < asked.add(listing.peerId).size) yield { listing, anchor };
+    for (const anchor of this.#anchorsOf(want.cid)) {
+      const listings = await this.#lookups.find(anchor, want.over).catch(() => {
+        want.problems.add("The index could not be asked.");
+        return [];
+      });
+      const inOrder = this.#context.transfers.restedFirst(listings, (listing) => listing);
+      for (const listing of inOrder.slice(0, anchor === want.cid ? MOST_CANDIDATES : MOST_INHERITED)) {
+        if (asked.size < asked.add(listing.peerId).size) yield this.#entrant(want, listing, anchor);
       }
-    }
-  }
-
-  #listingsOf(cid: CID, signal: AbortSignal): Promise<Listing[] | undefined> {
-    return unlessAborted(() => this.#listings.fetch(hashKey(cid), { context: cid }), signal);
-  }
-
-  async #lookUp(cid: CID, evicted: AbortSignal): Promise<Listing[] | undefined> {
-    const { directory, metrics, settings, log } = this.#context;
-    evicted.throwIfAborted();
-    const lookedUp = metrics.lookup("router");
-    try {
-      const signal = AbortSignal.any([evicted, AbortSignal.timeout(settings.providerTimeoutMs)]);
-      const found = (await this.#router.find(cid, signal)).filter(({ peerId }) => peerId !== this.#ownPeerId);
-      const verdicts = await Promise.all(found.map((listing) => directory.allows(listing)));
-      const allowed = found.filter((_, index) => verdicts[index]);
-      lookedUp(allowed.length > 0 ? "found" : found.length > 0 ? "excluded" : "none");
-      // One that gives its HTTP address spares a round over libp2p.
-      const ranked = allowed.sort((a, b) => Number(b.urls.length > 0) - Number(a.urls.length > 0));
-      return ranked.length > 0 ? ranked : undefined;
-    } catch (error) {
-      lookedUp("error");
-      log.debug({ reason: describeError(error) }, "An index look-up failed");
-      throw error;
     }
   }
 
@@ -111,6 +73,7 @@ export class Strangers {
     const { transfers } = this.#context;
     const calledOff = new AbortController();
     const callOff = (): void => calledOff.abort(want.over.reason);
+    const read = (line: Line): AsyncIterable<Block> => readRawBlock(line, want.cid);
     const onBlock = (block: Block): Promise<void> => {
       // This one is left to finish, so that its success counts.
       want.over.removeEventListener("abort", callOff);
@@ -122,7 +85,6 @@ export class Strangers {
       run: async (onBytes) => {
         want.over.addEventListener("abort", callOff);
         try {
-          const read = (line: Line): AsyncIterable<Block> => readRawBlocks(line, [want.cid]);
           await transfers.run({ remote: listing, transport: "ipfs", read, onBlock, onBytes, signal: calledOff.signal });
         } catch (error) {
           const isAbsence = error instanceof AttemptFailure && error.isAbsence;
@@ -133,8 +95,4 @@ export class Strangers {
       },
     };
   }
-}
-
-function hashKey(cid: CID): string {
-  return keyOf(cid.multihash.bytes);
 }

@@ -47,17 +47,15 @@ export async function* readPlaces(line: Line, source: Source, places: Place[]): 
 }
 
 /** As from a trustless gateway. */
-export async function* readRawBlocks(line: Line, cids: CID[]): AsyncGenerator<Block> {
-  for (const cid of cids) {
-    const response = await ask(line, `/ipfs/${cid.toString()}?format=raw`, { accept: "application/vnd.ipld.raw" }, 200);
-    const chunks: Uint8Array[] = [];
-    let length = 0;
-    for await (const chunk of counted(line, response)) {
-      chunks.push(chunk);
-      if ((length += chunk.length) > MAX_BLOCK_SIZE) throw new AttemptFailure("verify", "It sent more than a block.");
-    }
-    yield await verified(cid, Buffer.concat(chunks));
+export async function* readRawBlock(line: Line, cid: CID): AsyncGenerator<Block> {
+  const response = await ask(line, `/ipfs/${cid.toString()}?format=raw`, { accept: "application/vnd.ipld.raw" }, 200);
+  const chunks: Uint8Array[] = [];
+  let length = 0;
+  for await (const chunk of counted(line, response)) {
+    chunks.push(chunk);
+    if ((length += chunk.length) > MAX_BLOCK_SIZE) throw new AttemptFailure("verify", "It sent more than a block.");
   }
+  yield await verified(cid, Buffer.concat(chunks));
 }
 
 /** Puts a timeout or a failure of the network down to the provider. Anything else is thrown as it is. */

@@ -27,6 +27,8 @@ interface Queue {
 }
 
 const REST_MS = 60_000;
+/** Anyone can be listed in an index and then stall, so some of the limit is kept for the node's own replicas. */
+const STRANGERS_SHARE = 0.75;
 
 export class Transfers {
   readonly #http: HttpClient;
@@ -34,6 +36,7 @@ export class Transfers {
   readonly #metrics: RetrievalMetrics;
   readonly #settings: RetrievalSettings;
   readonly #overall: LimitFunction;
+  readonly #amongStrangers: LimitFunction;
   readonly #queues = new Map<string, Queue>();
   /** When each provider last let a client down. A score is too slow to spare the next block the same wait. */
   readonly #lapses = new LRUCache<string, number>({ max: 10_000, ttl: REST_MS });
@@ -44,6 +47,11 @@ export class Transfers {
     this.#metrics = metrics;
     this.#settings = settings;
     this.#overall = pLimit(settings.retrievalConcurrency);
+    this.#amongStrangers = pLimit(Math.max(1, Math.floor(settings.retrievalConcurrency * STRANGERS_SHARE)));
+  }
+
+  get isCrowded(): boolean {
+    return this.#overall.pendingCount > 0;
   }
 
   noteLapse(remote: Remote): void {
@@ -63,8 +71,9 @@ export class Transfers {
     this.#queues.set(name, queue);
     queue.users++;
     try {
+      const inTurn = (): Promise<Success> => this.#overall(() => this.#counted(transfer));
       // In this order, so that those who wait for a slow provider hold up nobody else.
-      return await queue.limit(() => this.#overall(() => this.#counted(transfer)));
+      return await queue.limit(() => (typeof transfer.remote === "number" ? inTurn() : this.#amongStrangers(inTurn)));
     } finally {
       if (--queue.users === 0) this.#queues.delete(name);
     }

@@ -3,7 +3,7 @@ import { addAbortListener } from "node:events";
 import type { CID } from "multiformats/cid";
 import { unlessAborted } from "../../formats/abort.ts";
 import { HoldfastError } from "../../formats/errors.ts";
-import { keyOf } from "../../store/content/keys.ts";
+import { hashKey } from "../../store/content/keys.ts";
 
 export class Want {
   readonly cid: CID;
@@ -17,7 +17,7 @@ export class Want {
 
   constructor(cid: CID, timeoutMs: number) {
     this.cid = cid;
-    this.key = keyOf(cid.multihash.bytes);
+    this.key = hashKey(cid);
     this.#timer = setTimeout(() => this.fail(this.#failure("in time")), timeoutMs);
     this.#result.promise.catch(() => undefined);
   }
@@ -49,7 +49,7 @@ export class Want {
   /** There is nobody left to ask. */
   giveUp(): void {
     if (this.over.aborted) return;
-    const unknown = `Block ${this.cid.toString()} is not on this node, and no provider is known to have it.`;
+    const unknown = `Block ${this.cid.toString()} is not on this node, and no provider that it may ask is known to have it.`;
     this.fail(this.problems.size > 0 ? this.#failure("from any provider") : new HoldfastError("not-found", unknown));
   }
 

@@ -3,7 +3,7 @@ import type { CID } from "multiformats/cid";
 import type { Logger } from "pino";
 import { type Block, verifyBlock } from "../../formats/dag/block.ts";
 import { describeError } from "../../formats/errors.ts";
-import { inBatches, keyOf } from "../content/keys.ts";
+import { hashKey, inBatches } from "../content/keys.ts";
 import { type CachedFile, CacheFiles } from "./files.ts";
 
 export interface CacheOptions {
@@ -62,12 +62,12 @@ export class BlockCache implements AsyncDisposable {
   }
 
   has(cid: CID): boolean {
-    return this.#entries.has(keyOf(cid.multihash.bytes));
+    return this.#entries.has(hashKey(cid));
   }
 
   /** Checked against its hash. A file that fails is dropped. */
   async get(cid: CID): Promise<Uint8Array | undefined> {
-    const key = keyOf(cid.multihash.bytes);
+    const key = hashKey(cid);
     const entry = this.#entries.get(key);
     if (!entry) return undefined;
     entry.usedAt = Date.now();
@@ -92,7 +92,7 @@ export class BlockCache implements AsyncDisposable {
 
   /** Takes a block whose hash the caller has checked. It can be had at once. A full disk only costs the caching. */
   async put({ cid, bytes }: Block): Promise<void> {
-    const key = keyOf(cid.multihash.bytes);
+    const key = hashKey(cid);
     const entry: Entry = { weight: weightOf(bytes.length), usedAt: Date.now(), bytes };
     const isFull = this.#size + entry.weight > CEILING * this.#options.threshold || this.#entries.size >= MOST_BLOCKS;
     if (isFull || this.#isClosed || this.#entries.has(key) || this.#removing.has(key)) return;

@@ -6,6 +6,11 @@ export function keyOf(bytes: Uint8Array): string {
   return String.fromCharCode.apply(null, bytes as unknown as number[]);
 }
 
+/** CIDs that differ only in version or codec have the same one. */
+export function hashKey(cid: CID): string {
+  return keyOf(cid.multihash.bytes);
+}
+
 export function bytesOfKey(key: string): Buffer {
   return Buffer.from(key, "latin1");
 }
