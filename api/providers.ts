@@ -33,7 +33,7 @@ export function addProviderRoutes(routes: Routes, context: OracleContext): void 
     {
       schema: {
         access: "read",
-        summary: "The providers that the oracle may use, nearest first",
+        summary: "The providers that the oracle may use, nearest first, with their ranks and scores",
         querystring: listing,
         response: { 200: z.array(providerStatus) },
       },

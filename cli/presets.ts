@@ -49,6 +49,7 @@ const MAINNET_SETTINGS: Settings = {
   cachePruneThreshold: parseBytes("10 GiB"),
   probeIntervalMs: parseMillis("1h"),
   scoreHalfLifeMs: parseMillis("3d"),
+  avoidAfterMs: parseMillis("1d"),
 };
 
 const CALIBRATION_SETTINGS: Settings = {

@@ -87,6 +87,7 @@ export const LOCAL_SETTINGS: Settings = {
 
   probeIntervalMs: 30_000,
   scoreHalfLifeMs: parseMillis("10min"),
+  avoidAfterMs: 90_000,
 };
 
 /** Its type makes the compiler ask for each optional setting, which a preset does not show. */

@@ -19,7 +19,7 @@ export const MAX_PAGE = 200;
 export const GLOBAL_BUCKET = "global";
 /** The most entries in a listing of providers, and how many it has by default. */
 export const MAX_PROVIDERS = 1000;
-export const PROVIDER_SORTS = ["ping", "price", "uptime", "deals", "id"] as const;
+export const PROVIDER_SORTS = ["ping", "price", "uptime", "deals", "id", "rank", "score"] as const;
 export type ProviderSort = (typeof PROVIDER_SORTS)[number];
 /** How far back a provider's uptime looks. */
 export const UPTIME_DAYS = 7;

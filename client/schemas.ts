@@ -70,6 +70,19 @@ export const contentStatus = z.object({
   orders: z.array(orderStatus).describe("Up to 20, the furthest first."),
 });
 
+const scoreParts = z.object({
+  retrieval: z.object({
+    score: z.number(),
+    probesPassed: z.number(),
+    probesFailed: z.number(),
+    served: z.number().describe("Requests made for clients, as is `unserved`."),
+    unserved: z.number(),
+  }),
+  firstByte: z.object({ score: z.number(), ms: z.number().nullable(), samples: z.number() }),
+  acceptance: z.object({ score: z.number(), accepted: z.number(), refused: z.number() }),
+  faults: z.object({ score: z.number(), active: z.number(), faulted: z.number(), terminated: z.number() }),
+});
+
 export const providerStatus = z.object({
   id: z.string(),
   owner: z.string().nullable(),
@@ -82,6 +95,14 @@ export const providerStatus = z.object({
   uptime: z.number().nullable().describe(`From 0 to 1: how often it has answered in the last ${UPTIME_DAYS} days.`),
   sampledAt: z.string().nullable().describe("In RFC 3339, UTC."),
   deals: z.record(z.enum([...replicaStatus.shape.state.options, "failed"]), z.number()).describe("This node's."),
+  rank: z.number().describe("From 1: by tier, then by score, with the avoided last."),
+  tier: z.number().nullable().describe("From 1, by ping."),
+  score: z.number().describe("From 0 to 1, and 0.5 with no history. Ping has no part in it."),
+  scoreParts: scoreParts.describe("The counts fade with age, so they need not be whole."),
+  avoided: z
+    .boolean()
+    .describe("Whether it has kept failing probes, so that it gets no deals and its copies are replaced."),
+  lastFailure: z.object({ at: z.string(), reason: z.string() }).nullable().describe("Of a probe or a retrieval."),
 });
 
 export const networkInfo = z.object({

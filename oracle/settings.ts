@@ -126,6 +126,8 @@ export interface ReputationSettings {
   /** For each provider. Zero turns probes off. */
   probeIntervalMs: number;
   scoreHalfLifeMs: number;
+  /** How long a provider may fail its probes before it is avoided and its copies are replaced. Zero is for ever. */
+  avoidAfterMs: number;
 }
 
 export interface OracleSettings

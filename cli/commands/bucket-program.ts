@@ -9,7 +9,7 @@ import { withPageFlags } from "../paging.ts";
 
 export function addBucketCommands(program: Command, run: Run): void {
   addBuckets(program.command("bucket").description("choose how content is gathered into deals"), run);
-  addProviders(program.command("providers").description("list the providers that the node may use"), run);
+  addProviders(program.command("providers").description("rank the providers that the node may use, and show why"), run);
 }
 
 function addBuckets(bucket: Command, run: Run): void {
@@ -62,7 +62,7 @@ function addProviders(providers: Command, run: Run): void {
     .option("--max-price <PRICE>", "only those that ask at most this for a GiB and epoch; a bare number is attoFIL")
     .addOption(flag("--min-uptime <PERCENT>", "only those that answer this often", wholeNumber(0, 100)))
     .addOption(flag("--piece-size <SIZE>", "only those that take pieces of this size", parseBytes))
-    .addOption(flag("--sort <KEY>", `${PROVIDER_SORTS.join(", ")} (default: ping)`, oneOf([...PROVIDER_SORTS])))
+    .addOption(flag("--sort <KEY>", `${PROVIDER_SORTS.join(", ")} (default: rank)`, oneOf([...PROVIDER_SORTS])))
     .addOption(flag("--order <ORDER>", "asc or desc (default: the best first)", oneOf(["asc", "desc"])))
     .addOption(flag("--limit <N>", `how many to show (default: ${MAX_PROVIDERS})`, wholeNumber(1, MAX_PROVIDERS)))
     .addOption(flag("--offset <N>", "how many to pass over", wholeNumber(0)))

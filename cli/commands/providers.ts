@@ -12,10 +12,11 @@ interface ListFlags {
   minUptime?: number;
 }
 
-const HEADS = ["Provider", "Country", "Ping", "Ask (attoFIL)", "Pieces", "Uptime", "Active", "Failed", "Problem"];
+const HEADS = ["Provider", "Country", "Ping", "Ask (attoFIL)", "Pieces", "Uptime", "Active", "Failed"];
+const RANK_HEADS = ["Rank", "Tier", "Score", "Probes", "Served", "First byte", "Accepted", "Faults", "Problem"];
 
 export async function list(invocation: Invocation, { maxPing, minUptime, ...flags }: ListFlags): Promise<void> {
-  const query = { ...flags, maxPingMs: maxPing, minUptime: minUptime && minUptime / 100 };
+  const query = { sort: "rank", ...flags, maxPingMs: maxPing, minUptime: minUptime && minUptime / 100 };
   const providers = await (await findNode(invocation)).call<ProviderStatus[]>("GET", "/v1/providers", { query });
   invocation.terminal.result(providers, linesOf(providers));
 }
@@ -27,7 +28,12 @@ export async function label(invocation: Invocation, id: number, country: string)
 }
 
 function linesOf(items: ProviderStatus[]): string[] {
-  return pageLines({ total: items.length, items }, HEADS, ({ pingMs, minPieceSize, maxPieceSize, uptime, ...rest }) => [
+  const rowOf = (provider: ProviderStatus): string[] => [...termsOf(provider), ...standingOf(provider)];
+  return pageLines({ total: items.length, items }, [...HEADS, ...RANK_HEADS], rowOf);
+}
+
+function termsOf({ pingMs, minPieceSize, maxPieceSize, uptime, ...rest }: ProviderStatus): string[] {
+  return [
     rest.id,
     rest.country ?? "-",
     pingMs === null ? "-" : `${Math.round(pingMs)} ms`,
@@ -38,6 +44,26 @@ function linesOf(items: ProviderStatus[]): string[] {
     uptime === null ? "-" : `${Number((100 * uptime).toFixed(1))}%`,
     String(rest.deals.active),
     String(rest.deals.failed),
-    rest.problem ?? "",
-  ]);
+  ];
+}
+
+function standingOf({ rank, tier, score, scoreParts, avoided, problem, lastFailure }: ProviderStatus): string[] {
+  const { retrieval, firstByte, acceptance, faults } = scoreParts;
+  const failure = lastFailure && `Last failed at ${lastFailure.at.slice(0, 16)}Z: ${lastFailure.reason}`;
+  return [
+    String(rank),
+    String(tier ?? "-"),
+    score.toFixed(2),
+    outOf(retrieval.probesPassed, retrieval.probesFailed),
+    outOf(retrieval.served, retrieval.unserved),
+    firstByte.ms === null ? "-" : `${firstByte.ms} ms`,
+    outOf(acceptance.accepted, acceptance.refused),
+    String(Math.round(faults.faulted + faults.terminated)),
+    [avoided && "Avoided.", problem, failure].filter(Boolean).join(" "),
+  ];
+}
+
+function outOf(good: number, bad: number): string {
+  const all = Math.round(good) + Math.round(bad);
+  return all === 0 ? "-" : `${Math.round(good)}/${all}`;
 }

@@ -132,6 +132,7 @@ const RETRIEVAL = {
   offloadAfterMs: ["offload_after", millis(), "How long after it is stored content is offloaded. 0 leaves that to the command"],
   probeIntervalMs: ["probe_interval", millis(), "The time between probes of each provider. 0 turns them off"],
   scoreHalfLifeMs: ["score_half_life", someMillis, "The time in which a result loses half its weight in a provider's score"],
+  avoidAfterMs: ["avoid_after", millis(), "How long a provider may fail probes before its copies are replaced. 0 is for ever"],
 } satisfies Partial<Rows>;
 
 // prettier-ignore

@@ -20,7 +20,7 @@ export async function advanceAggregate(context: OracleContext, id: number, signa
   const epoch = indexer.headEpoch();
   // An order whose figures are out of date is about to work them out again, and will wake this task.
   const needs = (await ordersIn(db, id)).filter(({ wantedUntil }) => epoch < wantedUntil);
-  const plan = planDeals(needs, deals, epoch, settings);
+  const plan = planDeals(needs, deals, epoch, settings, await context.reputation.avoided());
   // A spare deal may be able to take over from one that is near its end.
   const active = deals.flatMap((deal) => (deal.state === "active" ? deal.id : []));
   if (plan.expiring.size > 0) await wake(db, TASK.report, active);

@@ -3,6 +3,7 @@ import { aggregateSizeFor } from "../../formats/aggregate/build.ts";
 import { formatBytes } from "../../formats/units.ts";
 import type { OracleContext } from "../context.ts";
 import { type Deal, isOver } from "../deals/records.ts";
+import { readStandings } from "../reputation/standings.ts";
 import { isWithin } from "./countries.ts";
 import { assess, type Candidate, type KnownProvider, type Misfit, type Provider } from "./rank.ts";
 import { sampleProvider } from "./sample.ts";
@@ -24,14 +25,19 @@ export interface Choice {
   passedOver?: string;
 }
 
-type Objection = Misfit | `not in ${string}` | "of an owner that has a copy" | "resting after a failed deal";
+type Objection =
+  | Misfit
+  | `not in ${string}`
+  | "of an owner that has a copy"
+  | "resting after a failed deal"
+  | "avoided for failing its probes";
 
 const MOST_DOUBLINGS = 10;
 const MEMORY_IN_DELAYS = 6;
 const MISFITS_THAT_PASS: (Candidate | Objection)[] = ["not answering", "too dear", "not taking this size"];
 
 /**
- * Picks the nearest providers that fit on price, size and country, each of another owner. Those that have failed this
+ * Picks the best-ranked providers that fit on price, size and country, each of another owner. Those that have failed this
  * aggregate, or any deal of late, come last. The named one comes first, and is held to the same rules. Each is asked
  * again before it is chosen, so that no gas is spent on one that has gone away.
  */
@@ -41,17 +47,19 @@ export async function chooseProviders(
   earlier: Deal[],
   signal: AbortSignal,
 ): Promise<Choice> {
-  const { db, settings, chainId } = context;
+  const { settings, chainId } = context;
   const live = earlier.filter((deal) => !isOver(deal));
   const owners = new Set(live.map(({ owner }) => owner));
   const losses = Map.groupBy(earlier.filter(isLoss), ({ provider }) => provider);
   const lossCount = ({ id }: Provider): number => losses.get(id)?.length ?? 0;
   const failures = await recentFailures(context);
+  const avoided = await context.reputation.avoided();
   const demerits = (provider: Provider): number =>
     provider.id === named ? -1 : lossCount(provider) + (failures.get(provider.id) ?? 0);
 
   function judge(provider: KnownProvider): Candidate | Objection {
     if (!isWithin(countries, provider.country)) return `not in ${countries.join(" or ")}`;
+    if (avoided.has(provider.id)) return "avoided for failing its probes";
     const verdict = assess(provider, pieceSize, settings);
     if (typeof verdict === "string") return verdict;
     if (owners.has(verdict.owner)) return "of an owner that has a copy";
@@ -68,16 +76,10 @@ export async function chooseProviders(
     return judge(await sampleProvider(context, provider.id, signal, provider.pingMs ?? undefined));
   }
 
-  const nearestFirst = await db
-    .selectFrom("providers")
-    .selectAll()
-    .where((eb) => eb("sampledAt", "is not", null).or("id", "=", named))
-    .orderBy("pingMs")
-    .orderBy("id")
-    .execute();
+  const bestFirst = await rankedProviders(context, named);
   const choice: Choice = { chosen: [] };
   const objections: Objection[] = [];
-  for (const provider of nearestFirst.toSorted((a, b) => demerits(a) - demerits(b))) {
+  for (const provider of bestFirst.toSorted((a, b) => demerits(a) - demerits(b))) {
     if (choice.chosen.length === count) break;
     const verdict = await judgeAfresh(provider);
     if (typeof verdict !== "string") {
@@ -97,21 +99,34 @@ export async function chooseProviders(
 
 /** Why the providers that are known could not make so many copies of such pieces, if they could not. */
 export async function supplyShortage(
-  { db, settings }: OracleContext,
+  { db, settings, reputation }: OracleContext,
   copies: number,
   pieceSize: number,
 ): Promise<string | undefined> {
   const smallest = aggregateSizeFor([pieceSize], settings.minAggregateSize);
   const providers = await db.selectFrom("providers").selectAll().where("pingMs", "is not", null).execute();
+  const avoided = await reputation.avoided();
   const owners = providers.flatMap((provider) => {
     // The bucket may yet grow to what a provider wants.
     const size = Math.min(Math.max(smallest, provider.minPieceSize ?? 0), settings.maxAggregateSize);
     const verdict = assess(provider, size, settings);
-    return typeof verdict === "string" ? [] : [verdict.owner];
+    return typeof verdict === "string" || avoided.has(provider.id) ? [] : [verdict.owner];
   });
   const { size: count } = new Set(owners);
   if (count >= copies) return undefined;
   return `It is not accepted yet: it needs ${copies} providers of distinct owners, and ${count} answer with an ask that fits.`;
+}
+
+/** Those that have been sampled, and the named one. */
+async function rankedProviders({ db, settings }: OracleContext, named: number | null): Promise<KnownProvider[]> {
+  const providers = await db
+    .selectFrom("providers")
+    .selectAll()
+    .where((eb) => eb("sampledAt", "is not", null).or("id", "=", named))
+    .execute();
+  const byId = new Map(providers.map((provider) => [provider.id, provider]));
+  const standings = await readStandings(db, [...byId.keys()], settings);
+  return standings.flatMap(({ id }) => byId.get(id) ?? []);
 }
 
 /** For each provider, the deals that it refused, dropped or did not seal, for any aggregate. */

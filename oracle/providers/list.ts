@@ -9,6 +9,8 @@ import type { Paging } from "../../store/paging.ts";
 import { wakeShortAggregates } from "../aggregate/records.ts";
 import type { OracleContext } from "../context.ts";
 import { SHOWN_STATES } from "../deals/describe.ts";
+import { describeStanding } from "../reputation/describe.ts";
+import { readStandings, type Standing } from "../reputation/standings.ts";
 import { allowedRows } from "./rank.ts";
 import { UPTIME } from "./uptime.ts";
 
@@ -28,6 +30,8 @@ type DealCounts = ProviderStatus["deals"];
 
 /** What each sort goes by, and the direction that puts the best first. */
 const SORTS: Record<ProviderSort, [RawBuilder<unknown>, "asc" | "desc"]> = {
+  rank: [sql`ranking.rank`, "asc"],
+  score: [sql`ranking.score`, "desc"],
   ping: [sql`ping_ms`, "asc"],
   price: [sql`price`, "asc"],
   uptime: [UPTIME, "desc"],
@@ -37,9 +41,18 @@ const SORTS: Record<ProviderSort, [RawBuilder<unknown>, "asc" | "desc"]> = {
 
 /** One that awaits its first sample has only its ID. Those that lack what is sorted by come last. */
 export async function listProviders(context: OracleContext, query: ProviderQuery): Promise<ProviderStatus[]> {
-  const { db, chainId, settings } = context;
+  const { db, chainId } = context;
   const { id, countries, answering, maxPingMs, maxPrice, minUptime, pieceSize, sort = "ping", order } = query;
-  let matching = db.selectFrom("providers").selectAll().select(UPTIME.as("uptime")).where(allowedRows(settings));
+  const standings = await rankAll(context);
+  const [ranked, scores] = [standings.map((each) => each.id), standings.map((each) => each.score)];
+  const ranking = sql<{ provider: number; rank: number }>`(
+    select * from unnest(${ranked}::bigint[], ${scores}::float8[]) with ordinality as placed (provider, score, rank)
+  )`;
+  let matching = db
+    .selectFrom("providers")
+    .innerJoin(ranking.as("ranking"), "ranking.provider", "providers.id")
+    .selectAll("providers")
+    .select(["rank", UPTIME.as("uptime")]);
   if (id !== undefined) matching = matching.where("id", "=", id);
   if (countries) matching = matching.where("country", "in", countries);
   if (answering !== undefined) matching = matching.where("pingMs", answering ? "is not" : "is", null);
@@ -66,6 +79,7 @@ export async function listProviders(context: OracleContext, query: ProviderQuery
     owner: owner === null ? null : actorName(owner, chainId),
     sampledAt: sampledAt?.toISOString() ?? null,
     deals: dealsOf(provider.id),
+    ...describeStanding(standings[provider.rank - 1] as Standing),
   }));
 }
 
@@ -86,6 +100,13 @@ export async function labelProvider(
   await context.db.updateTable("providers").set({ country }).where("id", "=", id).execute();
   await wakeShortAggregates(context.db);
   return { ...provider, country };
+}
+
+/** A provider's rank is among all that the oracle may use, whatever a listing leaves out. */
+async function rankAll({ db, settings }: OracleContext): Promise<Standing[]> {
+  const allowed = await db.selectFrom("providers").select("id").where(allowedRows(settings)).execute();
+  const ids = allowed.map(({ id }) => id);
+  return readStandings(db, ids, settings);
 }
 
 async function countDeals(db: Database, ids: number[]): Promise<(id: number) => DealCounts> {

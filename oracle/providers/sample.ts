@@ -3,6 +3,7 @@ import { describeFailure, rpcErrorOf } from "../../chain/errors.ts";
 import { type Lotus, type MinerInfo, minerInfo } from "../../chain/lotus.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { OracleContext } from "../context.ts";
+import { recordPing } from "../reputation/records.ts";
 import type { KnownProvider, Provider } from "./rank.ts";
 import { recordSample } from "./uptime.ts";
 import { type Peer, pingPeer, queryAsk } from "./wire.ts";
@@ -58,6 +59,7 @@ export async function sampleProvider(
     return { problem: describeFailure(error), pingMs: null };
   });
   const isNewPing = knownPingMs === undefined || row.problem !== null;
+  if (isNewPing && row.pingMs !== null) await recordPing(context.db, id, row.pingMs);
   const provider = await context.db
     .insertInto("providers")
     .values({ id, ...row, sampledAt: new Date() })

@@ -18,6 +18,8 @@ export interface OpenClaim {
   /** Of the earlier reports, if there were any. */
   attempts: number | null;
   notBefore: number | null;
+  /** Its provider is avoided, and there are enough others to fill every slot. */
+  isLeftToOthers: boolean;
 }
 
 type Term = Pick<Deal, "startEpoch" | "endEpoch">;
@@ -32,7 +34,8 @@ interface Holder extends Term {
  * The shards in a deal's aggregate that have a slot on chain whose replica is gone, faulty or near its end, and no
  * report of this deal's under way.
  */
-export async function openClaims({ db, settings }: OracleContext, deal: Deal, epoch: number): Promise<OpenClaim[]> {
+export async function openClaims(context: OracleContext, deal: Deal, epoch: number): Promise<OpenClaim[]> {
+  const { db, settings } = context;
   const shards = await db
     .selectFrom("orderPieces")
     .innerJoin("orders", "orders.id", "orderPieces.orderId")
@@ -65,7 +68,10 @@ export async function openClaims({ db, settings }: OracleContext, deal: Deal, ep
     shards.flatMap(({ slots, position }) => slots.map((slot) => holderOf(slot, position))),
   );
 
-  return shards.flatMap(({ slots, deadline, ...claim }) => {
+  const betterCopies = shards.length > 0 ? await countBetterCopies(context, deal) : 0;
+
+  return shards.flatMap(({ slots, deadline, ...shard }) => {
+    const claim = { ...shard, isLeftToOthers: betterCopies >= slots.length };
     const places = slots.map((slot) => ({ ...slot, holder: holders.get(holderOf(slot, claim.position)) }));
     // The contract lets a provider take over from itself only.
     const own = places.filter(({ holder }) => holder?.provider === deal.provider);
@@ -78,6 +84,20 @@ export async function openClaims({ db, settings }: OracleContext, deal: Deal, ep
       fillable.find(({ holder, end }) => holder && isDue(holder, end) && !isDue(deal, end));
     return worn?.holder ? { ...claim, replaces: worn.holder.id } : [];
   });
+}
+
+/** If the deal's provider is avoided, how many that are not have an active deal for its aggregate. */
+async function countBetterCopies({ db, reputation }: OracleContext, { provider, aggregateId }: Deal): Promise<number> {
+  const avoided = await reputation.avoided();
+  if (!avoided.has(provider)) return 0;
+  const holders = await db
+    .selectFrom("deals")
+    .select("provider")
+    .distinct()
+    .where("aggregateId", "=", aggregateId)
+    .where("state", "=", "active")
+    .execute();
+  return holders.filter((holder) => !avoided.has(holder.provider)).length;
 }
 
 /** By ID, those of the records that the contract still counts as holding their slots. */

@@ -22,7 +22,7 @@ export async function reportDeal(context: OracleContext, id: number): Promise<Ne
   if (open.length === 0 || deal.replicaId === null) return next;
 
   const later = { ...next, atEpoch: epoch + settings.watchEpochs };
-  const due = open.filter(({ notBefore }) => (notBefore ?? 0) <= epoch);
+  const due = open.filter(({ notBefore, isLeftToOthers }) => (notBefore ?? 0) <= epoch && !isLeftToOthers);
   if (due.length === 0) return later;
   const replicaId = BigInt(deal.replicaId);
   const [state, location] = await contracts.replicas.read.probe([replicaId]);

@@ -13,24 +13,37 @@ export interface Plan {
   turnsAt: number;
 }
 
-export function planDeals(needs: Need[], deals: Deal[], epoch: number, settings: OracleSettings): Plan {
+/** An order of one copy may have this many replaced for their providers' failures. */
+const LEAST_SPARES = 2;
+
+export function planDeals(
+  needs: Need[],
+  deals: Deal[],
+  epoch: number,
+  settings: OracleSettings,
+  avoided: ReadonlySet<number> = new Set(),
+): Plan {
   const plan: Plan = { missing: [], expiring: new Set(), turnsAt: Infinity };
   const live = deals.filter((deal) => !isOver(deal));
   for (const need of needs) {
     const neededUntil = need.neededUntil ?? epoch + need.duration;
     // An owner that is renewing has two deals, and one copy.
     const owners = new Set<number>();
+    const serving = new Set<number>();
     for (const deal of live) {
       const renewal = renewsAt(deal, need, neededUntil, settings);
       const countsUntil = Math.min(renewal, repairsAt(deal, need, settings));
       if (epoch < countsUntil) {
         owners.add(deal.owner);
+        if (!avoided.has(deal.provider)) serving.add(deal.owner);
         plan.turnsAt = Math.min(plan.turnsAt, countsUntil);
       } else if (epoch >= renewal && deal.state === "active") {
         plan.expiring.add(deal);
       }
     }
-    for (let copy = 0; copy < need.wanted - owners.size; copy++) {
+    // The copies of avoided providers are still paid for. If their replacements fail too, the spending has to end.
+    const room = need.wanted + Math.max(need.wanted, LEAST_SPARES) - owners.size;
+    for (let copy = 0; copy < Math.min(need.wanted - serving.size, room); copy++) {
       plan.missing[copy] = Math.max(plan.missing[copy] ?? 0, neededUntil - epoch);
     }
   }
