@@ -12,18 +12,16 @@ export interface LaneOptions<Ticket> {
   gatherMs?: number;
 }
 
-export interface Turn extends Disposable {
-  /** The work has given this many bytes, which are all that the turn now costs. */
-  holds(bytes: number): void;
-}
+/** Says that the work has given this many bytes, which are all that its turn now costs. */
+type Holds = (bytes: number) => void;
 
 interface Queue<Ticket> {
-  waiting: Map<Ticket, (turn: Turn) => void>;
+  waiting: Map<Ticket, (holds: Holds) => void>;
   /** The first comes last. It may have some that have left. */
   sorted?: Ticket[];
 }
 
-export class Lane<Ticket> {
+export class Lane<Ticket extends { peer: string; signal: AbortSignal }> {
   readonly #options: LaneOptions<Ticket>;
   readonly #shares: Shares;
   /** The part of the shares that is results which their peers have yet to read. */
@@ -31,33 +29,43 @@ export class Lane<Ticket> {
   /** By peer. The one that has waited longest comes first. */
   readonly #queues = new Map<string, Queue<Ticket>>();
   #isDue = false;
-  #gathering: NodeJS.Timeout | undefined;
+  #isGathering = false;
 
   constructor(options: LaneOptions<Ticket>) {
     this.#options = options;
     this.#shares = new Shares(options.limit);
   }
 
-  /** Turns that start together resolve in the same turn of the event loop. */
-  async enter(peer: string, ticket: Ticket, signal: AbortSignal): Promise<Turn> {
-    signal.throwIfAborted();
-    const queue: Queue<Ticket> = this.#queues.get(peer) ?? { waiting: new Map() };
-    const { promise, resolve, reject } = Promise.withResolvers<Turn>();
-    this.#queues.set(peer, queue);
-    queue.waiting.set(ticket, resolve);
-    queue.sorted = undefined;
-    this.#admitSoon();
-    using _ = addAbortListener(signal, () => {
-      this.#leave(peer, queue, ticket);
-      reject(signal.reason);
-    });
-    return await promise;
+  /** Turns that come together start in the same turn of the event loop. */
+  async run<Result>(ticket: Ticket, work: (holds: Holds) => Promise<Result>): Promise<Result> {
+    const holds = await this.#enter(ticket);
+    try {
+      return await work(holds);
+    } finally {
+      holds(0);
+    }
   }
 
   /** For when the ranks of a peer's tickets have changed. */
   reorder(peer: string): void {
     const queue = this.#queues.get(peer);
     if (queue) queue.sorted = undefined;
+  }
+
+  #enter(ticket: Ticket): Promise<Holds> {
+    const { peer, signal } = ticket;
+    signal.throwIfAborted();
+    const queue: Queue<Ticket> = this.#queues.get(peer) ?? { waiting: new Map() };
+    const { promise, resolve, reject } = Promise.withResolvers<Holds>();
+    this.#queues.set(peer, queue);
+    queue.waiting.set(ticket, resolve);
+    queue.sorted = undefined;
+    this.#admitSoon();
+    const listener = addAbortListener(signal, () => {
+      this.#leave(peer, queue, ticket);
+      reject(signal.reason);
+    });
+    return promise.finally(() => listener[Symbol.dispose]());
   }
 
   #leave(peer: string, queue: Queue<Ticket>, ticket: Ticket): void {
@@ -87,24 +95,25 @@ export class Lane<Ticket> {
     }
   }
 
-  #turnOf(peer: string): Turn {
+  #turnOf(peer: string): Holds {
     let [cost, unread] = [this.#options.cost, 0];
-    const holds = (bytes: number): void => {
+    return (bytes) => {
       this.#shares.giveBack(peer, cost - bytes);
       this.#unread.giveBack(peer, unread);
       if (bytes > 0) this.#unread.take(peer, bytes);
       cost = unread = bytes;
       this.#onFreed();
     };
-    return { holds, [Symbol.dispose]: () => holds(0) };
   }
 
   #onFreed(): void {
     const { gatherMs } = this.#options;
     if (this.#queues.size === 0) return;
     if (gatherMs === undefined) return this.#admitSoon();
-    this.#gathering ??= setTimeout(() => {
-      this.#gathering = undefined;
+    if (this.#isGathering) return;
+    this.#isGathering = true;
+    setTimeout(() => {
+      this.#isGathering = false;
       this.#admit();
     }, gatherMs);
   }

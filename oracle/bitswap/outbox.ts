@@ -46,8 +46,8 @@ export class Outbox {
     const letter: Letter<Content> = { content, priority, sent: Promise.withResolvers() };
     tray.add(letter);
     if (!this.#isSending) void this.#sendAll();
-    using _ = signal && addAbortListener(signal, () => tray.delete(letter) && letter.sent.reject(signal.reason));
-    await letter.sent.promise;
+    const listener = signal && addAbortListener(signal, () => tray.delete(letter) && letter.sent.reject(signal.reason));
+    await letter.sent.promise.finally(() => listener?.[Symbol.dispose]());
   }
 
   async #sendAll(): Promise<void> {

@@ -40,31 +40,35 @@ export class Supply {
   }
 
   /** By the node's own records. Like `lookUp`, it keeps its turn through a cancel, since the query goes on. */
-  async check(ticket: Ticket): Promise<Whereabouts | undefined> {
-    using _ = await this.#lanes.check.enter(ticket.peer, ticket, ticket.signal);
-    const [isHeld, isKnown] = await Promise.all([
-      this.#retrieval.canGet(ticket.cid, { reach: "node" }),
-      this.#retrieval.canGet(ticket.cid, { reach: "replicas" }),
-    ]);
-    return isHeld ? "node" : isKnown ? "providers" : undefined;
+  check(ticket: Ticket): Promise<Whereabouts | undefined> {
+    return this.#lanes.check.run(ticket, async () => {
+      const [isHeld, isKnown] = await Promise.all([
+        this.#retrieval.canGet(ticket.cid, { reach: "node" }),
+        this.#retrieval.canGet(ticket.cid, { reach: "replicas" }),
+      ]);
+      return isHeld ? "node" : isKnown ? "providers" : undefined;
+    });
   }
 
   /** By the indexes. Throws if they name nobody. */
-  async lookUp(ticket: Ticket, type: "block" | "have"): Promise<Whereabouts> {
-    using _ = await this.#lanes.lookup.enter(ticket.peer, ticket, ticket.signal);
-    if (await this.#retrieval.canGet(ticket.cid)) return "providers";
-    if (type === "have") throw new HoldfastError("not-found", "Nobody is known to have the block.");
-    // For its error, which tells a denied block from a missing one.
-    await this.#retrieval.get(ticket.cid, { reach: "node", signal: ticket.signal });
-    return "node";
+  lookUp(ticket: Ticket, type: "block" | "have"): Promise<Whereabouts> {
+    const { cid, signal } = ticket;
+    return this.#lanes.lookup.run(ticket, async () => {
+      if (await this.#retrieval.canGet(cid)) return "providers";
+      if (type === "have") throw new HoldfastError("not-found", "Nobody is known to have the block.");
+      // For its error, which tells a denied block from a missing one.
+      await this.#retrieval.get(cid, { reach: "node", signal });
+      return "node";
+    });
   }
 
   /** The block counts against the limits until `send` has settled. */
-  async get(ticket: Ticket, from: Whereabouts, send: (bytes: Uint8Array) => Promise<void>): Promise<void> {
-    using turn = await this.#lanes[from].enter(ticket.peer, ticket, ticket.signal);
-    const bytes = await this.#retrieval.get(ticket.cid, { signal: ticket.signal });
-    turn.holds(bytes.length);
-    await send(bytes);
+  get(ticket: Ticket, from: Whereabouts, send: (bytes: Uint8Array) => Promise<void>): Promise<void> {
+    return this.#lanes[from].run(ticket, async (holds) => {
+      const bytes = await this.#retrieval.get(ticket.cid, { signal: ticket.signal });
+      holds(bytes.length);
+      await send(bytes);
+    });
   }
 
   reorder(peer: string): void {
