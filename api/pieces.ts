@@ -3,13 +3,14 @@ import type { CID } from "multiformats/cid";
 import { parseCid } from "../formats/cid.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type { AggregateBytes } from "../oracle/aggregate/bytes.ts";
+import type { GuardedBytes } from "../oracle/deny/pieces.ts";
 import { createServer, sendStream, whileConnected } from "./http.ts";
 import { parseRange } from "./range.ts";
 
 /** Serves `/piece/{cid}` in the way that providers download. */
 export function createPieceServer(
   log: FastifyBaseLogger,
-  open: (cid: CID) => Promise<AggregateBytes | undefined>,
+  open: (cid: CID) => Promise<AggregateBytes | GuardedBytes | undefined>,
 ): FastifyInstance {
   const server = createServer(log);
   server.route<{ Params: { cid: string } }>({
@@ -31,6 +32,8 @@ export function createPieceServer(
         etag: `"${cid.toString()}"`,
         ...(range && { "content-range": `bytes ${start}-${end - 1}/${piece.length}` }),
       };
+      // It reads nothing, but must be refused as the GET would be.
+      if (request.method === "HEAD" && "check" in piece) await piece.check({ start, end });
       const sent = { start, end: request.method === "HEAD" ? start : end };
       return sendStream(reply, range ? 206 : 200, headers, piece.read(sent, whileConnected(reply)));
     },
