@@ -39,7 +39,7 @@ export class Supply {
     };
   }
 
-  /** By the node's own records. Like `lookUp`, it keeps its turn through a cancel, since the query goes on. */
+  /** By the node's own records. It keeps its turn through a cancel, since the query goes on. */
   check(ticket: Ticket): Promise<Whereabouts | undefined> {
     return this.#lanes.check.run(ticket, async () => {
       const [isHeld, isKnown] = await Promise.all([
@@ -54,7 +54,7 @@ export class Supply {
   lookUp(ticket: Ticket, type: "block" | "have"): Promise<Whereabouts> {
     const { cid, signal } = ticket;
     return this.#lanes.lookup.run(ticket, async () => {
-      if (await this.#retrieval.canGet(cid)) return "providers";
+      if (await this.#retrieval.canGet(cid, { signal })) return "providers";
       if (type === "have") throw new HoldfastError("not-found", "Nobody is known to have the block.");
       // For its error, which tells a denied block from a missing one.
       await this.#retrieval.get(cid, { reach: "node", signal });

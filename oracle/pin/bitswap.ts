@@ -7,7 +7,7 @@ import { blake2b } from "@noble/hashes/blake2.js";
 import type { CID } from "multiformats/cid";
 import { create as createDigest } from "multiformats/hashes/digest";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
-import { keyOf } from "../../store/content/keys.ts";
+import { hashKey, keyOf } from "../../store/content/keys.ts";
 import type { Entry, Message, UnnamedBlock } from "../bitswap/message.ts";
 import type { BitswapNetwork } from "../bitswap/network.ts";
 import type { Sender } from "../bitswap/sender.ts";
@@ -106,7 +106,7 @@ class Exchange {
 
   async want(cid: CID, signal: AbortSignal): Promise<Uint8Array | undefined> {
     signal.throwIfAborted();
-    const key = keyOf(cid.multihash.bytes);
+    const key = hashKey(cid);
     const waiter: Waiter = Promise.withResolvers();
     const want = this.#wants.get(key) ?? { cid, waiters: new Set() };
     const waiters = want.waiters.add(waiter);
@@ -172,9 +172,7 @@ class Exchange {
   /** Stops before a block's second mention, since one message cannot say in which order to want and to cancel. */
   #takeMessage(): Entry[] {
     const mentioned = new Set<string>();
-    const repeat = this.#outbox.findIndex(
-      ({ cid }) => mentioned.size === mentioned.add(keyOf(cid.multihash.bytes)).size,
-    );
+    const repeat = this.#outbox.findIndex(({ cid }) => mentioned.size === mentioned.add(hashKey(cid)).size);
     return this.#outbox.splice(0, Math.min(repeat < 0 ? Infinity : repeat, MOST_WANTS_PER_MESSAGE));
   }
 }

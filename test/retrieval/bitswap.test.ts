@@ -5,7 +5,7 @@ import { MAX_BLOCK_SIZE } from "../../formats/dag/block.ts";
 import { encodeMessage, MAX_MESSAGE_ITEMS, PROTOCOLS } from "../../oracle/bitswap/message.ts";
 import { startBitswapServer } from "../../oracle/bitswap/server.ts";
 import { LOCAL_POLICY } from "../../oracle/network/guard.ts";
-import { keyOf } from "../../store/content/keys.ts";
+import { hashKey } from "../../store/content/keys.ts";
 import { barePeer, blockProvider, LOOPBACK, retrievalOver, startHelia, want } from "../oracle/bitswap/support.ts";
 import { sha512Cid } from "../oracle/pin/dags.ts";
 import { blockOf, cidsOf, collect, dagOf, freshStore, MiB, rawBlock, sampleDag } from "../store/support.ts";
@@ -104,7 +104,7 @@ describe("the Bitswap server", () => {
 
   it("says DONT_HAVE, if asked to, for what is missing, denied, forged or unverifiable", async () => {
     const denied = [local[0], remote[0]];
-    const denyList = { among: async () => new Set(denied.map(({ cid }) => keyOf(cid.multihash.bytes))) };
+    const denyList = { among: async () => new Set(denied.map(({ cid }) => hashKey(cid))) };
     provider.answer = () => Buffer.from("forged");
     const { peer: newPeer, counts } = await serve({ denyList });
     const peer = await newPeer();
