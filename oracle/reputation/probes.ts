@@ -10,12 +10,11 @@ import { measureProvider } from "../providers/sample.ts";
 import type { Outcome } from "../retrieve/attempt.ts";
 import { drawRange, isNeeded } from "./draw.ts";
 import { forgive, recordProbe } from "./records.ts";
+import { ROUNDS_PER_INTERVAL } from "./strain.ts";
 
 type Holder = Pick<ReputationTable, "provider" | "probedAt" | "strainMs" | "avoidedAt" | "failedAt">;
 type Probed = Holder & { outcome: Outcome };
 
-/** One that is failing is probed in every round. */
-const ROUNDS_PER_INTERVAL = 4;
 const AT_ONCE = 8;
 /** So many do not fail together by chance. */
 const EVERYONE = 3;

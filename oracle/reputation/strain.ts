@@ -7,7 +7,9 @@ export type Strain = Pick<ReputationTable, "probedAt" | "strainMs" | "avoidedAt"
 /** `excused` is a failure that may well be the node's own. */
 export type Verdict = "passed" | "failed" | "excused";
 
-/** After the first failure, so that neither a pause of the node nor a long interval lets a few probes decide. */
+/** One that is failing is probed in every round. */
+export const ROUNDS_PER_INTERVAL = 4;
+/** So that neither a pause of the node nor a long interval lets a few probes decide. */
 const FEWEST_FAILURES = 4;
 /** Time spent passing makes up for half as much of failing. So one that fails over a third of the time is avoided too. */
 const RECOVERY_RATE = 0.5;
@@ -19,11 +21,13 @@ export function strainAfter(
   { probeIntervalMs, avoidAfterMs }: ReputationSettings,
 ): Strain {
   if (verdict === "excused") return { probedAt: now, strainMs, avoidedAt };
+  const mostMs = Math.min(probeIntervalMs, avoidAfterMs / FEWEST_FAILURES);
   if (strainMs === null || probedAt === null) {
-    return { probedAt: now, strainMs: verdict === "failed" ? 0 : null, avoidedAt: null };
+    // Nobody knows when it began to fail, so this stands for one round.
+    const firstMs = Math.min(mostMs, probeIntervalMs / ROUNDS_PER_INTERVAL);
+    return { probedAt: now, strainMs: verdict === "failed" ? firstMs : null, avoidedAt: null };
   }
-  const elapsedMs = Math.max(0, now.getTime() - probedAt.getTime());
-  const stepMs = Math.min(elapsedMs, probeIntervalMs, avoidAfterMs / FEWEST_FAILURES);
+  const stepMs = Math.min(mostMs, Math.max(0, now.getTime() - probedAt.getTime()));
   if (verdict === "passed") {
     const left = Math.min(strainMs, avoidAfterMs) - RECOVERY_RATE * stepMs;
     return left > 0 ? { probedAt: now, strainMs: left, avoidedAt } : { probedAt: now, strainMs: null, avoidedAt: null };

@@ -6,6 +6,7 @@ const DAY = 2880;
 const END = 400 * DAY;
 const deal = (owner, changes = {}) => ({
   owner,
+  provider: owner,
   state: "active",
   startEpoch: 0,
   endEpoch: END,
@@ -20,7 +21,7 @@ const need = (changes = {}) => ({
   renewThreshold: 0,
   ...changes,
 });
-const plan = (needs, deals, epoch) => planDeals(needs, deals, epoch, LOCAL_SETTINGS);
+const plan = (needs, deals, epoch, avoided = []) => planDeals(needs, deals, epoch, LOCAL_SETTINGS, new Set(avoided));
 
 describe("the plan for an aggregate's deals", () => {
   for (const [what, renewThreshold, lead] of [
@@ -51,5 +52,39 @@ describe("the plan for an aggregate's deals", () => {
     const deals = [deal(1), deal(1, { state: "proposed", endEpoch: 3 * END }), deal(2, { state: "failed" })];
     const needs = [need(), need({ wanted: 2, neededUntil: END - DAY })];
     expect(plan(needs, deals, END - 20 * DAY).missing).to.deep.equal([19 * DAY]);
+  });
+
+  it("replaces an avoided provider's copy once, however often it comes and goes", () => {
+    const needs = [need({ wanted: 2 })];
+    expect(plan(needs, [deal(1), deal(2)], 0, [1]).missing).to.have.length(1);
+    for (const avoided of [[1], [], [2]]) {
+      expect(plan(needs, [deal(1), deal(2), deal(3, { state: "proposed" })], 0, avoided).missing).to.deep.equal([]);
+    }
+  });
+
+  for (const [wanted, most] of [
+    [1, 3],
+    [2, 4],
+    [5, 10],
+  ]) {
+    it(`stops at ${most} deals for a target of ${wanted} if every replacement fails too`, () => {
+      const deals = [];
+      for (let round = 0; round < 20; round++) {
+        const { missing } = plan(
+          [need({ wanted })],
+          deals,
+          0,
+          deals.map(({ provider }) => provider),
+        );
+        missing.forEach(() => deals.push(deal(deals.length)));
+      }
+      expect(deals).to.have.length(most);
+    });
+  }
+
+  it("hands over from an avoided provider's deal near its end, without renewing it", () => {
+    const deals = [deal(1), deal(2, { endEpoch: 3 * END })];
+    const { missing, expiring } = plan([need()], deals, END - DAY, [1]);
+    expect([missing, [...expiring]]).to.deep.equal([[], [deals[0]]]);
   });
 });
