@@ -14,3 +14,12 @@ export function parseRange(header: string | undefined, length: number): ByteRang
   if (start >= length) return "unsatisfiable";
   return { start, end: last === "" ? length : Math.min(length, Number(last) + 1) };
 }
+
+/** Of several ranges, the first that holds any bytes. A client that wants the others asks again. */
+export function firstRange(header: string | undefined, length: number): ByteRange | "unsatisfiable" | undefined {
+  const listed = /^bytes=(.*)$/i.exec(header ?? "")?.[1]?.split(",") ?? [];
+  const ranges = listed.map((each) => parseRange(`bytes=${each}`, length));
+  // No range of an empty file can be written down.
+  if (length === 0 || ranges.includes(undefined)) return undefined;
+  return ranges.find((range) => range !== "unsatisfiable") ?? ranges[0];
+}

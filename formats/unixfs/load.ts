@@ -26,7 +26,7 @@ export function loaderOf(getBlock: GetBlock, signal?: AbortSignal): Load {
     if (cid.code !== raw.code && cid.code !== dagPb.code) throw notUnixfs(cid);
     const block = inlineBlock(cid) ?? { cid, bytes: await getBlock(cid) };
     await verifyBlock(block);
-    return decode(block);
+    return decodeUnixfs(block);
   };
 }
 
@@ -54,8 +54,10 @@ export function malformed(cid: CID, problem: string): HoldfastError {
   return new HoldfastError("invalid-unixfs", `Block ${cid.toString()} ${problem}.`);
 }
 
-function decode(block: Block): Decoded {
+/** For a block whose hash has been checked. */
+export function decodeUnixfs(block: Block): Decoded {
   const { cid, bytes } = block;
+  if (cid.code !== raw.code && cid.code !== dagPb.code) throw notUnixfs(cid);
   if (cid.code === raw.code) return { ...block, unixfs: new UnixFS({ type: "raw", data: bytes }), links: [] };
 
   let cause: unknown;
@@ -71,6 +73,15 @@ function decode(block: Block): Decoded {
   throw notUnixfs(cid, cause);
 }
 
-function linksOf({ Links }: dagPb.PBNode): Link[] {
+/** Undefined for data of another kind. */
+export function asUnixfs(block: Block): Decoded | undefined {
+  try {
+    return decodeUnixfs(block);
+  } catch (error) {
+    return unlessNotUnixfs(error);
+  }
+}
+
+export function linksOf({ Links }: dagPb.PBNode): Link[] {
   return Links.map(({ Hash, Tsize = 0 }) => ({ cid: Hash, dagSize: Math.min(Tsize, Number.MAX_SAFE_INTEGER) }));
 }

@@ -31,9 +31,11 @@ export class StoredFolder {
   readonly links: FolderLink[];
   readonly #load: Load;
   readonly #depth: number;
+  readonly #namesIn: typeof linkNames;
 
-  constructor({ cid, bytes, unixfs, links }: Decoded, load: Load, depth = 0) {
+  constructor({ cid, bytes, unixfs, links }: Decoded, load: Load, depth = 0, namesIn = linkNames) {
     this.#load = load;
+    this.#namesIn = namesIn;
     this.#depth = depth;
     this.metadata = { mode: unixfs.mode, mtime: unixfs.mtime };
     const fanout = unixfs.type === "hamt-sharded-directory" ? Number(unixfs.fanout ?? 0) : undefined;
@@ -44,7 +46,7 @@ export class StoredFolder {
 
     // In a shard each name follows its slot's number in hexadecimal. A number alone leads to a deeper shard.
     const labelLength = fanout ? (fanout - 1).toString(16).length : 0;
-    const labels = linkNames(bytes);
+    const labels = namesIn(bytes);
     this.links = links.map((link, index) => {
       const label = labels[index];
       if (label === undefined)
@@ -94,12 +96,16 @@ export class StoredFolder {
   }
 
   async shardAt({ cid }: Link): Promise<StoredFolder> {
-    const shard = await this.#load(cid);
+    return this.asShard(await this.#load(cid));
+  }
+
+  /** Opens a block as a shard somewhere below it. */
+  asShard(shard: Decoded, depth = this.#depth + 1): StoredFolder {
     const { type, fanout } = shard.unixfs;
     // Empty shards, linked many times over, could make a listing run for ever without yielding a name.
     if (type !== "hamt-sharded-directory" || Number(fanout) !== this.fanout || shard.links.length === 0)
-      throw malformed(cid, "is not a possible folder shard");
-    return new StoredFolder(shard, this.#load, this.#depth + 1);
+      throw malformed(shard.cid, "is not a possible folder shard");
+    return new StoredFolder(shard, this.#load, depth, this.#namesIn);
   }
 
   async #countAt(link: FolderLink, counts: ShardCounts): Promise<number> {
