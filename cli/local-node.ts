@@ -22,7 +22,7 @@ import { announceNode, withdrawNode } from "./node-file.ts";
 import { type Node, openNodeDatabase, startNode } from "./node.ts";
 import { occupyDirectory } from "./occupy.ts";
 import { choosePorts, LOOPBACK } from "./ports.ts";
-import type { Settings } from "./settings.ts";
+import { LOCAL_SETTINGS, type Settings } from "./settings.ts";
 
 export interface LocalNodeOptions extends Pick<DevnetOptions, "profiles" | "chain"> {
   dir: string;
@@ -82,12 +82,22 @@ export async function startLocalNode(options: LocalNodeOptions): Promise<LocalNo
     : { isBusy: () => false, idle: () => Promise.resolve() };
   const { isBusy: isBusyBeside } = hunters;
   const node = parts.use(
-    await startNode({ dir, database, ports, rpc, endpoints, deployment, account, settings, log, isBusyBeside }),
+    await startNode({
+      ...{ dir, database, ports, rpc, endpoints, deployment, account, log, isBusyBeside },
+      settings: withLocalIndex(settings, devnet.ipni),
+    }),
   );
   await untilProvidersSampled(node.context.db);
   await announceNode(dir, { api: node.api, token: node.token });
   parts.defer(() => withdrawNode(dir));
   return handOver(parts, { ...node, devnet, deployment, accounts, logFile, hunters });
+}
+
+/** Only in place of the preset's own lists: an empty one that the operator gives means none. */
+function withLocalIndex(settings: Settings, ipni: string): Settings {
+  const orLocal = (name: "routers" | "announceTo"): string[] =>
+    settings[name] === LOCAL_SETTINGS[name] ? [ipni] : settings[name];
+  return { ...settings, routers: orLocal("routers"), announceTo: orLocal("announceTo") };
 }
 
 /** So that the first request finds every provider, and that their pings are not taken while the node is under load. */

@@ -5,17 +5,19 @@ import { HoldfastError } from "../formats/errors.ts";
 import { quote } from "../formats/quote.ts";
 import { startChain } from "./chain/start.ts";
 import type { DevChain } from "./chain/types.ts";
+import type { Find } from "./ipni/find.ts";
+import { type LocalIndex, startIndex } from "./ipni/server.ts";
 import { DEFAULT_PROFILES, type ProviderProfile } from "./providers/profiles.ts";
 import { MISBEHAVIOURS, Provider } from "./providers/provider.ts";
 
 export interface DevnetOptions {
   dir: string;
-  /** Of the chain's RPC; 0 picks a free one. Providers pick their own. */
+  /** Of the chain's RPC; 0 picks a free one. Providers and the index pick their own. */
   port: number;
   log: Logger;
   profiles?: ProviderProfile[];
   chain?: Partial<Parameters<typeof startChain>[0]>;
-  /** Lets providers download payloads from the internet. */
+  /** Lets providers download payloads from the internet, and the index fetch advertisements there. */
   allowPublic?: boolean;
 }
 
@@ -23,10 +25,12 @@ export interface DevnetOptions {
 export interface Devnet {
   chain: DevChain;
   providers: Provider[];
+  /** The URL of its IPNI endpoint. */
+  ipni: string;
   stop(): Promise<void>;
 }
 
-/** Starts the chain and its providers, or resumes them from `dir`. */
+/** Starts the chain, its providers and the index, or resumes them from `dir`. */
 export async function startDevnet(options: DevnetOptions): Promise<Devnet> {
   const { dir, port, log, profiles = DEFAULT_PROFILES, allowPublic } = options;
   checkProfiles(profiles);
@@ -44,19 +48,24 @@ export async function startDevnet(options: DevnetOptions): Promise<Devnet> {
     }),
   );
   const providers = starts.flatMap((start) => (start.status === "fulfilled" ? [start.value] : []));
+  let index: LocalIndex | undefined;
   let stopping: Promise<void> | undefined;
   const stop = (): Promise<void> =>
-    (stopping ??= Promise.all(providers.map((provider) => provider.stop()))
+    (stopping ??= Promise.all([index?.stop(), ...providers.map((provider) => provider.stop())])
       .then(() => undefined)
       .finally(() => chain.stop()));
 
-  const failed = starts.find((start) => start.status === "rejected");
-  if (failed) {
+  try {
+    const failed = starts.find((start) => start.status === "rejected");
+    if (failed) throw failed.reason;
+    const findSimulated: Find = async (cid) => (await Promise.all(providers.map((one) => one.announced(cid)))).flat();
+    index = await startIndex({ dir: join(dir, "ipni"), findSimulated, allowPublic, log: log.child({ part: "ipni" }) });
+  } catch (error) {
     await stop();
-    throw failed.reason;
+    throw error;
   }
   chain.addRpcMethod("Devnet.Provider", (params) => misbehave(providers, params));
-  return { chain, providers, stop };
+  return { chain, providers, ipni: index.url, stop };
 }
 
 function checkProfiles(profiles: ProviderProfile[]): void {

@@ -30,15 +30,17 @@ export async function dev(
   const { chainId, contracts } = deployment;
   const { multiaddrs } = context.sources;
   const rpc = devnet.chain.rpcUrl;
+  const { ipni } = devnet;
   const providers = devnet.providers.map(({ id }) => actorName(id, chainId));
   const oracle = context.address;
-  terminal.result({ api, gateway, rpc, token, multiaddrs, contracts, accounts, providers, chainId, oracle }, [
+  terminal.result({ api, gateway, rpc, ipni, token, multiaddrs, contracts, accounts, providers, chainId, oracle }, [
     "Holdfast is running on a local network. Filecoin's actors and providers are simulated.",
     "",
     ...table([
       ["API", api],
       ["Gateway", gateway],
       ["RPC", `${rpc} (chain ID ${chainId})`],
+      ["IPNI", ipni],
       ...multiaddrs.map((address) => ["Bitswap", address]),
       ...Object.entries(contracts),
       ["Oracle", oracle],

@@ -1,7 +1,6 @@
 import { type FileHandle, open } from "node:fs/promises";
 import { dirname } from "node:path";
 import { HoldfastError } from "../../formats/errors.ts";
-import type { JournalEntry } from "./records.ts";
 
 const NEWLINE = 0x0a;
 
@@ -12,7 +11,7 @@ export async function syncFolder(path: string): Promise<void> {
 }
 
 /** An append-only file with one JSON entry a line. An entry counts once its line is complete. */
-export class Journal {
+export class Journal<Entry> {
   readonly #file: FileHandle;
   #size: number;
 
@@ -22,16 +21,20 @@ export class Journal {
   }
 
   /** Hands every entry to `replay`, and cuts off a last line that a crash left unfinished. */
-  static async open(path: string, replay: (entry: JournalEntry) => void): Promise<Journal> {
+  static async open<Entry>(
+    path: string,
+    owner: "chain" | "index",
+    replay: (entry: Entry) => void,
+  ): Promise<Journal<Entry>> {
     const file = await open(path, "a+");
     let size = 0;
     try {
       const content = await file.readFile();
       for (let end; (end = content.indexOf(NEWLINE, size)) !== -1; size = end + 1) {
         try {
-          replay(JSON.parse(content.toString("utf8", size, end)) as JournalEntry);
+          replay(JSON.parse(content.toString("utf8", size, end)) as Entry);
         } catch (cause) {
-          throw new HoldfastError("chain-damaged", `The chain's journal ${path} is damaged at byte ${size}.`, {
+          throw new HoldfastError(`${owner}-damaged`, `The ${owner}'s journal ${path} is damaged at byte ${size}.`, {
             cause,
           });
         }
@@ -46,7 +49,7 @@ export class Journal {
   }
 
   /** Resolves once the entry is on disk. Calls must not overlap. */
-  async append(entry: JournalEntry): Promise<void> {
+  async append(entry: Entry): Promise<void> {
     const line = Buffer.from(`${JSON.stringify(entry)}\n`);
     try {
       await this.#file.appendFile(line);

@@ -31,13 +31,13 @@ export type StateView = Block | "pending";
 export class ChainNode extends EventEmitter<NodeEvents> {
   readonly ledger: Ledger;
   readonly limits: Limits;
-  readonly #journal: Journal;
+  readonly #journal: Journal<JournalEntry>;
   readonly #executor: Executor;
   readonly #log: Logger;
   readonly #queue = pLimit(1);
   #stopped = false;
 
-  private constructor(dir: string, ledger: Ledger, journal: Journal, limits: Limits, log: Logger) {
+  private constructor(dir: string, ledger: Ledger, journal: Journal<JournalEntry>, limits: Limits, log: Logger) {
     super();
     this.setMaxListeners(0);
     this.ledger = ledger;
@@ -52,7 +52,9 @@ export class ChainNode extends EventEmitter<NodeEvents> {
     const dir = await realpath(folder);
     endLeftoverAnvil(dir);
     const ledger = new Ledger();
-    const journal = await Journal.open(join(dir, "journal.jsonl"), (entry) => ledger.apply(entry));
+    const journal = await Journal.open<JournalEntry>(join(dir, "journal.jsonl"), "chain", (entry) =>
+      ledger.apply(entry),
+    );
     const node = new ChainNode(dir, ledger, journal, limits, log);
     try {
       if (ledger.blocks.length === 0)

@@ -24,6 +24,8 @@ export interface ProviderProfile {
   mk12?: boolean;
   /** Whether Curio's `ddo_v1` product is enabled. Boost has no MK2.0. */
   mk20?: boolean;
+  /** Whether Boost lists its HTTP address at the index, as an extended provider. Curio lists nothing else. */
+  announceHttp?: boolean;
   /** Epochs from publishing a deal to proving its sector. */
   sealingEpochs?: number;
   /** The first pause after a failed download. Later pauses grow from it. */
@@ -46,6 +48,7 @@ export function withDefaults(profile: ProviderProfile): ProviderSettings {
     onlineDeals: true,
     mk12: true,
     mk20: profile.kind === "curio",
+    announceHttp: true,
     sealingEpochs: 2,
     // Boost's 5 s, thirty times faster: 15 attempts still outlast a client's restart.
     retryDelayMs: 170,
@@ -69,6 +72,7 @@ export const DEFAULT_PROFILES: ProviderProfile[] = [
     // The starter kit proposes a price of zero.
     ask: { price: 0n, verifiedPrice: 0n },
     contractDeals: true,
+    announceHttp: false,
   },
   { ...LOCAL, id: 1004, owner: 4, kind: "curio", latencyMs: 20, ask: { minPieceSize: 256 } },
 ];

@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { join } from "node:path";
 import { peerIdFromPrivateKey } from "@libp2p/peer-id";
+import type { CID } from "multiformats/cid";
 import pLimit from "p-limit";
 import type { Logger } from "pino";
 import { type Address, getAddress } from "viem";
@@ -9,6 +10,7 @@ import { formatActorId } from "../../formats/address.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Peer } from "../../oracle/network/dial.ts";
 import type { DevChain, MinerHandle } from "../chain/types.ts";
+import type { IndexRecord } from "../ipni/records.ts";
 import type { ProviderContext } from "./context.ts";
 import { type Deal, DealBook, MARKET_DEALS } from "./deals.ts";
 import { DIRECT_DEALS, type DirectDeal } from "./direct/proposal.ts";
@@ -24,6 +26,7 @@ import { headEpoch } from "./node.ts";
 import { runDeal } from "./pipeline/run.ts";
 import { Sealer } from "./pipeline/sealer.ts";
 import { type ProviderKind, type ProviderProfile, withDefaults } from "./profiles.ts";
+import { announcedRecords } from "./retrieval/announcing.ts";
 import { Copies } from "./retrieval/copies.ts";
 import { ProviderState } from "./state.ts";
 
@@ -124,6 +127,11 @@ export class Provider {
   /** The same for MK2.0. */
   directDeals(): readonly Readonly<DirectDeal>[] {
     return this.#context.directDeals.all();
+  }
+
+  /** What the index has from it for a block. That stands while it is offline. */
+  announced(cid: CID): Promise<IndexRecord[]> {
+    return announcedRecords(this.#context, this.#state, this.#copies, cid);
   }
 
   /** Lets MK2.0 deals name this contract as their market, from now on and after a restart. */

@@ -32,7 +32,8 @@ export async function takeDirectDeal(
   rule(isOurs, "Provider not available in Curio cluster");
   rule(data, "Data Source must be defined for a DDO deal");
 
-  const terms = { identifier, client, data, ddo, indexing: products.retrieval_v1?.indexing ?? false };
+  const { indexing, announce_payload: announce } = products.retrieval_v1 ?? {};
+  const terms = { identifier, client, data, ddo, indexing: indexing ?? false, announce: announce ?? false };
   await checkAgainstChain(context, terms);
   if (ddo.market_address) await askMarket(context, terms, ddo.market_address as Address);
   refuseUnless(!state.refusing, CODE.overloaded, "MK20 ingestion backpressure is active. Please try again later.");

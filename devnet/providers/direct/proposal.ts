@@ -99,6 +99,8 @@ export interface DirectTerms {
   data: DataSource;
   ddo: DdoProduct;
   indexing: boolean;
+  /** Whether its blocks are announced to the index. */
+  announce?: boolean;
 }
 
 export type DirectDeal = Deal<DirectTerms>;

@@ -100,10 +100,14 @@ function curioRefusal({ deals, settings, log }: ProviderContext, params: DealPar
 
   const terms = Buffer.from(encodeProposal(proposal));
   if (deals.all().some((deal) => terms.equals(encodeProposal(deal.params.proposal.proposal)))) {
-    const cid = CID.createV1(DAG_CBOR, Digest.create(BLAKE2B_256, blake2b(terms, { dkLen: 32 })));
-    return `store deal: market deal with the same proposalCID ${cid.toString()} already exists: 1`;
+    return `store deal: market deal with the same proposalCID ${lotusCid(terms).toString()} already exists: 1`;
   }
   return deals.get(formatUuid(params.uuid)) && "store deal: store deal success: updated 0 rows instead of 1";
+}
+
+/** The CID that Filecoin's software gives a CBOR object. */
+export function lotusCid(cbor: Uint8Array): CID {
+  return CID.createV1(DAG_CBOR, Digest.create(BLAKE2B_256, blake2b(cbor, { dkLen: 32 })));
 }
 
 function paramsRefusal(transfer: Transfer): Refusal {

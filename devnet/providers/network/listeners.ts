@@ -76,7 +76,8 @@ export async function listen(context: ProviderContext, options: ListenOptions): 
   }
 }
 
-async function bind(server: Server, port = 0): Promise<number> {
+/** Takes any free port if that one is in use. */
+export async function bind(server: Server, port = 0): Promise<number> {
   try {
     await once(server.listen(port, LOOPBACK), "listening");
     return (server.address() as AddressInfo).port;

@@ -51,6 +51,15 @@ export class Copies {
     return undefined;
   }
 
+  /** Those of the chosen deals in whose piece it has indexed the block. */
+  async holding(cid: CID, isChosen: (deal: Deal | DirectDeal) => boolean): Promise<(Deal | DirectDeal)[]> {
+    const deals: (Deal | DirectDeal)[] = [];
+    for (const deal of this.#held().filter(isChosen)) {
+      if ((await this.#indexOf(deal)).blocks.has(blockKey(cid))) deals.push(deal);
+    }
+    return deals;
+  }
+
   /** The bytes as they go out. A corrupt provider changes every one, so that no range or block escapes. */
   served(bytes: Uint8Array): Uint8Array {
     return this.#context.state.corrupt ? bytes.map((byte) => byte ^ 0xff) : bytes;
@@ -67,11 +76,11 @@ export class Copies {
   }
 }
 
-function isDirect(deal: Deal | DirectDeal): deal is DirectDeal {
+export function isDirect(deal: Deal | DirectDeal): deal is DirectDeal {
   return "ddo" in deal.params;
 }
 
-function commitmentOf(deal: Deal | DirectDeal): PieceCommitment {
+export function commitmentOf(deal: Deal | DirectDeal): PieceCommitment {
   if (isDirect(deal)) return pieceOf(deal.params.data);
   const { pieceCid, pieceSize } = deal.params.proposal.proposal;
   return { root: parsePieceCid(pieceCid).root, size: pieceSize, payloadSize: deal.params.transfer.size };
