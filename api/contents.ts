@@ -7,7 +7,8 @@ import { parseContentRef } from "../formats/content-ref.ts";
 import { contentsOf, describeContent, findContent, whereRef } from "../oracle/contents/records.ts";
 import { removeContent } from "../oracle/contents/remove.ts";
 import type { OracleContext } from "../oracle/context.ts";
-import { contentStatusOf, isLocal, orderStatusOf, ordersFor } from "../oracle/status.ts";
+import { readOffloadedCar } from "../oracle/offload/read.ts";
+import { contentStatusOf, orderStatusOf, ordersFor, whereabouts } from "../oracle/status.ts";
 import { caseless, containing, readPage } from "../store/paging.ts";
 import { scopeOf } from "./access.ts";
 import { CAR, found, type Routes, sendStream, whileConnected } from "./http.ts";
@@ -64,7 +65,11 @@ export function addContentRoutes(routes: Routes, context: OracleContext): void {
   routes.get(
     "/v1/contents/:content/car",
     {
-      schema: { access: "read", summary: "The canonical CAR, from the node's own copy", params },
+      schema: {
+        access: "read",
+        summary: "The canonical CAR, from the node's own copy or, if it is offloaded, from providers",
+        params,
+      },
       exposeHeadRoute: false,
     },
     async (request, reply) => {
@@ -73,9 +78,12 @@ export function addContentRoutes(routes: Routes, context: OracleContext): void {
       // What a job has downloaded is on the node before it has an order.
       const unordered = scopeOf(request) === undefined && typeof ref !== "number" ? ref.toString() : undefined;
       const root = order?.contentRoot ?? (order?.source === "chain" ? order.cid : unordered);
-      const whole = found(root && (await isLocal(db, root)) ? root : undefined, `whole copy of ${ref.toString()}`);
-      await context.denyList.checkContent(parseCid(whole));
-      return sendStream(reply, 200, { "content-type": CAR }, store.readCar(parseCid(whole), whileConnected(reply)));
+      const { local, offloaded } = await whereabouts(db, root ?? "");
+      const whole = parseCid(found(local || offloaded ? root : undefined, `whole copy of ${ref.toString()}`));
+      await context.denyList.checkContent(whole);
+      const signal = whileConnected(reply);
+      const car = local ? store.readCar(whole, signal) : readOffloadedCar(context, whole, signal);
+      return sendStream(reply, 200, { "content-type": CAR }, car);
     },
   );
 

@@ -66,6 +66,7 @@ export const contentStatus = z.object({
   state: contentState,
   reason,
   local: z.boolean().describe("Whether the node has a whole copy."),
+  offloaded: z.boolean().describe("Whether the node has left it to providers, from whom it is fetched on demand."),
   replicas: z.array(replicaStatus),
   orders: z.array(orderStatus).describe("Up to 20, the furthest first."),
 });

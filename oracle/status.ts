@@ -2,7 +2,7 @@
 import { sql } from "kysely";
 import { describePiece } from "../client/pieces.ts";
 import type { ContentStatus, OrderStatus, ReplicaStatus, ShardStatus } from "../client/schemas.ts";
-import { spellingsOf } from "../formats/cid.ts";
+import { parseCid, spellingsOf } from "../formats/cid.ts";
 import { pieceCidV1 } from "../formats/piece.ts";
 import type { Database } from "../store/database.ts";
 import type { OrderState } from "../store/tables/oracle.ts";
@@ -11,6 +11,7 @@ import { readBucket } from "./buckets/records.ts";
 import type { ContentRef } from "./contents/records.ts";
 import type { OracleContext } from "./context.ts";
 import { describeDeals } from "./deals/describe.ts";
+import { findOffload } from "./offload/records.ts";
 import type { Order } from "./orders/records.ts";
 import { readCall } from "./outbox/calls.ts";
 
@@ -64,11 +65,13 @@ export async function contentStatusOf(
   if (!best) return undefined;
 
   const cid = typeof ref === "number" ? best.cid : ref.toString();
-  const local = await isLocal(context.db, found[0]?.contentRoot ?? cid);
+  const { local, offloaded } = await whereabouts(context.db, found[0]?.contentRoot ?? cid);
   const keyOf = ({ provider, aggregate, endEpoch }: ReplicaStatus): string => `${provider} ${aggregate} ${endEpoch}`;
   const replicas = new Map(orders.flatMap((order) => order.replicas).map((replica) => [keyOf(replica), replica]));
-  const state = best.state === "ended" ? (local ? "pinned" : "failed") : best.state;
-  return { cid, state, reason: best.reason, local, replicas: [...replicas.values()], orders };
+  const state = best.state === "ended" ? (local || offloaded ? "pinned" : "failed") : best.state;
+  const failure = local ? null : await reloadFailure(context.db, found[0]?.contentRoot);
+  const reason = failure && best.reason?.includes(failure) ? best.reason : joined(best.reason, failure);
+  return { cid, state, reason, local, offloaded, replicas: [...replicas.values()], orders };
 }
 
 export async function orderStatusOf(
@@ -80,15 +83,24 @@ export async function orderStatusOf(
   return order && describeOrder(context, order);
 }
 
-/** Whether the node has every block of this content. */
-export async function isLocal(db: Database, contentRoot: string): Promise<boolean> {
-  const { whole } = await db
+/** Whether the node has every block of this content, or has left some to providers. Damaged content is neither. */
+export async function whereabouts(db: Database, contentRoot: string): Promise<{ local: boolean; offloaded: boolean }> {
+  const { whole, away } = await db
     .selectFrom("shards")
     .innerJoin("pieces", "pieces.id", "shards.pieceId")
-    .select(sql<boolean | null>`bool_and(not damaged)`.as("whole"))
+    .select([
+      sql<boolean | null>`bool_and(not damaged)`.as("whole"),
+      sql<boolean | null>`bool_or(offloaded)`.as("away"),
+    ])
     .where("shards.contentRoot", "=", contentRoot)
     .executeTakeFirstOrThrow();
-  return whole === true;
+  return { local: whole === true && !away, offloaded: whole === true && away === true };
+}
+
+/** Why content that must come back from providers has not. */
+async function reloadFailure(db: Database, contentRoot?: string | null): Promise<string | null> {
+  const offload = contentRoot ? await findOffload(db, parseCid(contentRoot)) : undefined;
+  return offload?.work === "reloading" ? offload.reason : null;
 }
 
 async function describeOrder(context: StatusContext, order: Order): Promise<OrderStatus> {

@@ -80,7 +80,7 @@ async function fetchFromNode(
     }
     return true;
   } catch (error) {
-    if (!(error instanceof HoldfastError) || error.code === "unwritable-path") throw error;
+    if (!(error instanceof HoldfastError) || ["unwritable-path", "denied"].includes(error.code)) throw error;
     if (error.code !== "not-found") terminal.say(`Turning to the providers. ${error.message}`);
     return false;
   }

@@ -18,11 +18,11 @@ export async function knownContent(node: NodeApi, ref: ContentRef): Promise<Cont
   throw new HoldfastError("not-found", `This node has no upload or request for ${ref.toString()}.`);
 }
 
-export function statusLines({ cid, state, reason, local, replicas, orders }: ContentStatus): string[] {
+export function statusLines({ cid, state, reason, local, offloaded, replicas, orders }: ContentStatus): string[] {
   const summary = [
     ["CID", cid],
     ["State", reason === null ? state : `${state}: ${reason}`],
-    ["Local copy", local ? "yes" : "no"],
+    ["Local copy", local ? "yes" : offloaded ? "no, offloaded to providers" : "no"],
     ...orders
       .filter(({ target }) => target > 0)
       .map((order) => [

@@ -7,7 +7,7 @@ import { parsePieceCid, type Piece, type PieceCommitment, unpaddedSize } from ".
 import type { ByteRange } from "../../store/content/store.ts";
 import type { Database } from "../../store/database.ts";
 import type { OracleContext } from "../context.ts";
-import { damagedContentIn, damagedPieces, damageReason } from "./records.ts";
+import { damagedContentIn, damagedPieces, damageReason, hasOffloadedPiece } from "./records.ts";
 
 /** The bytes that a provider downloads for a deal. */
 export interface AggregateBytes {
@@ -54,6 +54,7 @@ export async function openAggregate(
   if (await collected.limit(1).executeTakeFirst()) return undefined;
   const damaged = await damagedContentIn(db, aggregate.id);
   if (damaged !== undefined) throw new HoldfastError("damaged-copy", damageReason(damaged));
+  if (await hasOffloadedPiece(db, aggregate.id)) throw notHere(pieceCid);
 
   const pieces = await placedPieces(db, aggregate.id);
   const parts: Part[] = pieces.map(({ pieceId, offset, payloadSize }) => ({
@@ -78,13 +79,14 @@ export async function openSubPiece(
   const { root, size, payloadSize } = parsePieceCid(pieceCid);
   const piece = await db
     .selectFrom("pieces")
-    .select(["id", "damaged", "contentRoot", "payloadSize"])
+    .select(["id", "damaged", "offloaded", "contentRoot", "payloadSize"])
     .where("root", "=", root)
     .where("disposal", "is", null)
     .$if(size !== undefined, (query) => query.where("size", "=", size ?? 0).where("payloadSize", "=", payloadSize ?? 0))
     .executeTakeFirst();
   if (!piece) return undefined;
   if (piece.damaged) throw new HoldfastError("damaged-copy", damageReason(piece.contentRoot));
+  if (piece.offloaded) throw notHere(pieceCid);
   return { length: piece.payloadSize, read: (range, signal) => store.readPiece(piece.id, range, signal) };
 }
 
@@ -98,6 +100,11 @@ export function placedPieces(db: Database, aggregateId: number): Promise<PlacedP
     .orderBy("paddedOffset")
     .$narrowType<{ offset: number }>()
     .execute();
+}
+
+function notHere(pieceCid: CID): HoldfastError {
+  const message = `The piece ${pieceCid.toString()} is offloaded; the node fetches it back when a deal or a bounty needs it.`;
+  return new HoldfastError("offloaded", message);
 }
 
 async function* readParts(parts: Part[], { start, end }: ByteRange, signal?: AbortSignal): AsyncIterable<Uint8Array> {

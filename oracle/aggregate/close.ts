@@ -5,6 +5,7 @@ import type { Database } from "../../store/database.ts";
 import { type Next, wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { lockBuckets } from "./buckets.ts";
+import { evictDenied } from "./denied.ts";
 import { hasLeavers, pruneFilling } from "./prune.ts";
 import { type Aggregate, findAggregate } from "./records.ts";
 
@@ -18,6 +19,7 @@ export async function advanceFilling(context: OracleContext, seen: Aggregate): P
   const { db } = context;
   const { id } = seen;
   if (msLeft(seen) > 0 && !(await hasLeavers(db, id))) return { inMs: msLeft(seen) };
+  await evictDenied(context, id);
   const filling = await db.transaction().execute(async (trx) => {
     await lockBuckets(trx);
     const pruned = await pruneFilling(trx, id);

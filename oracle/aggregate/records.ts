@@ -77,6 +77,23 @@ export function damagedPieces(
   return db.selectFrom("pieces").select("contentRoot").where("damaged", "=", true).where("pieces.id", "in", members);
 }
 
+/** A query for the pieces of an aggregate that are left to providers. */
+export function offloadedPieces(
+  db: Database,
+  aggregateId: number | Expression<number>,
+): SelectQueryBuilder<Tables, "aggregatePieces" | "pieces", { id: number }> {
+  return db
+    .selectFrom("aggregatePieces")
+    .innerJoin("pieces", "pieces.id", "aggregatePieces.pieceId")
+    .select("pieces.id")
+    .where("aggregatePieces.aggregateId", "=", aggregateId)
+    .where("offloaded", "=", true);
+}
+
+export async function hasOffloadedPiece(db: Database, aggregateId: number): Promise<boolean> {
+  return (await offloadedPieces(db, aggregateId).limit(1).executeTakeFirst()) !== undefined;
+}
+
 export async function damagedContentIn(db: Database, aggregateId: number): Promise<string | undefined> {
   return (await damagedPieces(db, aggregateId).limit(1).executeTakeFirst())?.contentRoot;
 }

@@ -7,7 +7,17 @@ import { type Plan, planDeals } from "../upkeep/plan.ts";
 import { refillAggregate } from "../upkeep/refill.ts";
 import { dealTerm } from "./buckets.ts";
 import { advanceFilling } from "./close.ts";
-import { type Aggregate, damagedContentIn, findAggregate, ordersIn, readClosedAggregate } from "./records.ts";
+import { DENIED_MEMBER, hasDeniedMember } from "./denied.ts";
+import {
+  type Aggregate,
+  damagedContentIn,
+  findAggregate,
+  hasOffloadedPiece,
+  ordersIn,
+  readClosedAggregate,
+} from "./records.ts";
+
+const FETCHING_BACK = "Its aggregate is being fetched back from providers, for a new deal.";
 
 /** Closes a filling when it is full or old, and from then on keeps it at as many deals as its orders want. */
 export async function advanceAggregate(context: OracleContext, id: number, signal: AbortSignal): Promise<Next> {
@@ -43,15 +53,20 @@ async function makeDeals(
   { missing, expiring }: Plan,
   signal: AbortSignal,
 ): Promise<string | undefined> {
+  if (await hasDeniedMember(context, id)) return DENIED_MEMBER;
   const aggregate = await readClosedAggregate(context.db, id);
   const standing = earlier.filter((deal) => !expiring.has(deal));
   const wish = { pieceSize: aggregate.size, count: missing.length, countries, named };
   const { chosen, shortage, passedOver = null } = await chooseProviders(context, wish, standing, signal);
   if (named !== null) await context.db.updateTable("aggregates").set({ passedOver }).where("id", "=", id).execute();
   if (chosen.length === 0) return shortage;
+  const isOffloaded = await hasOffloadedPiece(context.db, id);
+  // While it has a reason, the pieces that have come back are not offloaded again.
+  if (isOffloaded)
+    await context.db.updateTable("aggregates").set({ reason: FETCHING_BACK }).where("id", "=", id).execute();
   // The first deals follow the pin, which has just checked every block.
   const isSuspect = earlier.some(({ replicaId }) => replicaId !== null) || (await damagedContentIn(context.db, id));
-  const damage = isSuspect ? await refillAggregate(context, id, signal) : undefined;
+  const damage = isSuspect || isOffloaded ? await refillAggregate(context, id, signal) : undefined;
   if (damage !== undefined) return damage;
   for (const [index, provider] of chosen.entries()) {
     await openDeal(context, aggregate, provider, dealTerm(missing[index] ?? 0, context.settings));

@@ -4,7 +4,7 @@ import type { ClosedFilling } from "../../client/bucket-schemas.ts";
 import type { Page } from "../../client/content-schemas.ts";
 import { type Paging, readPage } from "../../store/paging.ts";
 import { describeAggregate } from "../aggregate/bytes.ts";
-import { damagedPieces, liveOrders } from "../aggregate/records.ts";
+import { damagedPieces, liveOrders, offloadedPieces } from "../aggregate/records.ts";
 import type { OracleContext } from "../context.ts";
 
 /** The closed fillings that some order needs and that the node can serve, the latest first. It names no owner. */
@@ -28,6 +28,7 @@ export function listClosedFillings(
     .where("state", "=", "closed")
     .where((eb) => eb.exists(liveOrders(db, eb.ref("aggregates.id"))))
     .where((eb) => eb.not(eb.exists(damagedPieces(db, eb.ref("aggregates.id")))))
+    .where((eb) => eb.not(eb.exists(offloadedPieces(db, eb.ref("aggregates.id")))))
     .$if(provider !== undefined, (query) => query.where("namedProvider", "=", provider ?? null))
     .orderBy("closedAt", "desc")
     .orderBy("id", "desc")

@@ -24,12 +24,12 @@ export interface Snapshot {
 
 /** The directory of a tag's contents as they are at one instant. */
 export async function snapshotTag(
-  { db, store }: OracleContext,
+  context: OracleContext,
   projectId: number,
   name: string,
   signal?: AbortSignal,
 ): Promise<Snapshot> {
-  const instant = db.transaction().setIsolationLevel("repeatable read");
+  const instant = context.db.transaction().setIsolationLevel("repeatable read");
   const { contents, ...snapshot } = await instant.execute(async (trx) => {
     const tag = await findTag(trx, projectId, name);
     const digests = trx.selectFrom("tags").select(CONTENTS_DIGEST.as("digest")).where("id", "=", tag.id);
@@ -44,7 +44,7 @@ export async function snapshotTag(
   });
 
   const members = contents.map((content) => ({ name: content.name, cid: pinnedRoot(content) }));
-  const getBlock = blocksIn(store, signal);
+  const getBlock = blocksIn(context, signal);
   const directory = new DirectoryEditor(getBlock, EDIT_OPTIONS);
   const links = readAhead(entryNames(members), async ([entry, { cid }]) => ({
     entry,

@@ -32,7 +32,7 @@ export async function downloadTag(
   for (; !step.done; step = await build.next()) own.set(step.value.cid.toString(), step.value.bytes);
 
   const root = step.value.cid;
-  const stored = blocksIn(context.store, signal);
+  const stored = blocksIn(context, signal);
   const getBlock: GetBlock = async (cid) => own.get(cid.toString()) ?? stored(cid);
   return { name: tag.name, root, bytes: (format === "car" ? carOf : tarOf)(root, getBlock) };
 }

@@ -4,6 +4,7 @@ import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../../store/database.ts";
 import type { Next } from "../../store/tasks/schedule.ts";
 import type { OracleContext } from "../context.ts";
+import { offloadedFor } from "../offload/pinning.ts";
 import { failure, type Order, readOrder, updateOrder } from "../orders/records.ts";
 import { pinFromNetwork } from "../pin/fetch.ts";
 import { abortUnless, attemptTime, retryPause, SHORTEST_PAUSE_MS } from "../pin/patience.ts";
@@ -87,11 +88,12 @@ async function fetchContent(
   const room = async (): Promise<Room> =>
     roomFor(db, content, settings.maxSize, { freed: await heldSize(db, projectId, order.cid) });
   const timeoutMs = attemptTime(settings.pinTimeoutMs);
-  const pinned = await pinWithin(room, order.shardSize, (limits) =>
-    url === null
-      ? pinFromNetwork({ ...limits, store, sources, root: parseCid(order.cid), origins, timeoutMs, signal })
-      : pinFromUrl(store, sources, url, { ...limits, signal }),
-  );
+  const pinned = await pinWithin(room, order.shardSize, async (limits) => {
+    if (url !== null) return pinFromUrl(store, sources, url, { ...limits, signal });
+    const root = parseCid(order.cid);
+    const offloaded = await offloadedFor(context, root);
+    return pinFromNetwork({ ...limits, store, sources, root, origins, offloaded, timeoutMs, signal });
+  });
   await db.transaction().execute(async (trx) => {
     await lockProject(trx, projectId);
     if (await readAwaited(trx, id)) await markContentPinned(trx, context, content, pinned);

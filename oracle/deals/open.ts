@@ -2,8 +2,9 @@ import { sql } from "kysely";
 import { dealPrice } from "../../formats/deals/policy.ts";
 import { pieceCidV1 } from "../../formats/piece.ts";
 import { EPOCHS_PER_DAY } from "../../formats/units.ts";
+import { holdOffRemovals } from "../../store/content/block-index.ts";
 import { wake } from "../../store/tasks/schedule.ts";
-import { type ClosedAggregate, isWanted } from "../aggregate/records.ts";
+import { type ClosedAggregate, hasOffloadedPiece, isWanted } from "../aggregate/records.ts";
 import { startCall } from "../call-outcome.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import type { Candidate } from "../providers/rank.ts";
@@ -43,8 +44,10 @@ export async function openDeal(
   }
   const { call, ...funding } = await DEAL_PROTOCOLS[protocol].fund(context, aggregate, terms);
   await db.transaction().execute(async (trx) => {
-    // Its last content may have been removed while the providers were being asked.
-    if (!(await isWanted(trx, aggregate.id))) return;
+    // Either an offload sees this deal, or this sees the offload.
+    await holdOffRemovals(trx);
+    // Its last content may have been removed, or some offloaded, while the providers were being asked.
+    if (!(await isWanted(trx, aggregate.id)) || (await hasOffloadedPiece(trx, aggregate.id))) return;
     const callKey = await startCall(trx, context, { kind: TASK.deal, subject: id }, call);
     await trx
       .insertInto("deals")

@@ -1,5 +1,12 @@
 import { type Next, wake } from "../../store/tasks/schedule.ts";
-import { damagedContentIn, damageReason, isWanted, readClosedAggregate } from "../aggregate/records.ts";
+import { DENIED_MEMBER, hasDeniedMember } from "../aggregate/denied.ts";
+import {
+  damagedContentIn,
+  damageReason,
+  hasOffloadedPiece,
+  isWanted,
+  readClosedAggregate,
+} from "../aggregate/records.ts";
 import { callOutcome } from "../call-outcome.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { DEAL_PROTOCOLS } from "./protocols.ts";
@@ -56,6 +63,11 @@ async function offer(context: OracleContext, deal: Deal, signal: AbortSignal): P
   }
   const damaged = await damagedContentIn(db, deal.aggregateId);
   if (damaged !== undefined) return withdraw(context, deal, { reason: damageReason(damaged) });
+  // The provider would be blamed for the download that fails.
+  if (await hasDeniedMember(context, deal.aggregateId)) return withdraw(context, deal, { reason: DENIED_MEMBER });
+  if (await hasOffloadedPiece(db, deal.aggregateId)) {
+    return withdraw(context, deal, { reason: "Its aggregate is offloaded, and must be fetched back first." });
+  }
   const aggregate = await readClosedAggregate(db, deal.aggregateId);
   const refusal = await DEAL_PROTOCOLS[deal.protocol].offer(context, deal, aggregate, signal);
   if (refusal !== undefined) return withdraw(context, deal, { reason: refusal, blamed: true });

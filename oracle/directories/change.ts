@@ -8,6 +8,7 @@ import type { Database } from "../../store/database.ts";
 import { addContent, type Submission } from "../contents/add.ts";
 import { type Content, type ContentRef, findContent, noContent } from "../contents/records.ts";
 import type { OracleContext } from "../context.ts";
+import { withOffloadedBlocks } from "../offload/read.ts";
 import { ingestBlocks } from "../pin/ingest.ts";
 import { blocksIn, findEach, pinnedRoot, termsAfter } from "./sources.ts";
 
@@ -26,7 +27,7 @@ export const EDIT_OPTIONS: EditOptions = { sha256: (bytes) => hash("sha256", byt
 /** Makes the changes to an empty directory. */
 export async function createDirectory(context: OracleContext, request: ChangeRequest): Promise<Content> {
   const { caller, terms, name, signal } = request;
-  const editor = new DirectoryEditor(blocksIn(context.store, signal), EDIT_OPTIONS);
+  const editor = new DirectoryEditor(blocksIn(context, signal), EDIT_OPTIONS);
   await applyChanges(context, editor, request);
   return storeDirectory(context, { caller, terms, name }, editor, signal);
 }
@@ -37,10 +38,10 @@ export async function changeDirectory(
   ref: ContentRef,
   request: ChangeRequest & { replace?: boolean },
 ): Promise<Content> {
-  const { db, store } = context;
+  const { db } = context;
   const { caller, signal } = request;
   const old = await findContent(db, caller.projectId, ref);
-  const editor = await DirectoryEditor.open(pinnedRoot(old), blocksIn(store, signal), EDIT_OPTIONS);
+  const editor = await DirectoryEditor.open(pinnedRoot(old), blocksIn(context, signal), EDIT_OPTIONS);
   await applyChanges(context, editor, request);
   const submission: Submission = {
     caller,
@@ -59,25 +60,29 @@ export function storeDirectory(
   signal?: AbortSignal,
 ): Promise<Content> {
   return addContent(context, submission, (limits) =>
-    ingestBlocks(context.store, editor.build(), { ...limits, borrows: true, signal }),
+    ingestBlocks(context.store, withOffloadedBlocks(context, editor.build(), signal), {
+      ...limits,
+      borrows: true,
+      signal,
+    }),
   );
 }
 
 async function applyChanges(
-  { db, store }: OracleContext,
+  context: OracleContext,
   editor: DirectoryEditor,
   { caller, changes, signal }: ChangeRequest,
 ): Promise<void> {
   const sources = changes.flatMap((change) => (change.op === "add" ? [change.source] : []));
   const refs = sources.filter((source): source is ContentRef => !(source instanceof Uint8Array));
-  const contents = await findEach(db, caller.projectId, refs);
+  const contents = await findEach(context.db, caller.projectId, refs);
 
   async function entryOf(source: Uint8Array | ContentRef): Promise<Link | FileNode> {
     if (source instanceof Uint8Array) return { type: "file", size: () => source.length, content: () => [source] };
     const named = contents.get(source) ?? [];
     const content = named.findLast(({ size }) => size !== null) ?? named.at(-1);
     if (!content) throw noContent(source);
-    return unixfsLinkTo(content, blocksIn(store, signal));
+    return unixfsLinkTo(content, blocksIn(context, signal));
   }
 
   for (const change of changes) {

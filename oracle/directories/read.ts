@@ -60,11 +60,11 @@ export async function openFile(context: OracleContext, place: Place): Promise<Op
 }
 
 async function locate(
-  { db, store }: OracleContext,
+  context: OracleContext,
   { projectId, ref, path, signal }: Place,
 ): Promise<{ name: string; cid: CID; getBlock: GetBlock }> {
-  const content = await findContent(db, projectId, ref);
-  const getBlock = blocksIn(store, signal);
+  const content = await findContent(context.db, projectId, ref);
+  const getBlock = blocksIn(context, signal);
   const cid = await resolvePath(pinnedRoot(content), path, loaderOf(getBlock));
   return { name: path.at(-1) ?? content.name, cid, getBlock };
 }

@@ -4,20 +4,23 @@ import { parseCid, spellingsOf } from "../../formats/cid.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { groupBy } from "../../formats/group-by.ts";
 import type { GetBlock } from "../../formats/unixfs/load.ts";
-import { damagedCopy } from "../../store/content/block-index.ts";
-import type { ContentStore } from "../../store/content/store.ts";
+import { damagedCopy, isOffloadedBlock } from "../../store/content/block-index.ts";
 import type { Database } from "../../store/database.ts";
 import { type Content, type ContentRef, contentsOf, noContent } from "../contents/records.ts";
 import type { AskedTerms } from "../contents/terms.ts";
+import type { OracleContext } from "../context.ts";
 import { readOrder } from "../orders/records.ts";
 
-/** The store has every project's blocks, so this is only for CIDs that were reached from a `pinnedRoot`. */
-export function blocksIn(store: ContentStore, signal?: AbortSignal): GetBlock {
+/** The node has every project's blocks, so this is only for CIDs that were reached from a `pinnedRoot`. */
+export function blocksIn({ db, retrieval }: Pick<OracleContext, "db" | "retrieval">, signal?: AbortSignal): GetBlock {
   return async (cid) => {
     signal?.throwIfAborted();
-    const bytes = await store.getBlock(cid);
-    if (!bytes) throw damagedCopy(cid);
-    return bytes;
+    try {
+      return await retrieval.get(cid, { signal, reach: "replicas" });
+    } catch (error) {
+      const isAbsent = error instanceof HoldfastError && ["not-found", "retrieval-failed"].includes(error.code);
+      throw isAbsent && !(await isOffloadedBlock(db, cid)) ? damagedCopy(cid) : error;
+    }
   };
 }
 

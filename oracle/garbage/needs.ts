@@ -23,16 +23,16 @@ export function isOlderThan(column: string, ms: number): RawBuilder<boolean> {
   return sql`now() - ${sql.ref(column)} >= ${ms} * interval '1 millisecond'`;
 }
 
-/** One statement, so that a need which passes from one record to another is seen in one of them. */
+/**
+ * One statement, so that a need which passes from one record to another is seen in one of them. An offloaded piece that
+ * is needed keeps the others of its content, since providers may have its blocks only as those.
+ */
 export async function unneededAmong(db: Database, pieces: Candidate[], terms: NeedTerms): Promise<number[]> {
   const isLive = liveOrder(terms);
   const ids = sql`${pieces.map(({ id }) => id)}::bigint[]`;
   const { rows } = await sql<{ id: number }>`
-    with named_on_chain (tail) as materialized (${namedOnChain(terms)}),
-    piece as (
-      select * from jsonb_to_recordset(${JSON.stringify(pieces.map(namesOf))}::jsonb)
-        as piece (id bigint, cids text[], root_tail text, piece_tail text)
-    ),
+    with named_on_chain (tail) as materialized (${namedOnChain(terms.epoch)}),
+    piece as (${piecesAsRows(pieces)}),
     spelling as (select id, unnest(cids) as name from piece),
     needed_aggregates as materialized (
       select id from aggregates
@@ -50,6 +50,8 @@ export async function unneededAmong(db: Database, pieces: Candidate[], terms: Ne
     except select spelling.id from spelling join contents on replaced_cid = spelling.name
     except select spelling.id from spelling join orders on cid = spelling.name where ${isLive}
     except select piece_id from order_pieces join orders on orders.id = order_id where piece_id = any(${ids}) and ${isLive}
+    except select spelling.id from spelling join pieces as sibling on sibling.content_root = spelling.name
+      join order_pieces on piece_id = sibling.id join orders on orders.id = order_id where offloaded and ${isLive}
     except select piece_id from aggregate_pieces
       where piece_id = any(${ids}) and aggregate_id in (select id from needed_aggregates)
     except select spelling.id from spelling join job_work on content_root = spelling.name
@@ -66,7 +68,7 @@ function liveOrder({ keepFailedMs }: NeedTerms): RawBuilder<boolean> {
 }
 
 /** What providers may come to the gateway for. A claim outlasts its bounty's cancellation, and a vote its funding. */
-function namedOnChain({ epoch }: NeedTerms): RawBuilder<string> {
+export function namedOnChain(epoch: number): RawBuilder<string> {
   return sql`
     select right(encode(name, 'hex'), ${TAIL}) from chain_bounties, unnest(array[root, payload_cid]) as name
     where (phase in ('open', 'suspended') and (end_epoch = 0 or end_epoch >= ${epoch}))
@@ -76,6 +78,14 @@ function namedOnChain({ epoch }: NeedTerms): RawBuilder<string> {
     where kind = 'add-cid' and state in ('voting', 'passed')
     union all
     select right(substr(cid, 3), ${TAIL}) from chain_dao_cids
+  `;
+}
+
+/** A query for each piece's ID, the CIDs that may name it, and the tails of its content's CID and its own. */
+export function piecesAsRows(pieces: Candidate[]): RawBuilder<unknown> {
+  return sql`
+    select * from jsonb_to_recordset(${JSON.stringify(pieces.map(namesOf))}::jsonb)
+      as piece (id bigint, cids text[], root_tail text, piece_tail text)
   `;
 }
 

@@ -2,6 +2,7 @@
 import { sql } from "kysely";
 import { latestEpoch } from "../../chain/lotus.ts";
 import type { Freed, GarbagePass } from "../../client/garbage-schemas.ts";
+import { shedBlocks } from "../../store/content/offload.ts";
 import type { Database } from "../../store/database.ts";
 import type { Next } from "../../store/tasks/schedule.ts";
 import type { OracleContext } from "../context.ts";
@@ -54,6 +55,8 @@ async function runPass(context: OracleContext, signal: AbortSignal): Promise<Gar
       if (heldBack === null) freed.pieces += await dropIfUnneeded(db, overdue, terms);
     }
     await drain(deleteDroppedBlocks(db), (blocks) => (freed.blocks += blocks));
+    // What a crash has left of an offload.
+    await drain(shedBlocks(db), (blocks) => (freed.blocks += blocks));
     await drain(store.tidy({ keepSpoiltMs: keepFailedMs, signal }), ({ bytes }) => {
       freed.files++;
       freed.bytes += bytes;

@@ -1,10 +1,12 @@
 // Finds the pieces that nothing needs, drops them once their grace is over, and deletes the blocks that only they had.
 import { sql } from "kysely";
+import { parseCid } from "../../formats/cid.ts";
 import { lockForRemoval } from "../../store/content/block-index.ts";
 import { dropPieces, piecesInDisposal, releaseBlocks } from "../../store/content/drop.ts";
 import { restartGrace } from "../../store/content/holds.ts";
 import type { Database } from "../../store/database.ts";
 import { lockBuckets } from "../aggregate/buckets.ts";
+import { forgetCollected } from "../offload/records.ts";
 import { type Candidate, isOlderThan, type NeedTerms, unneededAmong } from "./needs.ts";
 
 const PIECES_PER_BATCH = 200;
@@ -36,6 +38,8 @@ export function dropIfUnneeded(db: Database, pieces: Candidate[], terms: DropTer
     await lockForRemoval(trx);
     const ids = await unneededAmong(trx, await overdueAmong(trx, pieces, terms), terms);
     await dropPieces(trx, ids);
+    const roots = pieces.flatMap(({ id, contentRoot }) => (ids.includes(id) ? parseCid(contentRoot) : []));
+    await forgetCollected(trx, roots);
     return ids.length;
   });
 }

@@ -68,13 +68,15 @@ export async function trackProgress(
   const isPaid = request !== undefined && request.rate !== "0";
   const runsOutAt = Math.min(...running);
   const warning = epoch >= runsOutAt - WARNING_AHEAD ? warningOf(order, runsOutAt, isPaid) : null;
+  const verdict = judge(order, tally, epoch, demand.wanted, isPaid);
 
   await db.transaction().execute(async (trx) => {
     await updateOrder(trx, order, {
-      ...judge(order, tally, epoch, demand.wanted, isPaid),
+      ...verdict,
       ...demand,
       copies: tally.whole,
       storedAt,
+      storedSince: order.storedSince ?? (verdict.state === "stored" ? new Date() : null),
       endsAt,
       warning,
     });

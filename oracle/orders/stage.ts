@@ -1,5 +1,6 @@
 import { type Next, wake } from "../../store/tasks/schedule.ts";
 import { placePieces } from "../aggregate/buckets.ts";
+import { DENIED_ORDER, isDenied } from "../aggregate/denied.ts";
 import { callOutcome } from "../call-outcome.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { adoptConsumer, lacksConsumer } from "../jobs/consumers.ts";
@@ -45,12 +46,15 @@ export async function advanceOrder(context: OracleContext, id: number): Promise<
   if (order.state !== "pinned") return request ? seekContent(context, order, request) : DONE;
 
   const pieces = await piecesOf(db, id);
+  const pieceIds = pieces.map(({ pieceId }) => pieceId);
   if (request?.phase !== "open") {
     const mismatch = request && mismatchOf(request, pieces);
     if (mismatch) return fail(context, order, mismatch);
+    if (await isDenied(context, pieceIds)) return awaitAllowance(context, order, epoch);
     await placePieces(context, order, pieces);
     return AGAIN;
   }
+  if (order.callKey === null && (await isDenied(context, pieceIds))) return fail(context, order, DENIED_ORDER);
   if (order.callKey === null) return acceptOrRefuse(context, order, request, pieces);
   const acceptance = await callOutcome(context, order.callKey);
   if (acceptance.state === "failed") return fail(context, order, `It was not accepted. ${acceptance.reason}`);
@@ -76,6 +80,13 @@ async function seekContent(context: OracleContext, order: Order, request: ChainR
     });
   }
   return {};
+}
+
+/** Denied content would cost its neighbours in an aggregate their deals. It goes on if it is allowed again in time. */
+async function awaitAllowance(context: OracleContext, order: Order, epoch: number): Promise<Next> {
+  if (epoch > order.deadline) return fail(context, order, DENIED_ORDER);
+  await updateOrder(context.db, order, { reason: DENIED_ORDER });
+  return { inMs: context.settings.retryDelayMs, atEpoch: order.deadline + 1 };
 }
 
 /** For an order that has cost no deal yet, and so gives its part of the free tier back. */

@@ -5,11 +5,20 @@ import type { ContentStore } from "../../store/content/store.ts";
 import { Attempt } from "./attempt.ts";
 import { type FinishOptions, finishPin, type Pinned, toPinned } from "./finish.ts";
 import { checkSize, type SizeLimits } from "./limits.ts";
+import type { BlockSource } from "./source.ts";
 import type { PinSources } from "./sources.ts";
 
 export type { Pinned };
 
 const DEFAULT_TIMEOUT_MS = 120_000;
+
+/** What the node has left to its providers. */
+export interface OffloadedContent {
+  source: BlockSource;
+  /** Whether the root is among it, and whether the whole DAG then has copies enough to be pinned without its bytes. */
+  hasRoot: boolean;
+  isSafe: boolean;
+}
 
 export interface FetchOptions extends SizeLimits, Pick<FinishOptions, "approve"> {
   store: ContentStore;
@@ -17,29 +26,34 @@ export interface FetchOptions extends SizeLimits, Pick<FinishOptions, "approve">
   root: CID;
   /** Multiaddrs of Bitswap peers, and URLs or multiaddrs of trustless gateways. */
   origins: string[];
+  offloaded?: OffloadedContent;
   /** The time for the whole attempt, which each block found extends by 50 ms and a second for each 64 kB. */
   timeoutMs?: number;
   signal?: AbortSignal;
 }
 
 /**
- * Pins a DAG from the blocks already here, then its origins, then the operator's gateways. Nothing is left of an
+ * Pins a DAG from the blocks already here, then its origins, then the operator's gateways; and from the node's
+ * providers, for what is offloaded. Nothing is left of an
  * attempt that fails. After `unreachable` another may succeed; `isPermanent` tells which failures are final.
  */
 export async function pinFromNetwork(options: FetchOptions): Promise<Pinned> {
-  const { store, sources, root, origins, shardSize, maxBytes, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
+  const { store, sources, root, origins, offloaded, shardSize, maxBytes, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
   const signal = AbortSignal.any([sources.stopping, options.signal ?? sources.stopping]);
   signal.throwIfAborted();
   // Refuses an impossible shard size before anything is downloaded.
   new ShardSplitter(shardSize, 0);
 
   const known = await store.shardsOf(root, shardSize);
-  if (known && !(await store.isDamaged(known.map(({ id }) => id)))) {
+  const ids = known?.map(({ id }) => id) ?? [];
+  if (known && !(await store.isDamaged(ids)) && (offloaded?.isSafe || !(await store.isOffloaded(ids)))) {
     const pinned = toPinned(root, known);
     checkSize(pinned.size, options);
     return pinned;
   }
 
+  const asked = sources.resolve(origins);
+  if (offloaded) asked.splice(offloaded.hasRoot ? 0 : -1, 0, offloaded.source);
   await using writer = store.createWriter();
   const limits = { shardSize, maxBytes, signal };
   using attempt = new Attempt(writer, {
@@ -47,7 +61,7 @@ export async function pinFromNetwork(options: FetchOptions): Promise<Pinned> {
     root,
     timeoutMs,
     stallMs: sources.stallMs,
-    sources: sources.resolve(origins),
+    sources: asked,
   });
   await attempt.run();
   return await finishPin(writer, root, {

@@ -6,6 +6,7 @@ import type { StoredPiece } from "../../store/content/store.ts";
 import type { Database } from "../../store/database.ts";
 import { wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
+import { isSafelyAway } from "../offload/pinning.ts";
 import { addPieces, type Order, updateOrder } from "../orders/records.ts";
 
 export interface Found {
@@ -14,12 +15,15 @@ export interface Found {
   pieces: StoredPiece[];
 }
 
-/** The pieces that an order asks for, if the node has them whole. A piece CID can be found in no other way. */
-export async function findLocal({ db, store }: OracleContext, order: Order): Promise<Found | undefined> {
+/** The pieces that an order asks for, if they are whole here or safely offloaded. Only this can find a piece CID. */
+export async function findLocal(context: OracleContext, order: Order): Promise<Found | undefined> {
+  const { db, store } = context;
   const cid = parseCid(order.cid);
   const piece = isPieceCid(cid) ? await store.findPiece(parsePieceCid(cid)) : undefined;
   const pieces = piece ? [piece] : await store.shardsOf(cid, order.shardSize);
-  if (!pieces || (await store.isDamaged(pieces.map(({ id }) => id)))) return undefined;
+  const ids = pieces?.map(({ id }) => id) ?? [];
+  if (!pieces || (await store.isDamaged(ids))) return undefined;
+  if ((await store.isOffloaded(ids)) && !(await isSafelyAway(context, piece?.contentRoot ?? cid))) return undefined;
   if (!piece) return { contentRoot: cid, pieces };
   return { contentRoot: (await isOnlyShard(db, piece)) ? piece.contentRoot : undefined, pieces };
 }

@@ -3,6 +3,7 @@ import { describeError, HoldfastError } from "../../formats/errors.ts";
 import { isPieceCid, type Piece } from "../../formats/piece.ts";
 import type { Next } from "../../store/tasks/schedule.ts";
 import type { OracleContext } from "../context.ts";
+import { offloadedFor } from "../offload/pinning.ts";
 import { freeRoomFor } from "../orders/free-tier.ts";
 import { fetchLimit, judgePieces, overLimitRefusal } from "../orders/policy.ts";
 import { type ChainRequest, failure, type Order, readOrder, requestOf, updateOrder } from "../orders/records.ts";
@@ -82,6 +83,7 @@ async function fetchContent(
       sources,
       root,
       origins,
+      offloaded: await offloadedFor(context, root),
       shardSize,
       maxBytes,
       timeoutMs,

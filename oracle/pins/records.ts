@@ -26,7 +26,7 @@ export interface PinFilter {
 
 type PinQuery = SelectQueryBuilder<Tables, "contents" | "orders", PinRecord>;
 
-/** Content whose term is over stays pinned for as long as the node has it whole. */
+/** Content whose term is over stays pinned for as long as it is whole, on the node or offloaded. */
 const PIN_STATE = sql<PinState>`case
   when orders.state in ('queued', 'pinning', 'failed') then orders.state
   when orders.state != 'ended' then 'pinned'

@@ -1,87 +1,139 @@
-// Gets the node's own copy of an aggregate back from the providers that have it.
-import { sql } from "kysely";
-import { actorName } from "../../chain/networks.ts";
+// Gets the node's own copy of an aggregate, or of some content, back from the providers that have it.
+import type { CID } from "multiformats/cid";
+import { unlessAborted } from "../../formats/abort.ts";
 import { keyOf } from "../../store/content/keys.ts";
-import type { StoredPiece } from "../../store/content/store.ts";
-import type { Database } from "../../store/database.ts";
+import { reclaimPieces } from "../../store/content/offload.ts";
+import type { ContentStore, StoredPiece } from "../../store/content/store.ts";
 import type { OracleContext } from "../context.ts";
-import { tryHolder } from "../retrieve/content.ts";
-import { type Retriever, type Source, startRetriever } from "../retrieve/shard.ts";
+import { bestFirst, downloadPiece } from "../offload/download.ts";
+import { surveyContent } from "../offload/survey.ts";
+import { holdingsOf } from "../retrieve/records.ts";
+import { type Retriever, startRetriever } from "../retrieve/shard.ts";
+import { providerPolicy } from "../settings.ts";
 
-/** A provider whose sector is faulty, or whose deal is over, may well have the bytes still. */
-const LIKELIEST_FIRST = ["active", "faulty", "entering", "ended"] as const;
-const MOST_SOURCES = 32;
+export interface RefillOptions {
+  signal: AbortSignal;
+  onBytes?: (count: number) => void;
+}
+
+/** By piece. A repair and a rescue often want the same one at the same time. */
+const underWay = new WeakMap<ContentStore, Map<number, Promise<unknown>>>();
 
 /**
  * Reads every piece of an aggregate, since a provider would be blamed for a download that fails here, and refills those
- * that are damaged or gone. Gives the reason if one can be had from nobody.
+ * that are damaged, offloaded or gone. Gives the reason if one can be had from nobody.
  */
 export async function refillAggregate(
   context: OracleContext,
   aggregateId: number,
   signal: AbortSignal,
 ): Promise<string | undefined> {
-  const { db, store, lotus, settings } = context;
+  const { db, store } = context;
   const members = await db
     .selectFrom("aggregatePieces")
     .select("pieceId")
     .where("aggregateId", "=", aggregateId)
     .execute();
-  await using cleanUp = new AsyncDisposableStack();
-  let retriever: Retriever | undefined;
+  await using refiller = new Refiller(context, { signal });
   for (const { pieceId } of members) {
     const piece = await store.getPiece(pieceId);
     if (!piece || (await store.scrub(piece, signal))) continue;
-    const policy = { allowPublic: settings.publicHosts, allowPrivate: settings.privateProviders };
-    retriever ??= cleanUp.use(await startRetriever(lotus, policy));
-    const failure = await refillPiece(context, retriever, piece, signal);
-    if (failure !== undefined) return failure;
+    const failure = await refiller.refillPiece(piece);
+    if (failure === undefined) continue;
+    // Providers may have its blocks as other pieces, of another shard size.
+    const { layouts } = await surveyContent(db, piece.contentRoot);
+    const others = layouts.filter((layout) => layout.every(({ id }) => id !== pieceId));
+    await refiller.refillAnyOf(others);
+    if (!(await store.scrub(piece, signal))) return failure;
   }
   return undefined;
 }
 
-async function refillPiece(
-  { db, store, chainId, log }: OracleContext,
-  retriever: Retriever,
-  piece: StoredPiece,
-  signal: AbortSignal,
+/** Brings back every piece of some content that is not here. Gives the reason if it cannot. */
+export async function refillContent(
+  context: OracleContext,
+  root: CID,
+  options: RefillOptions,
 ): Promise<string | undefined> {
-  const content = piece.contentRoot.toString();
-  let firstProblem = "";
-  for (const source of await sourcesOf(db, piece.id)) {
-    await using writer = store.createWriter();
-    const cidKeys: string[] = [];
-    const problem = await tryHolder(retriever, piece, source, {
-      signal,
-      async onBlock(block) {
-        cidKeys.push(keyOf(block.cid.bytes));
-        await writer.put(block);
-      },
-    });
-    if (problem === undefined) {
-      await writer.restore(piece, cidKeys);
-      log.info({ content, provider: source.provider }, "Refilled a piece from a provider");
-      return undefined;
-    }
-    firstProblem ||= ` ${actorName(source.provider, chainId)}: ${problem}`;
-  }
-  return `The node's copy of ${content} is damaged and no provider sends it; upload it again.${firstProblem}`;
+  await using refiller = new Refiller(context, options);
+  const failure = await refiller.refillAnyOf((await surveyContent(context.db, root)).layouts);
+  await reclaimPieces(context.db, root);
+  return failure;
 }
 
-/** The piece may lie in several aggregates. */
-async function sourcesOf(db: Database, pieceId: number): Promise<Source[]> {
-  const rows = await db
-    .selectFrom("aggregatePieces")
-    .innerJoin("aggregates", "aggregates.id", "aggregatePieces.aggregateId")
-    .innerJoin("deals", "deals.aggregateId", "aggregates.id")
-    .select(["provider", "root", "size", "paddedOffset as offset"])
-    .where("pieceId", "=", pieceId)
-    .where("deals.state", "in", LIKELIEST_FIRST)
-    .groupBy(["provider", "root", "size", "paddedOffset"])
-    .orderBy(sql`min(array_position(${[...LIKELIEST_FIRST]}::text[], deals.state))`)
-    .orderBy(sql`min(ping_ms)`)
-    .limit(MOST_SOURCES)
-    .$narrowType<{ root: Uint8Array; size: number; offset: number }>()
-    .execute();
-  return rows.map(({ provider, offset, ...aggregate }) => ({ provider, offset, aggregate }));
+class Refiller implements AsyncDisposable {
+  readonly #context: OracleContext;
+  readonly #options: RefillOptions;
+  #retriever: Retriever | undefined;
+
+  constructor(context: OracleContext, options: RefillOptions) {
+    this.#context = context;
+    this.#options = options;
+  }
+
+  /** One whole layout has the blocks of all. Whatever can be had of one that fails is kept too. */
+  async refillAnyOf(layouts: StoredPiece[][]): Promise<string | undefined> {
+    let firstFailure: string | undefined;
+    for (const layout of layouts) {
+      const failures: (string | undefined)[] = [];
+      for (const piece of layout) failures.push(await this.refillPiece(piece));
+      const failure = failures.find(Boolean);
+      if (failure === undefined) return undefined;
+      firstFailure ??= failure;
+    }
+    return firstFailure;
+  }
+
+  async refillPiece(piece: StoredPiece): Promise<string | undefined> {
+    const { store } = this.#context;
+    const running = underWay.get(store) ?? new Map<number, Promise<unknown>>();
+    underWay.set(store, running);
+    for (let other = running.get(piece.id); other; other = running.get(piece.id)) {
+      await unlessAborted(() => other, this.#options.signal);
+    }
+    const refilling = this.#refill(piece).finally(() => running.delete(piece.id));
+    running.set(
+      piece.id,
+      refilling.catch(() => undefined),
+    );
+    return refilling;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.#retriever?.[Symbol.asyncDispose]();
+  }
+
+  async #refill(piece: StoredPiece): Promise<string | undefined> {
+    const { db, store, lotus, settings, log } = this.#context;
+    // Its blocks may be here for other content.
+    await reclaimPieces(db, piece.contentRoot);
+    const isOffloaded = await store.isOffloaded([piece.id]);
+    if (!isOffloaded && !(await store.isDamaged([piece.id]))) return undefined;
+
+    const content = piece.contentRoot.toString();
+    const holdings = await holdingsOf(db, piece.id);
+    const allowed = await bestFirst(this.#context, holdings);
+    const isShutOut = allowed.length === 0 && holdings.length > 0;
+    let firstProblem = isShutOut ? " Its providers are excluded by retrieval_allow or retrieval_deny." : "";
+    for (const holding of allowed) {
+      this.#retriever ??= await startRetriever(lotus, providerPolicy(settings));
+      await using writer = store.createWriter();
+      const cidKeys: string[] = [];
+      const problem = await downloadPiece(this.#context, this.#retriever, piece, holding, {
+        ...this.#options,
+        async onBlock(block) {
+          cidKeys.push(keyOf(block.cid.bytes));
+          await writer.put(block);
+        },
+      });
+      if (problem === undefined) {
+        await writer.restore(piece, cidKeys);
+        log.info({ content, provider: holding.provider }, "Refilled a piece from a provider");
+        return undefined;
+      }
+      firstProblem ||= ` ${problem}`;
+    }
+    const state = isOffloaded ? "offloaded" : "damaged";
+    return `The node's copy of ${content} is ${state} and no provider sends it; upload it again.${firstProblem}`;
+  }
 }

@@ -1,4 +1,4 @@
-import { sql } from "kysely";
+import { type RawBuilder, sql } from "kysely";
 import type { CID } from "multiformats/cid";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
@@ -15,6 +15,24 @@ export async function holdOffRemovals(transaction: Database): Promise<void> {
 /** Waits for the commits and holds that are under way, and keeps others out until the transaction ends. */
 export async function lockForRemoval(transaction: Database): Promise<void> {
   await sql`select pg_advisory_xact_lock(${REMOVAL_LOCK})`.execute(transaction);
+}
+
+/** Whether some piece counts on a block being here. One that is offloaded or dropped does not. */
+export function isClaimed(multihash: RawBuilder<unknown>): RawBuilder<boolean> {
+  return isInPiece(multihash, sql`not offloaded and disposal is null`);
+}
+
+export async function isOffloadedBlock(db: Database, cid: CID): Promise<boolean> {
+  const { rows } = await sql`select where ${isInPiece(sql`${cid.multihash.bytes}`, sql`offloaded`)}`.execute(db);
+  return rows.length > 0;
+}
+
+/** The shape keeps it to index lookups, whatever the planner's statistics say. */
+function isInPiece(multihash: RawBuilder<unknown>, condition: RawBuilder<unknown>): RawBuilder<boolean> {
+  return sql`((
+    select true from piece_blocks as entry
+    where entry.multihash = ${multihash} and (select ${condition} from pieces where id = entry.piece_id) limit 1
+  ) is not null)`;
 }
 
 /** The places of those multihashes that are stored, by key. */
@@ -50,6 +68,7 @@ export async function forgetBlock({ db, log }: ContentContext, { cid, location }
       .updateTable("pieces")
       .set({ damaged: true, damagedAt: sql`now()` })
       .where("id", "in", transaction.selectFrom("pieceBlocks").select("pieceId").where("multihash", "=", multihash))
+      .where("offloaded", "=", false)
       .executeTakeFirst();
     return Number(numUpdatedRows);
   });
@@ -67,12 +86,11 @@ export function collectedMeanwhile(what: string): HoldfastError {
   return new HoldfastError("write-discarded", `${what} left the store while it was in use; try again.`);
 }
 
-/** Whether a piece lacks this block. One that was collected is no piece's. */
+/** Whether a piece lacks this block. One that was collected or offloaded is not missed. */
 export async function isMissed(db: Database, cid: CID): Promise<boolean> {
   const multihash = cid.multihash.bytes;
   const { rows } = await sql`
-    select where exists (select from piece_blocks where multihash = ${multihash})
-      and not exists (select from blocks where multihash = ${multihash})
+    select where ${isClaimed(sql`${multihash}`)} and not exists (select from blocks where multihash = ${multihash})
   `.execute(db);
   return rows.length > 0;
 }

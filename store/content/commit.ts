@@ -4,6 +4,7 @@ import { sealFile } from "./block-file.ts";
 import { holdOffRemovals, locate, lossOf } from "./block-index.ts";
 import { restartGrace } from "./holds.ts";
 import { bytesOfKey, cidOfKey, inBatches, multihashKey } from "./keys.ts";
+import { forgetOffload, markWholePieces } from "./offload.ts";
 import type { ContentManifest, Location, ShardManifest, StoredPiece } from "./types.ts";
 
 const ROWS_PER_STATEMENT = 2_000;
@@ -40,22 +41,12 @@ export function commitContent(db: Database, content: ContentManifest, file?: New
         .values(pieces.map(({ id }, position) => ({ contentRoot, shardSize, position, pieceId: id })))
         .onConflict((conflict) => conflict.doNothing())
         .execute();
+      await forgetOffload(transaction, content.root);
     }
-    await clearDamage(transaction, contentRoot);
+    await markWholePieces(transaction, content.root);
     await restartGrace(transaction, pieces);
     return pieces;
   });
-}
-
-/** The pieces of every shard size are made of the same blocks, so any of them may be whole again. */
-async function clearDamage(transaction: Database, contentRoot: string): Promise<void> {
-  await sql`
-    update pieces set damaged = false, damaged_at = null
-    where damaged and content_root = ${contentRoot} and disposal is null and not exists (
-      select from piece_blocks
-      where piece_id = pieces.id and not exists (select from blocks where multihash = piece_blocks.multihash)
-    )
-  `.execute(transaction);
 }
 
 async function indexFile(transaction: Database, { id, blocks }: NewFile): Promise<void> {

@@ -1,6 +1,7 @@
 // Takes pieces out of the index. Both steps need `lockForRemoval`, and a commit between them makes a piece whole again.
 import { sql } from "kysely";
 import type { Database } from "../database.ts";
+import { isClaimed } from "./block-index.ts";
 
 const PIECES_PER_BATCH = 500;
 const BLOCKS_PER_BATCH = 4000;
@@ -14,7 +15,8 @@ export interface Released {
 /** From here on nobody finds the pieces whole. */
 export async function dropPieces(trx: Database, ids: number[]): Promise<void> {
   await sql`
-    update pieces set damaged = true, disposal = 'begun', unneeded_since = null where id = any(${ids}::bigint[])
+    update pieces set damaged = true, disposal = 'begun', unneeded_since = null, offloaded = false, shed_from = null
+    where id = any(${ids}::bigint[])
   `.execute(trx);
   // A list of shards with a gap would pass for the whole content.
   await sql`
@@ -35,7 +37,7 @@ export async function piecesInDisposal(db: Database): Promise<number[]> {
   return pieces.map(({ id }) => id);
 }
 
-/** Deletes a batch of the dropped pieces' manifests, and with it each block that is then in no manifest. */
+/** Deletes a batch of the dropped pieces' manifests, and with it each block that no other piece claims. */
 export async function releaseBlocks(trx: Database): Promise<Released> {
   const ids = await piecesInDisposal(trx);
   // The orders and limits keep these to index lookups, whatever the planner's statistics say.
@@ -50,7 +52,7 @@ export async function releaseBlocks(trx: Database): Promise<Released> {
     with gone as (
       delete from blocks
       where multihash = any(${entries.map(({ multihash }) => multihash)}::bytea[])
-        and (select true from piece_blocks where multihash = blocks.multihash limit 1) is null
+        and not ${isClaimed(sql`blocks.multihash`)}
       returning file_id
     )
     update block_files set lost_blocks = lost_blocks + lost.count

@@ -5,8 +5,8 @@ import type { Database } from "../database.ts";
 import { collectedMeanwhile, holdOffRemovals } from "./block-index.ts";
 
 /**
- * Call it in the transaction that records a need for pieces, or for the whole content at `root`. Either they are whole
- * and the collector will see the need, or this throws an error that a retry cures.
+ * Call it in the transaction that records a need for pieces, or for the whole content at `root`. Either they are whole,
+ * here or offloaded, and the collector will see the need, or this throws an error that a retry cures.
  */
 export async function holdPieces(trx: Database, pieces: { id: number }[], root?: CID): Promise<void> {
   await holdOffRemovals(trx);

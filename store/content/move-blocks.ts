@@ -98,6 +98,8 @@ async function repoint(db: Database, fromId: number, toId: number, copies: Copy[
       where blocks.multihash = copy.multihash and file_id = ${fromId}
     `.execute(trx);
     const lostBlocks = copies.length - Number(numAffectedRows);
-    await trx.updateTable("blockFiles").set({ lostBlocks }).where("id", "=", toId).execute();
+    // Those that were offloaded during the move must leave the new file too.
+    const shed = sql<boolean>`${lostBlocks > 0} and (select shed from block_files where id = ${fromId})`;
+    await trx.updateTable("blockFiles").set({ lostBlocks, shed }).where("id", "=", toId).execute();
   });
 }

@@ -31,12 +31,12 @@ export async function shardsOf(db: Database, root: CID, shardSize?: number): Pro
   return rows.length > 0 ? rows.map(toPiece) : undefined;
 }
 
-export async function isDamaged(db: Database, pieceIds: number[]): Promise<boolean> {
-  const damaged = await db
+export async function isAny(db: Database, pieceIds: number[], flag: "damaged" | "offloaded"): Promise<boolean> {
+  const flagged = await db
     .selectFrom("pieces")
     .select("id")
-    .where(sql<boolean>`id = any(${pieceIds}::bigint[]) and damaged`)
+    .where(sql<boolean>`id = any(${pieceIds}::bigint[]) and ${sql.ref(flag)}`)
     .limit(1)
     .executeTakeFirst();
-  return damaged !== undefined;
+  return flagged !== undefined;
 }

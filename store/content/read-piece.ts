@@ -3,7 +3,7 @@ import { CID } from "multiformats/cid";
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
-import { collectedMeanwhile, damagedCopy } from "./block-index.ts";
+import { collectedMeanwhile, lossOf } from "./block-index.ts";
 import { getPiece, shardsOf } from "./pieces.ts";
 import { readBlocks } from "./read-blocks.ts";
 import type { ContentContext, LocatedBlock } from "./types.ts";
@@ -22,7 +22,7 @@ interface ManifestRow {
   payloadOffset: number;
   cid: Uint8Array;
   length: number;
-  /** Null if the block has been forgotten. */
+  /** Null if the block has been forgotten or offloaded. */
   file: string | null;
   offset: number;
 }
@@ -103,7 +103,7 @@ async function* manifest(
     `.execute(db);
     for (const { payloadOffset, file, offset, length, ...row } of rows) {
       const cid = CID.decode(row.cid);
-      if (file === null) throw damagedCopy(cid);
+      if (file === null) throw await lossOf(db, cid);
       yield { cid, payloadOffset, location: { file, offset, length } };
     }
     const last = rows[PAGE_ROWS - 1];

@@ -8,7 +8,7 @@ import { discardUnsealed } from "./block-file.ts";
 import { damagedCopy, isMissed, locate } from "./block-index.ts";
 import { openFileDirectory } from "./files.ts";
 import { keyOf } from "./keys.ts";
-import { findPiece, getPiece, isDamaged, shardsOf } from "./pieces.ts";
+import { findPiece, getPiece, isAny, shardsOf } from "./pieces.ts";
 import { checkBlocks } from "./read-blocks.ts";
 import { type ByteRange, readPiece, readWholeCar } from "./read-piece.ts";
 import { type Tidied, tidyFiles, type TidyOptions } from "./tidy.ts";
@@ -33,7 +33,9 @@ export interface ContentStore {
   findPiece(piece: { root: Uint8Array; size?: number }): Promise<StoredPiece | undefined>;
   /** Whether any of the pieces has lost a block since its content was last pinned. */
   isDamaged(pieceIds: number[]): Promise<boolean>;
-  /** Reads a whole piece, and says whether it is intact. */
+  /** Whether any of the pieces is left to providers. */
+  isOffloaded(pieceIds: number[]): Promise<boolean>;
+  /** Reads a whole piece, and says whether it is here and intact. */
   scrub(piece: StoredPiece, signal?: AbortSignal): Promise<boolean>;
   /** Any range of a piece's payload, which is a CAR. */
   readPiece(pieceId: number, range: ByteRange, signal?: AbortSignal): AsyncIterable<Uint8Array>;
@@ -96,9 +98,10 @@ export async function openContentStore({ db, dir, log }: ContentStoreOptions): P
     shardsOf: (root, shardSize) => shardsOf(db, root, shardSize),
     getPiece: (pieceId) => getPiece(db, pieceId),
     findPiece: ({ root, size }) => findPiece(db, root, size),
-    isDamaged: (pieceIds) => isDamaged(db, pieceIds),
+    isDamaged: (pieceIds) => isAny(db, pieceIds, "damaged"),
+    isOffloaded: (pieceIds) => isAny(db, pieceIds, "offloaded"),
     async scrub({ id, payloadSize }, signal) {
-      if (await isDamaged(db, [id])) return false;
+      if ((await isAny(db, [id], "damaged")) || (await isAny(db, [id], "offloaded"))) return false;
       try {
         const chunks = readPiece(context, id, { start: 0, end: payloadSize }, signal);
         while (!(await chunks.next()).done);

@@ -8,6 +8,8 @@ import type { ContentContext } from "./types.ts";
 const FILES_PER_BATCH = 200;
 /** Beside its multihash, a block's prefix has a length, a version and a codec. */
 const PREFIX_BYTES = 4;
+/** Up to this much is copied in order to be rid of offloaded blocks, however few they are. */
+const WORTH_COPYING = 256 * 1024 * 1024;
 
 export interface TidyOptions {
   /** How long a file is left alone after damage was found in it, since what the index forgot may be salvaged from it. */
@@ -25,6 +27,7 @@ interface ThinnedFile {
   id: number;
   name: string;
   lostBlocks: number;
+  shed: boolean;
   /** Null if it has no blocks. */
   liveBytes: number | null;
 }
@@ -47,7 +50,7 @@ export async function* tidyFiles(context: ContentContext, options: TidyOptions):
 async function* thinnedFiles({ db }: ContentContext, options: TidyOptions): AsyncGenerator<ThinnedFile> {
   for (let after: number | undefined = 0; after !== undefined;) {
     const { rows }: { rows: ThinnedFile[] } = await sql<ThinnedFile>`
-      select id, name, lost_blocks,
+      select id, name, lost_blocks, shed,
         (select sum(length + octet_length(multihash) + ${PREFIX_BYTES}) from blocks where file_id = block_files.id) as live_bytes
       from block_files where lost_blocks > 0 and id > ${after} and ${mayGo(options)}
       order by id limit ${FILES_PER_BATCH}
@@ -69,10 +72,11 @@ async function* rewriteIfMostlyDead(
   file: ThinnedFile,
   options: TidyOptions,
 ): AsyncGenerator<Tidied> {
-  const { id, name, lostBlocks, liveBytes } = file;
-  if (liveBytes !== null && 2 * liveBytes >= (await context.files.sizeOf(name))) {
+  const { id, name, lostBlocks, shed, liveBytes } = file;
+  const mayStay = liveBytes !== null && (!shed || liveBytes > WORTH_COPYING);
+  if (mayStay && 2 * liveBytes >= (await context.files.sizeOf(name))) {
     const unchanged = context.db.updateTable("blockFiles").where((eb) => eb.and({ id, lostBlocks }));
-    await unchanged.set({ lostBlocks: 0 }).execute();
+    await unchanged.set({ lostBlocks: 0, shed: false }).execute();
     return;
   }
   const copied = await moveBlocks(context, file, options.signal);

@@ -9,6 +9,8 @@ export interface BlockFileTable {
   lostBlocks: Generated<number>;
   /** When a block in it last failed its hash. */
   spoiltAt: Date | null;
+  /** Some of those blocks were offloaded. */
+  shed: Generated<boolean>;
 }
 
 /** Where a block's bytes rest. CIDs that differ only in version or codec share a row. */
@@ -36,6 +38,10 @@ export interface PieceTable {
   unneededSince: Date | null;
   /** Null unless it is dropped. Its manifest and blocks then go in batches. */
   disposal: "begun" | "done" | null;
+  /** Providers have it in the node's place. Its manifest stays, but keeps no block on the disk. */
+  offloaded: Generated<boolean>;
+  /** The payload offset from which an offloaded piece's blocks have yet to be deleted. */
+  shedFrom: number | null;
   createdAt: Generated<Date>;
 }
 
@@ -58,6 +64,25 @@ export interface ShardTable {
   pieceId: number;
 }
 
+/** Content that is offloaded, or that somebody has wished on or off the node. */
+export interface OffloadTable {
+  id: Generated<number>;
+  /** Version 1. */
+  cid: string;
+  /** As its pieces may name it. */
+  spellings: string[];
+  /** Whether it is to leave again whenever it has had to come back, or to stay whatever the policy says. */
+  wish: "offload" | "keep" | null;
+  /** What its own task is doing. */
+  work: "offloading" | "reloading" | null;
+  fetchedBytes: Generated<number>;
+  /** Why the last attempt failed, and how many have in a row. */
+  reason: string | null;
+  failures: Generated<number>;
+  /** After a failure, the node does not try to offload it of its own accord before this. */
+  retryAt: Generated<Date>;
+}
+
 /** One row: all that garbage collection has ever freed. */
 export interface GarbageTotalTable {
   contents: number;
@@ -74,4 +99,5 @@ export interface ContentTables {
   pieces: PieceTable;
   pieceBlocks: PieceBlockTable;
   shards: ShardTable;
+  offloads: OffloadTable;
 }

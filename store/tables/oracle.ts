@@ -54,6 +54,8 @@ export interface OrderTable {
   copies: Generated<number>;
   /** The epoch of an upload's first whole copy, from which its term runs. */
   storedAt: number | null;
+  /** When it first had all its copies. */
+  storedSince: Date | null;
   createdAt: Generated<Date>;
 }
 
