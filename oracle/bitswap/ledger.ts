@@ -28,8 +28,6 @@ interface Want extends Ticket, Entry {
 }
 
 const WITHDRAWN = new Error("The peer no longer wants the block.");
-/** Further wants that find no place get no answer. */
-const MOST_UNSENT_REFUSALS = 1024;
 const ENDINGS: Record<string, Ending | undefined> = {
   "not-found": "not-found",
   denied: "denied",
@@ -47,7 +45,6 @@ export class Ledger {
   /** Those that failed or that no record knows, oldest first. They give way when there is no place for a new one. */
   readonly #doubtful = new Set<Want>();
   #messages = 0;
-  #unsentRefusals = 0;
 
   constructor(context: LedgerContext, peer: string, sender: Sender) {
     this.#context = context;
@@ -83,10 +80,8 @@ export class Ledger {
     this.#remove(known, "cancelled");
     const peer = this.#peer;
     const serving = this.#context.metrics.request("bitswap", peer);
-    if (!this.#takePlace()) {
-      serving.end("refused");
-      return this.#refuse(entry);
-    }
+    // With no answer, since Kubo then asks again, whereas after DONT_HAVE it would wait for good.
+    if (!this.#takePlace()) return serving.end("refused");
     const withdrawal = new AbortController();
     const ticket = { peer, messageNumber: this.#messages, signal: withdrawal.signal };
     const want = { ...entry, ...ticket, key, serving, withdrawal, hasFailed: false };
@@ -99,16 +94,8 @@ export class Ledger {
       const [oldest] = this.#doubtful;
       if (!oldest) return false;
       this.#remove(oldest, "refused");
-      if (!oldest.hasFailed) this.#refuse(oldest);
     }
     return true;
-  }
-
-  #refuse({ cid, sendDontHave }: Entry): void {
-    if (!sendDontHave || this.#unsentRefusals >= MOST_UNSENT_REFUSALS) return;
-    this.#unsentRefusals++;
-    const done = (): void => void this.#unsentRefusals--;
-    this.#outbox.sendPresence({ cid, has: false }).then(done, done);
   }
 
   #remove(want: Want | undefined, ending: Ending): void {

@@ -31,7 +31,7 @@ export interface Limits {
 }
 
 export const LIMITS: Limits = {
-  wants: { each: 4096, all: 32_768 },
+  wants: { each: 4096, all: 16_384 },
   checks: { each: 256, all: 1024 },
   lookups: { each: 16, all: 32 },
   reads: { each: 32 * MiB, all: 96 * MiB },

@@ -27,7 +27,7 @@ export class Outbox {
     this.#onFailure = onFailure;
   }
 
-  sendPresence(presence: Presence, signal?: AbortSignal): Promise<void> {
+  sendPresence(presence: Presence, signal: AbortSignal): Promise<void> {
     return this.#post(this.#presences, presence, 0, signal);
   }
 
@@ -40,14 +40,14 @@ export class Outbox {
     tray: Set<Letter<Content>>,
     content: Content,
     priority: number,
-    signal?: AbortSignal,
+    signal: AbortSignal,
   ): Promise<void> {
-    signal?.throwIfAborted();
+    signal.throwIfAborted();
     const letter: Letter<Content> = { content, priority, sent: Promise.withResolvers() };
     tray.add(letter);
     if (!this.#isSending) void this.#sendAll();
-    const listener = signal && addAbortListener(signal, () => tray.delete(letter) && letter.sent.reject(signal.reason));
-    await letter.sent.promise.finally(() => listener?.[Symbol.dispose]());
+    const listener = addAbortListener(signal, () => tray.delete(letter) && letter.sent.reject(signal.reason));
+    await letter.sent.promise.finally(() => listener[Symbol.dispose]());
   }
 
   async #sendAll(): Promise<void> {

@@ -229,17 +229,18 @@ describe("the Bitswap server", () => {
       const { peer: newPeer, counts } = await serve({ onUnknown, limits: { wants: { each: 100, all: 1000 } } });
       const [flooder, other, unknown] = [await newPeer(), await newPeer(), several(150, "unknown")];
       flooder.ask(unknown);
-      await Promise.all([counts("refused", 50), flooder.hears(...unknown.slice(100))]);
+      await counts("refused", 50);
       await until("its look-ups are under way", () => looking.length === 16);
 
       flooder.ask(local);
       await flooder.gets(...local);
       other.ask([local[0], remote[0]]);
       await other.gets(local[0], remote[0]);
-      expect(looking).to.have.length(16);
+      expect(looking).to.have.length.of.at.most(16 + local.length);
       late.resolve();
-      await flooder.hears(...unknown);
-      expect(flooder.presences).to.have.length(150);
+      // The oldest gave way to the local ones.
+      await flooder.hears(...unknown.slice(local.length, 100));
+      expect(flooder.presences).to.have.length(100 - local.length);
     });
 
     it("looks up a peer's latest want before its backlog", async () => {
