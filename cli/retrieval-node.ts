@@ -5,7 +5,9 @@ import { createRetrievalApi, createRetrievalGateway } from "../api/retrieval-onl
 import { describeFailure } from "../chain/errors.ts";
 import { createLotus } from "../chain/lotus.ts";
 import { HoldfastError } from "../formats/errors.ts";
+import { startBitswapServer } from "../oracle/bitswap/server.ts";
 import { startRetrieval } from "../oracle/retrieve/start.ts";
+import { providerPolicy } from "../oracle/settings.ts";
 import { claimDirectory } from "./directory-claim.ts";
 import type { Endpoints } from "./endpoints.ts";
 import { handOver } from "./hand-over.ts";
@@ -46,19 +48,21 @@ export async function startRetrievalNode(options: RetrievalNodeOptions): Promise
   await checkChain(options);
   await claimDirectory(dir, { command: "serve --retrieval-only", chain: String(chainId) });
   const ports = await choosePorts(dir, port, { api: endpoints.apiHost, gateway: endpoints.gatewayHost });
-  const { token, peerId } = await identityOf(dir);
+  const { token, peerKey, peerId } = await identityOf(dir);
   const { db } = parts.use(await openNodeDatabase(dir, settings, log));
 
   // With no content store: on another node's database, it would take that node's blocks for lost.
   const lotus = createLotus(rpc.url, { token: rpc.token });
   const retrieving = startRetrieval(parts, { db, cacheDir: join(dir, "cache"), lotus, peerId, settings, log });
   const context = { ...retrieving, db, settings, log };
-  const multiaddrs: string[] = [];
+  const peers = { privateKey: peerKey, listen: settings.listen, policy: providerPolicy(settings) };
+  const bitswap = await startBitswapServer({ ...peers, retrieval: retrieving.retrieval, log });
+  parts.defer(() => bitswap.stop());
   const gateway = await listen(parts, createRetrievalGateway(context), endpoints.gatewayHost, ports.gateway);
   const api = await listen(parts, await createRetrievalApi(context, token), endpoints.apiHost, ports.api);
   await announceNode(dir, { api, token });
   parts.defer(() => withdrawNode(dir));
-  return handOver(parts, { api, gateway, multiaddrs });
+  return handOver(parts, { api, gateway, multiaddrs: bitswap.multiaddrs });
 }
 
 /** The chain only tells where miners are, so much can be served without it. */
