@@ -9,6 +9,7 @@ import {
 } from "bullmq";
 import pg from "pg";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
+import { PreparingClient } from "./preparing-client.ts";
 
 /** What BullMQ's queues and workers share. */
 export interface QueueBackend {
@@ -39,6 +40,7 @@ export async function openQueueBackend(
 
 async function openPostgres(url: string, workers: number, onError: (error: Error) => void): Promise<QueueBackend> {
   const pool = new pg.Pool({
+    Client: PreparingClient,
     connectionString: url,
     max: workers + QUERY_CONNECTIONS,
     connectionTimeoutMillis: 30_000,

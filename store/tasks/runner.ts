@@ -1,12 +1,11 @@
-import { randomBytes } from "node:crypto";
 import { setTimeout as delay } from "node:timers/promises";
-import { Queue, Worker } from "bullmq";
 import type { Logger } from "pino";
 import { describeError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
-import { openQueueBackend, type QueueBackend } from "./backend.ts";
-import { findDue, type TaskVersion } from "./claims.ts";
-import { type RunContext, runTask, type Stage } from "./run.ts";
+import { openQueueBackend } from "./backend.ts";
+import { findDue } from "./claims.ts";
+import { Lane } from "./lane.ts";
+import type { Stage } from "./run.ts";
 
 export type { Stage };
 
@@ -25,8 +24,6 @@ export interface TaskRunner {
   stop(): Promise<void>;
 }
 
-/** A task that is still waiting this long after it was enqueued is offered again, in case the queue lost it. */
-const REOFFER_MS = 2_000;
 const STOP_GRACE_MS = 3_000;
 const REPEAT_WARNING_MS = 10_000;
 
@@ -43,7 +40,8 @@ export async function startTaskRunner(options: TaskRunnerOptions): Promise<TaskR
 
   async function sweep(): Promise<void> {
     const due = Map.groupBy(await findDue(db, kinds, currentEpoch()), (task) => task.kind);
-    if (!stopping.signal.aborted) await Promise.all(lanes.map((lane) => lane.offer(due.get(lane.kind) ?? [])));
+    if (!stopping.signal.aborted)
+      await Promise.all(lanes.map((lane) => lane.offer(due.get(lane.kind) ?? []).catch(warn)));
   }
 
   async function stop(): Promise<void> {
@@ -57,73 +55,6 @@ export async function startTaskRunner(options: TaskRunnerOptions): Promise<TaskR
   sweeper.hurry();
   let stopped: Promise<void> | undefined;
   return { stop: () => (stopped ??= stop()) };
-}
-
-interface LaneContext extends RunContext {
-  backend: QueueBackend;
-  warn: (error: unknown) => void;
-  onRunEnd: () => void;
-}
-
-/** The queue and the worker of one kind of task. */
-class Lane {
-  readonly kind: string;
-  readonly #queue: Queue<TaskVersion>;
-  readonly #worker: Worker<TaskVersion>;
-  /** Part of every job's ID, so that a job which died with an earlier process is not mistaken for a duplicate. */
-  readonly #instance = randomBytes(4).toString("hex");
-  readonly #runs = new Map<number, Promise<void>>();
-  #offeredAt = new Map<number, number>();
-
-  constructor(stage: Stage, context: LaneContext) {
-    const { connection, factory } = context.backend;
-    const defaultJobOptions = { removeOnComplete: true, removeOnFail: true };
-    const workerOptions = { connection, concurrency: stage.concurrency };
-    this.kind = stage.kind;
-    this.#queue = new Queue(
-      stage.kind,
-      { connection, defaultJobOptions, streams: { events: { maxLen: 100 } } },
-      factory,
-    );
-    this.#worker = new Worker(stage.kind, (job) => this.#run(stage, job.data, context), workerOptions, factory);
-    this.#queue.on("error", context.warn);
-    this.#worker.on("error", context.warn);
-  }
-
-  async offer(due: TaskVersion[]): Promise<void> {
-    const now = performance.now();
-    const offeredAt = new Map<number, number>();
-    const news: TaskVersion[] = [];
-    for (const task of due) {
-      if (offeredAt.has(task.version) || this.#runs.has(task.subject)) continue;
-      const earlier = this.#offeredAt.get(task.version) ?? -Infinity;
-      const isFresh = now - earlier < REOFFER_MS;
-      offeredAt.set(task.version, isFresh ? earlier : now);
-      if (!isFresh) news.push(task);
-    }
-    // Not `addBulk`: on Postgres, each call of it creates and drops two tables.
-    for (const task of news) await this.#queue.add(this.kind, task, { jobId: `${this.#instance}-${task.version}` });
-    this.#offeredAt = offeredAt;
-  }
-
-  async #run(stage: Stage, task: TaskVersion, context: LaneContext): Promise<void> {
-    // A claim can run out while its run goes on, if the database was out of reach.
-    if (context.stopping.aborted || this.#runs.has(task.subject)) return;
-    const run = runTask(context, stage, task).catch(context.warn);
-    this.#runs.set(task.subject, run);
-    await run;
-    this.#runs.delete(task.subject);
-    context.onRunEnd();
-  }
-
-  async drain(): Promise<void> {
-    await Promise.all(this.#runs.values());
-  }
-
-  async close(): Promise<void> {
-    // A forced close does not end the worker's wait for a job, whose timer would keep the process alive.
-    await Promise.all([this.#worker.close(true), this.#worker.getBackend().disconnectBlocking(), this.#queue.close()]);
-  }
 }
 
 /** Does some work again and again, never twice at once, pausing in between unless hurried. */
