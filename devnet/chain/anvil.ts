@@ -35,10 +35,14 @@ const OPTIONS = Object.entries({
   .flatMap(([name, value]) => [`--${name}`, String(value)])
   .concat("--no-mining", "--no-cors", "--no-request-size-limit", "--disable-min-priority-fee", "--disable-console-log");
 
+/** After any other call, what anvil was told or has answered may no longer hold. */
+const KEEPS_STATE = /^(eth_(get|call|sendRaw)|debug_traceCall|evm_setNextBlock|anvil_(setNextBlock|dropAll))/;
+
 /** One anvil process and the connection to it. */
 export class Anvil {
   readonly #process: AnvilProcess;
   readonly #client: Client;
+  readonly #known = new Map<string, unknown>();
 
   private constructor(process: AnvilProcess) {
     this.#process = process;
@@ -50,6 +54,7 @@ export class Anvil {
   }
 
   async call<Result = unknown>(method: string, ...params: unknown[]): Promise<Result> {
+    if (!KEEPS_STATE.test(method)) this.#known.clear();
     const body = JSON.stringify({ jsonrpc: "2.0", id: 1, method, params });
     const reply = (await this.#client
       .request({ path: "/", method: "POST", headers: { "content-type": "application/json" }, body })
@@ -59,6 +64,20 @@ export class Anvil {
       })) as { result: Result; error?: { message: string; data?: unknown } };
     if (reply.error) throw new AnvilRefusal(reply.error.message, reply.error.data);
     return reply.result;
+  }
+
+  /** Reads the latest state, unless the same has been read since it last changed. */
+  async callOnce<Result>(method: string, ...params: string[]): Promise<Result> {
+    const key = [method, ...params].join();
+    if (!this.#known.has(key)) this.#known.set(key, await this.call(method, ...params));
+    return this.#known.get(key) as Result;
+  }
+
+  /** Sets something of the next block, unless it has that value. */
+  async setOnce(method: string, value: string | number): Promise<void> {
+    if (this.#known.get(method) === value) return;
+    await this.call(method, value);
+    this.#known.set(method, value);
   }
 
   /** EIP-1193. */

@@ -2,10 +2,14 @@ import { type Hex, keccak256, stringToHex } from "viem";
 import { privateKeyToAddress } from "viem/accounts";
 import type { FundedAccount } from "./types.ts";
 
+const derived = new Map<string, FundedAccount>();
+
 /** Every key of the local network is the hash of a public phrase, so none of them may ever hold real funds. */
 function wellKnownAccount(name: string): FundedAccount {
   const privateKey: Hex = keccak256(stringToHex(`holdfast devnet ${name}`));
-  return { address: privateKeyToAddress(privateKey), privateKey };
+  const account = derived.get(name) ?? { address: privateKeyToAddress(privateKey), privateKey };
+  derived.set(name, account);
+  return account;
 }
 
 export const adminAccount = (): FundedAccount => wellKnownAccount("admin");

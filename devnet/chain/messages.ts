@@ -49,8 +49,11 @@ export function readMessage(record: MessageRecord): Message {
   };
 }
 
-/** Reads a signed transaction and makes the checks that need no state. */
-export async function verifyMessage(raw: Hex): Promise<Message> {
+/**
+ * Reads a signed transaction and makes the checks that need no state. The network names the `signer` of what it has
+ * just signed itself, since recovering one is slow, and anvil does so again in any case.
+ */
+export async function verifyMessage(raw: Hex, signer?: Address): Promise<Message> {
   if (size(raw) > MAX_MESSAGE_BYTES) throw refusal(`mpool message too large (${size(raw)}B): message too big`);
   const transaction = parseSupported(raw);
   const { chainId, s } = transaction;
@@ -58,9 +61,8 @@ export async function verifyMessage(raw: Hex): Promise<Message> {
   if ("accessList" in transaction && transaction.accessList?.length)
     throw refusal("access list should be an empty list");
 
-  const from = await recoverTransactionAddress({ serializedTransaction: raw as TransactionSerialized }).catch(
-    () => undefined,
-  );
+  const serializedTransaction = raw as TransactionSerialized;
+  const from = signer ?? (await recoverTransactionAddress({ serializedTransaction }).catch(() => undefined));
   if (!from || !s || BigInt(s) > SECP256K1_HALF_ORDER) throw refusal("signature verification failed");
 
   const message = readMessage({ hash: keccak256(raw), from: from.toLowerCase() as Address, raw });

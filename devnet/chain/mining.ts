@@ -35,7 +35,7 @@ export async function mineGenesis(anvil: Anvil): Promise<Block> {
 export async function mine(anvil: Anvil, parent: number, plan: BlockPlan, messages: MessageRecord[]): Promise<void> {
   await passNullRounds(anvil, parent, plan.number - 1);
   for (const placement of plan.placements) await anvil.call("anvil_setCode", ...placement);
-  await anvil.call("anvil_setNextBlockBaseFeePerGas", plan.baseFee);
+  await anvil.setOnce("anvil_setNextBlockBaseFeePerGas", plan.baseFee);
   if (plan.fork > 0) await anvil.call("anvil_setCoinbase", numberToHex(BigInt(plan.fork) << 64n, { size: 20 }));
   await offer(anvil, messages);
   await anvil.call("evm_mine", timestampOf(plan.number));
@@ -67,7 +67,7 @@ function essentials(receipt: ReceiptRecord): ReceiptRecord {
 async function passNullRounds(anvil: Anvil, parent: number, last: number): Promise<void> {
   if (last === parent) return;
   // Anvil keeps a block's state only when it mines the next one.
-  await anvil.call("anvil_setNextBlockBaseFeePerGas", numberToHex(MIN_BASE_FEE));
+  await anvil.setOnce("anvil_setNextBlockBaseFeePerGas", numberToHex(MIN_BASE_FEE));
   await anvil.call("evm_mine", timestampOf(parent + 1));
   if (last === parent + 1) return;
 

@@ -72,13 +72,13 @@ export class ChainNode extends EventEmitter<NodeEvents> {
   }
 
   /** Accepts a signed transaction into the pool, or throws the reason that Lotus would give. */
-  async submit(raw: Hex): Promise<Hash> {
+  async submit(raw: Hex, signer?: Address): Promise<Hash> {
     // Verifying inside the queue keeps messages in the order they arrived in.
     return this.#exclusive(async () => {
-      const message = await verifyMessage(raw);
+      const message = await verifyMessage(raw, signer);
       const { hash, from } = message;
       await this.#executor.use(async (anvil) => {
-        const balance = BigInt(await anvil.call<Hex>("eth_getBalance", from, "latest"));
+        const balance = BigInt(await anvil.callOnce<Hex>("eth_getBalance", from, "latest"));
         this.ledger.pool.check(message, { nonce: await nonceOf(anvil, from), balance }, this.limits);
         await this.#preparePending(anvil);
         await checkEventSizes(anvil, message, message.gas);
@@ -213,8 +213,8 @@ export class ChainNode extends EventEmitter<NodeEvents> {
   }
 
   async #preparePending(anvil: Anvil): Promise<void> {
-    await anvil.call("evm_setNextBlockTimestamp", timestampOf(this.ledger.latest.number + 1));
-    await anvil.call("anvil_setNextBlockBaseFeePerGas", numberToHex(this.ledger.baseFee));
+    await anvil.setOnce("evm_setNextBlockTimestamp", timestampOf(this.ledger.latest.number + 1));
+    await anvil.setOnce("anvil_setNextBlockBaseFeePerGas", numberToHex(this.ledger.baseFee));
   }
 
   #requireState(block: Block): void {
@@ -230,5 +230,5 @@ export function chainStopped(): HoldfastError {
 }
 
 async function nonceOf(anvil: Anvil, account: Address): Promise<number> {
-  return Number(await anvil.call<Hex>("eth_getTransactionCount", account, "latest"));
+  return Number(await anvil.callOnce<Hex>("eth_getTransactionCount", account, "latest"));
 }

@@ -52,7 +52,7 @@ export class Sender {
       maxFeePerGas: FEE_CAP + this.#node.ledger.baseFee,
       maxPriorityFeePerGas: SUGGESTED_PREMIUM,
     });
-    return this.#node.submit(raw);
+    return this.#node.submit(raw, from);
   }
 
   /** The message's receipt, or undefined if it leaves the pool without one. */

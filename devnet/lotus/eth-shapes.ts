@@ -1,4 +1,5 @@
 /** Blocks, transactions, receipts and logs as Lotus shows them to Ethereum clients. */
+import { LRUCache } from "lru-cache";
 import { type Hash, type Hex, keccak256, numberToHex, parseTransaction, zeroAddress, zeroHash } from "viem";
 import { isMasked } from "../chain/actors.ts";
 import type { Inclusion, Ledger } from "../chain/ledger.ts";
@@ -16,6 +17,15 @@ export interface EthLog extends LogRecord {
 
 const EMPTY_TRIE = keccak256("0x80");
 const NO_UNCLES = keccak256("0xc0");
+
+/** The same addresses and topics come again and again, and each block is asked for several times. */
+const bloomBits = new LRUCache<Hex, bigint>({
+  max: 4096,
+  memoMethod(item) {
+    const digest = BigInt(keccak256(item));
+    return [240n, 224n, 208n].reduce((bits, shift) => bits | (1n << ((digest >> shift) & 2047n)), 0n);
+  },
+});
 
 export function inclusionsOf(block: Block): Inclusion[] {
   return block.receipts.map((receipt, index) => ({ block, index, receipt }));
@@ -39,12 +49,11 @@ export function ethLogs(inclusion: Inclusion, removed = false): EthLog[] {
 
 /** Ethereum's bloom filter: three of 2048 bits for each address and topic. */
 function logsBloom(logs: EthLog[]): Hex {
-  let bits = 0n;
-  for (const item of new Set(logs.flatMap(({ address, topics }) => [address, ...topics]))) {
-    const digest = BigInt(keccak256(item));
-    for (const shift of [240n, 224n, 208n]) bits |= 1n << ((digest >> shift) & 2047n);
-  }
-  return numberToHex(bits, { size: 256 });
+  const items = logs.flatMap(({ address, topics }) => [address, ...topics]);
+  return numberToHex(
+    items.reduce((bits, item) => bits | bloomBits.memo(item), 0n),
+    { size: 256 },
+  );
 }
 
 export function ethBlock(ledger: Ledger, block: Block, withTransactions: boolean): object {
