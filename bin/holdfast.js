@@ -6,7 +6,7 @@ import { constants } from "node:os";
 import { fileURLToPath } from "node:url";
 import { modernNode } from "./modern-node.js";
 
-const main = new URL("../dist/cli/main.js", import.meta.url);
+const main = new URL("../dist/bundles/main.js", import.meta.url);
 const node = modernNode();
 const args = process.argv.slice(2);
 // On a large machine V8 would give a node's young objects 128 MiB, and let the others grow fourfold between collections.

@@ -1,6 +1,5 @@
 import { CommanderError } from "commander";
 import { describeError, HoldfastError } from "../formats/errors.ts";
-import { useBundles } from "./bundles.ts";
 import { stopSignal } from "./signals.ts";
 
 const INTERRUPTED = 130;
@@ -10,7 +9,6 @@ const signal = stopSignal();
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => undefined);
 
 try {
-  useBundles();
   const { buildProgram } = await import("./program.ts");
   await buildProgram(signal).parseAsync();
 } catch (error) {

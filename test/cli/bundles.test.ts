@@ -6,9 +6,9 @@ const LIST_MODULES = `import { registerHooks } from "node:module";
 registerHooks({ load: (url, context, next) => (console.error(url), next(url, context)) });`;
 
 describe("the built command", () => {
-  it("loads viem from its bundle, and no second copy whose errors it would not know", async () => {
+  it("runs from its bundle, and loads no second copy of viem whose errors it would not know", async () => {
     const env = { NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(LIST_MODULES)}` };
     const { stderr } = await holdfast(["refund", 1, "--dir", scratchFolder()], { env });
-    expect(stderr).to.include("/dist/bundles/viem.js").and.not.include("/node_modules/viem/");
+    expect(stderr).to.include("/dist/bundles/refund-").and.not.include("/node_modules/viem/");
   });
 });
