@@ -12,7 +12,7 @@ const AT_ONCE = 3;
 // A suite that leaves a timer or a socket open fails after this long, rather than hang.
 const LINGER_MS = 90_000;
 // The longest go first, so that the lanes finish together.
-const SLOWEST = ["pipeline", "service", "cli", "decade", "contracts", "oracle", "devnet", "indexer"];
+const SLOWEST = ["pipeline", "cli", "service", "decade", "retrieval", "contracts", "oracle", "devnet", "indexer"];
 
 const node = setup();
 const all = readdirSync(join(root, "test")).filter((name) => name !== "support");

@@ -8,15 +8,23 @@ import { openSession } from "../../cli/session.ts";
 import { LOCAL_SETTINGS } from "../../cli/settings.ts";
 import { carOf, streamOf } from "../store/support.ts";
 import { pinTerms } from "../support/chain.ts";
-import { scratchFolder, until } from "../support/helpers.ts";
+import { borrowNodeDatabase } from "../support/database.ts";
+import { quickFolder, until } from "../support/helpers.ts";
 
 export const DAY = 2880;
 export const LOCAL_BOOST = { kind: "boost", allowPrivateAddresses: true };
 
 /** A whole node on a local network, in this process. Tests drive it through the chain and its API, as users do. */
-export async function startWorld({ settings = {}, dir = scratchFolder(), ...network } = {} as any) {
-  const all = { ...LOCAL_SETTINGS, bucketAgeMs: 200, pollMs: 50, ...settings };
-  const node = await startLocalNode({ dir, port: 0, settings: all, chain: { busyEpochMs: 50 }, ...network });
+export async function startWorld({ settings = {}, dir = quickFolder(), ...network } = {} as any) {
+  // A Postgres of its own would double the cost of a world. `settings: { databaseUrl: undefined }` gives it one.
+  const database = "databaseUrl" in settings ? undefined : await borrowNodeDatabase(dir);
+  const all = { ...LOCAL_SETTINGS, bucketAgeMs: 200, databaseUrl: database?.url, ...settings };
+  const node = await startLocalNode({ dir, port: 0, settings: all, chain: { busyEpochMs: 50 }, ...network }).catch(
+    async (error) => {
+      await database?.giveBack();
+      throw error;
+    },
+  );
   const session = await openSession(node);
   const { lotus, contracts } = session;
   const wallets = node.accounts.map(({ privateKey }) => privateKeyToAccount(privateKey));
@@ -75,7 +83,7 @@ export async function startWorld({ settings = {}, dir = scratchFolder(), ...netw
     oracle: node.context.address,
     provider: (id) => node.devnet.providers.find((provider) => provider.id === id),
     dealRequests: async () => Number(await contracts.dealClient.read.dealsLength()),
-    stop: () => node[Symbol.asyncDispose](),
+    stop: () => Promise.resolve(node[Symbol.asyncDispose]()).finally(() => database?.giveBack()),
   };
 }
 

@@ -18,7 +18,7 @@ import { startChain } from "../../devnet/chain/start.ts";
 import { idAddress } from "../../formats/address.ts";
 import { decodeProposal } from "../../formats/deals/proposal.ts";
 import { pieceCidV1 } from "../../formats/piece.ts";
-import { scratchFolder, seededBytes, testLog } from "./helpers.ts";
+import { quickFolder, seededBytes, testLog } from "./helpers.ts";
 
 const ABIS = {
   Replicas: replicasAbi,
@@ -34,7 +34,7 @@ const DAY = 2880;
  * options of `startChain`. The first account deployed them, and the second is the default oracle.
  */
 export async function deployedChain(options = {}) {
-  const chain = await startChain({ dir: scratchFolder(), port: 0, log: testLog, busyEpochMs: 20, ...options });
+  const chain = await startChain({ dir: quickFolder(), port: 0, log: testLog, busyEpochMs: 20, ...options });
   const lotus = createLotus(chain.rpcUrl, { pollMs: 10 });
   const accounts = chain.accounts.map(({ privateKey }) => privateKeyToAccount(privateKey));
   const [deployer, oracle] = accounts;

@@ -1,17 +1,29 @@
 import pg from "pg";
 import { openDatabase } from "../../store/database.ts";
 import { startEmbeddedPostgres } from "../../store/postgres.ts";
-import { scratchFolder, testLog } from "./helpers.ts";
+import { openQueueBackend } from "../../store/tasks/backend.ts";
+import { quickFolder, testLog } from "./helpers.ts";
 
 let starting;
 let count = 0;
+let borrowers = 0;
+let hasEnded = false;
+let nodeTemplate;
+const nodeDatabases = new Map();
 
 // Mocha loads this file with the first test that imports it, so the hook joins the root suite.
 globalThis.after?.("stop Postgres", async () => {
+  hasEnded = true;
+  await stopIfUnused();
+});
+
+/** A suite's shared node may be stopped by a later hook than ours. */
+async function stopIfUnused() {
+  if (!hasEnded || borrowers > 0) return;
   const server = await starting?.catch(() => undefined);
   starting = undefined;
   await server?.stop();
-});
+}
 
 function urlOf(server, name) {
   const url = new URL(server.url);
@@ -26,18 +38,37 @@ async function administer(server, statement) {
 }
 
 async function startWithTemplate() {
-  const server = await startEmbeddedPostgres({ dir: scratchFolder(), log: testLog });
+  const server = await startEmbeddedPostgres({ dir: quickFolder(), log: testLog });
   const db = await openDatabase(urlOf(server, "template1"), testLog);
   await db.destroy();
   return server;
 }
 
-/** An empty, migrated database. All of a test run's databases share one server. */
-export async function freshDatabase() {
+async function createDatabase(template = "template1") {
   const server = await (starting ??= startWithTemplate());
   const name = `test_${++count}`;
-  await administer(server, `create database ${name}`);
-  const url = urlOf(server, name);
+  await administer(server, `create database ${name} template ${template} strategy file_copy`);
+  return { name, url: urlOf(server, name) };
+}
+
+/** An empty, migrated database. All of a test run's databases share one server. */
+export async function freshDatabase() {
+  const { url } = await createDatabase();
   const db = await openDatabase(url, testLog);
   return { db, url, close: () => db.destroy() };
+}
+
+async function createNodeTemplate() {
+  const { name, url } = await createDatabase();
+  await (await openQueueBackend(url, 0, () => undefined)).close();
+  return name;
+}
+
+/** A database on that server for the node in `dir`, which finds the same one when it is started again. */
+export async function borrowNodeDatabase(dir) {
+  if (!nodeDatabases.has(dir)) nodeDatabases.set(dir, (nodeTemplate ??= createNodeTemplate()).then(createDatabase));
+  const { url } = await nodeDatabases.get(dir);
+  borrowers++;
+  let returned;
+  return { url, giveBack: () => (returned ??= (borrowers--, stopIfUnused())) };
 }

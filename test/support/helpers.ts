@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { inspect } from "node:util";
 import { pino } from "pino";
+import { quickTmpdir } from "../../scripts/quick-tmpdir.js";
 
 /** Silent unless TEST_LOG names a level. */
 export const testLog = pino({ level: process.env.TEST_LOG ?? "silent" }, process.stderr);
@@ -13,8 +14,13 @@ const folders = [];
 process.on("exit", () => folders.forEach((folder) => rmSync(folder, { recursive: true, force: true })));
 
 /** An empty folder that is removed when the tests end. */
-export function scratchFolder() {
-  const folder = mkdtempSync(join(tmpdir(), "holdfast-test-"));
+export const scratchFolder = () => folderIn(tmpdir());
+
+/** The same, in memory where there is room. Tests that kill whatever writes there use the disk. */
+export const quickFolder = () => folderIn(quickTmpdir());
+
+function folderIn(parent) {
+  const folder = mkdtempSync(join(parent, "holdfast-test-"));
   chmodSync(folder, 0o755);
   folders.push(folder);
   return folder;
