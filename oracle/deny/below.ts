@@ -4,7 +4,7 @@ import * as raw from "multiformats/codecs/raw";
 import { blockLinks, inlineBlock } from "../../formats/dag/block.ts";
 import { CidSet } from "../../formats/dag/cid-set.ts";
 import { HoldfastError } from "../../formats/errors.ts";
-import { inBatches, keyOf } from "../../store/content/keys.ts";
+import { hashKey, inBatches } from "../../store/content/keys.ts";
 
 /** A block of the node's own content, denied or not. Undefined, or a HoldfastError, if it cannot be had now. */
 export type BlockReader = (cid: CID) => Promise<Uint8Array | undefined>;
@@ -18,8 +18,6 @@ export interface Denied {
 export type DeniedBlocks = Map<string, Denied>;
 
 const BLOCKS_AT_ONCE = 16;
-
-export const hashKey = (cid: CID): string => keyOf(cid.multihash.bytes);
 
 /** If a block cannot be read, the answer is not whole: it may lack blocks, or have some that are shared. */
 export async function findBelow(

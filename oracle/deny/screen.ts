@@ -2,9 +2,9 @@
 import { sql } from "kysely";
 import { CID } from "multiformats/cid";
 import { parseCid } from "../../formats/cid.ts";
-import { bytesOfKey, inBatches } from "../../store/content/keys.ts";
+import { bytesOfKey, hashKey, inBatches } from "../../store/content/keys.ts";
 import type { Database } from "../../store/database.ts";
-import { type BlockReader, type Denied, type DeniedBlocks, findBelow, hashKey } from "./below.ts";
+import { type BlockReader, type Denied, type DeniedBlocks, findBelow } from "./below.ts";
 import { markOf, marksOf, PIECE_TAG } from "./marks.ts";
 import { entriesWith, type ListState, readState } from "./records.ts";
 
