@@ -75,17 +75,17 @@ export function openDenyList(db: Database, read: BlockReader = () => Promise.res
   };
 }
 
-/** A block is denied if an entry names it, or if it is below one and no kept content has it in any other place. */
+/** A block is denied if an entry names it, or if it is below one and no kept content is known to have it in another place. */
 async function askOfBlocks(db: Database, cids: CID[], withHashes: boolean): Promise<Verdict> {
   const holders = sql`piece_blocks as entry join pieces on pieces.id = entry.piece_id`;
-  const isWaiting = sql`(select true from deny_backlog where piece_id = pieces.id and ${IS_DUE})`;
+  const backlog = sql`select true from deny_backlog where piece_id = pieces.id`;
   // Subqueries that give one value keep these to index lookups, whatever the planner's statistics say.
   const { rows } = await sql<Verdict>`
     with asked as materialized (
       select position::int - 1 as position, multihash, mark,
         (select true from denied_blocks where mark = block.mark limit 1) as is_below,
         case when exists (select from deny_backlog) then (
-          select content_root from ${holders} where multihash = block.multihash and ${isWaiting} limit 1
+          select content_root from ${holders} where multihash = block.multihash and (${backlog} and ${IS_DUE}) limit 1
         ) end as unscreened
       from unnest(${cids.map(({ multihash }) => multihash.bytes)}::bytea[], ${cids.map(markOf)}::bytea[])
         with ordinality as block (multihash, mark, position)
@@ -93,7 +93,7 @@ async function askOfBlocks(db: Database, cids: CID[], withHashes: boolean): Prom
     unspared as (
       select * from asked where case when is_below or unscreened is not null then (
         select true from ${holders}
-        where multihash = asked.multihash and disposal is null and ${isWaiting} is null and (
+        where multihash = asked.multihash and disposal is null and (${backlog}) is null and (
           select true from denied_blocks where mark = asked.mark and content_root = pieces.content_root limit 1
         ) is null
         limit 1

@@ -2,7 +2,7 @@
 import { hash } from "node:crypto";
 import { base32 } from "multiformats/bases/base32";
 import { base58btc } from "multiformats/bases/base58";
-import { CID } from "multiformats/cid";
+import type { CID } from "multiformats/cid";
 import { encodeVarint } from "../../formats/bytes.ts";
 import { isPieceCid, NODE_SIZE } from "../../formats/piece.ts";
 
@@ -38,13 +38,17 @@ export function marksOf(cid: CID, withHashes: boolean): Buffer[] {
   if (!withHashes) return [markOf(cid)];
   // The older kind of hash is of a whole CID, so another codec would get round it.
   const codecs = new Set([cid.code, ...USUAL_CODECS]);
-  const older = [...codecs].map((codec) => `${base32.encode(CID.createV1(codec, cid.multihash).bytes)}/`);
+  const older = [...codecs].map((codec) => `${base32.encode(v1Bytes(codec, cid))}/`);
   const texts = [base58btc.baseEncode(cid.multihash.bytes), ...older];
   return [markOf(cid), ...texts.map((text) => hashedMark(hash("sha256", text, "buffer")))];
 }
 
 export function isShortened(cid: CID): boolean {
   return cid.multihash.size < fullLengthOf(cid);
+}
+
+function v1Bytes(codec: number, { multihash }: CID): Buffer {
+  return Buffer.concat([encodeVarint(1), encodeVarint(codec), multihash.bytes]);
 }
 
 function fullLengthOf({ multihash: { code, size } }: CID): number {

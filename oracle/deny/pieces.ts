@@ -4,6 +4,7 @@ import type { CID } from "multiformats/cid";
 import { HoldfastError } from "../../formats/errors.ts";
 import { parsePieceCid } from "../../formats/piece.ts";
 import type { ByteRange } from "../../store/content/store.ts";
+import type { Database } from "../../store/database.ts";
 import type { AggregateBytes } from "../aggregate/bytes.ts";
 import type { OracleContext } from "../context.ts";
 import { deniedBlock } from "./list.ts";
@@ -19,25 +20,33 @@ export interface GuardedBytes extends AggregateBytes {
 
 /** A read fails before its first byte if the range touches a denied block, and later if the rest of it comes to. */
 export function withoutDenied(context: Context, pieceCid: CID, bytes: AggregateBytes): Promise<GuardedBytes> {
-  /** Gives the version of the list that allows the range. */
-  async function allow(range: ByteRange, allowedBy?: number): Promise<number> {
-    const { version, holds } = await readState(context.db);
-    if (version !== allowedBy && holds !== "nothing") await checkRange(context, pieceCid, bytes.length, range);
-    return version;
-  }
-
+  const { db } = context;
+  const check = (range: ByteRange): Promise<void> => checkRange(context, pieceCid, bytes.length, range);
   return Promise.resolve({
     length: bytes.length,
-    check: async (range) => void (await allow(range)),
-    async *read({ start, end }, signal) {
-      let version = await allow({ start, end });
-      for await (const chunk of bytes.read({ start, end }, signal)) {
-        version = await allow({ start, end }, version);
-        start += chunk.length;
-        yield chunk;
-      }
+    async check(range) {
+      if ((await readState(db)).holds !== "nothing") await check(range);
     },
+    read: ({ start, end }, signal) =>
+      whileAllowed(db, bytes.read({ start, end }, signal), (sent) => check({ start: start + sent, end })),
   });
+}
+
+/** Calls `check`, with the count of bytes given so far, before the first chunk and after each change of the list. */
+export async function* whileAllowed(
+  db: Database,
+  chunks: AsyncIterable<Uint8Array>,
+  check: (sent: number) => Promise<void>,
+): AsyncGenerator<Uint8Array> {
+  let sent = 0;
+  let allowedBy: number | undefined;
+  for await (const chunk of chunks) {
+    const { version, holds } = await readState(db);
+    if (version !== allowedBy && holds !== "nothing") await check(sent);
+    allowedBy = version;
+    sent += chunk.length;
+    yield chunk;
+  }
 }
 
 async function checkRange({ db, denyList }: Context, pieceCid: CID, length: number, range: ByteRange): Promise<void> {

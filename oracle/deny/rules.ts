@@ -1,4 +1,5 @@
 // One rule, as an operator types it or as the IPFS compact denylist format has it.
+import { base32 } from "multiformats/bases/base32";
 import { base58btc } from "multiformats/bases/base58";
 import type { CID } from "multiformats/cid";
 import * as Digest from "multiformats/hashes/digest";
@@ -36,7 +37,9 @@ export function parseRule(given: string): Rule {
   if (cid.multihash.code === IDENTITY) throw unsupported(text, "CIDs that carry their own bytes");
   if (isPieceCid(cid)) parsePieceCid(cid);
   if (cid.multihash.size < MARKED_BYTES) throw unsupported(text, `digests of under ${MARKED_BYTES} bytes`);
-  return { mark: markOf(cid), entry: cid.toString(), cid };
+  // `toString` would keep each text in a weak map, which for a long list takes a gigabyte.
+  const entry = cid.version === 0 ? base58btc.baseEncode(cid.bytes) : base32.encode(cid.bytes);
+  return { mark: markOf(cid), entry, cid };
 }
 
 function parseHashed(text: string): Rule {
