@@ -21,10 +21,14 @@ export async function effectsOf(
       select content_root from denied_blocks join unnest(${entryIds}::bigint[]) as entry_id using (entry_id)
     )
   `;
+  // Denied content is taken out of a filling before it closes.
   const neighbours = sql`
     select orders.content_root from order_pieces join orders on orders.id = order_id
     where state = any(${SERVED_STATES}::text[])
-      and aggregate_id in (select aggregate_id from aggregate_pieces where piece_id in (select id from (${denied}) as own))
+      and aggregate_id in (
+        select aggregate_id from aggregate_pieces join aggregates on aggregates.id = aggregate_id
+        where aggregates.state = 'closed' and piece_id in (select id from (${denied}) as own)
+      )
       and not exists (select from denied_blocks where content_root = orders.content_root)
   `;
   const backlog = sql`select content_root from deny_backlog join pieces on pieces.id = piece_id`;

@@ -57,7 +57,7 @@ function parseHashed(text: string): Rule {
 
 function decodeMultihash(text: string): Digest.Digest<number, number> | undefined {
   try {
-    return Digest.decode(base58btc.baseDecode(text)) as Digest.Digest<number, number>;
+    return Digest.decode(base58btc.baseDecode(text));
   } catch {
     return undefined;
   }

@@ -71,7 +71,7 @@ describe("denied content", () => {
   const shows = ({ bytes }, block = leaf) => bytes.includes(block.bytes.subarray(0, 32));
 
   async function bitswap(block) {
-    const peer = await barePeer(world.node.multiaddrs[0]);
+    const peer = await barePeer(world.node.context.sources.multiaddrs[0]);
     try {
       peer.ask([block]);
       await until("the node answers", () => peer.has(block) || peer.told(block).length > 0);
