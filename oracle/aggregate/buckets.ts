@@ -11,7 +11,7 @@ import { type Bounds, boundsOf, readBucket } from "../buckets/records.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { type Order, type OrderPiece, updateOrder } from "../orders/records.ts";
 import type { OracleSettings } from "../settings.ts";
-import { type Aggregate, damagedPieces, liveOrders } from "./records.ts";
+import { type Aggregate, damagedPieces, DENIED_MEMBER, liveOrders } from "./records.ts";
 
 /** What the orders of one filling have in common. */
 type Kind = Pick<Aggregate, "bucketId" | "namedProvider" | "countries" | "replicas" | "term">;
@@ -83,6 +83,7 @@ async function aggregateHolding(
     .where(sql<boolean>`(replicas >= ${replicas} or (${isMostOfIt} and term = ${term}))`)
     // Pieces that were collected count as damaged too.
     .where((eb) => eb.not(eb.exists(damagedPieces(trx, eb.ref("aggregates.id")))))
+    .where("reason", "is distinct from", DENIED_MEMBER)
     // One that everybody has left is worth new deals only to a piece that is most of it. Those that it has are paid for.
     .where((eb) =>
       eb.or([

@@ -9,8 +9,6 @@ import { lockBuckets } from "./buckets.ts";
 
 type DenyContext = Pick<OracleContext, "db" | "denyList">;
 
-/** It names no CID, since in the global bucket that may be another project's. */
-export const DENIED_MEMBER = "Its aggregate holds content that is on this node's deny list, so it gets no new deals.";
 export const DENIED_ORDER = "It is on this node's deny list, so it gets no deals.";
 
 export async function isDenied(context: DenyContext, pieceIds: number[]): Promise<boolean> {

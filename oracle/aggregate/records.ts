@@ -15,6 +15,9 @@ export interface ClosedAggregate extends Piece {
   label: string;
 }
 
+/** It names no CID, since in the global bucket that may be another project's. */
+export const DENIED_MEMBER = "Its aggregate holds content that is on this node's deny list, so it gets no new deals.";
+
 /** A filling that was left empty is gone. */
 export function findAggregate(db: Database, id: number): Promise<Aggregate | undefined> {
   return db.selectFrom("aggregates").selectAll().where("id", "=", id).executeTakeFirst();

@@ -7,10 +7,11 @@ import { type Plan, planDeals } from "../upkeep/plan.ts";
 import { refillAggregate } from "../upkeep/refill.ts";
 import { dealTerm } from "./buckets.ts";
 import { advanceFilling } from "./close.ts";
-import { DENIED_MEMBER, hasDeniedMember } from "./denied.ts";
+import { hasDeniedMember } from "./denied.ts";
 import {
   type Aggregate,
   damagedContentIn,
+  DENIED_MEMBER,
   findAggregate,
   hasOffloadedPiece,
   ordersIn,

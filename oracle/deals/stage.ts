@@ -1,8 +1,9 @@
 import { type Next, wake } from "../../store/tasks/schedule.ts";
-import { DENIED_MEMBER, hasDeniedMember } from "../aggregate/denied.ts";
+import { hasDeniedMember } from "../aggregate/denied.ts";
 import {
   damagedContentIn,
   damageReason,
+  DENIED_MEMBER,
   hasOffloadedPiece,
   isWanted,
   readClosedAggregate,

@@ -9,6 +9,7 @@ import { collectedMeanwhile, locate } from "../../store/content/block-index.ts";
 import { inBatches, keyOf } from "../../store/content/keys.ts";
 import { isAnyOffloaded } from "../../store/content/offload.ts";
 import { shardsOf } from "../../store/content/pieces.ts";
+import type { StoredPiece } from "../../store/content/store.ts";
 import type { Database } from "../../store/database.ts";
 import type { OracleContext } from "../context.ts";
 import { blocksIn } from "../directories/sources.ts";
@@ -28,21 +29,30 @@ export async function* readOffloadedCar(
 ): AsyncGenerator<Uint8Array> {
   const shards = await shardsOf(context.db, root);
   if (!shards) throw new HoldfastError("not-stored", `${root.toString()} is not pinned on this node.`);
-  const header = carHeader([root]);
   // Held back, so that a failure of the first block is still an error reply.
-  let unsent = [header];
-  for (const { id, payloadSize } of shards) {
-    let reached = header.length;
-    for await (const blocks of readAhead(runsOf(context.db, id), (cids) => fetchAll(context, cids, signal))) {
-      const frames = Buffer.concat(blocks.flatMap(({ cid, bytes }) => [blockPrefix(cid, bytes.length), bytes]));
-      reached += frames.length;
-      yield* [...unsent, frames];
-      unsent = [];
+  const unsent = [carHeader([root])];
+  for (const shard of shards) {
+    for await (const blocks of retrieveBlocksOf(context, shard, signal)) {
+      yield* unsent.splice(0);
+      yield Buffer.concat(blocks.flatMap(({ cid, bytes }) => [blockPrefix(cid, bytes.length), bytes]));
     }
-    // A piece that is dropped loses its manifest, and what is left of that must not pass for the whole.
-    if (reached !== payloadSize) throw collectedMeanwhile(root.toString());
   }
   yield* unsent;
+}
+
+/** All of a piece's blocks in order, a run at a time, from wherever each can be had. */
+export async function* retrieveBlocksOf(
+  context: OracleContext,
+  { id, contentRoot, payloadSize }: StoredPiece,
+  signal: AbortSignal,
+): AsyncGenerator<Block[]> {
+  let reached = carHeader([contentRoot]).length;
+  for await (const blocks of readAhead(runsOf(context.db, id), (cids) => fetchAll(context, cids, signal))) {
+    for (const { cid, bytes } of blocks) reached += blockPrefix(cid, bytes.length).length + bytes.length;
+    yield blocks;
+  }
+  // A piece that is dropped loses its manifest, and what is left of that must not pass for the whole.
+  if (reached !== payloadSize) throw collectedMeanwhile(contentRoot.toString());
 }
 
 /** New blocks that link to stored content, with what is offloaded of that content. The last block stays the last. */

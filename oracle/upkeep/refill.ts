@@ -1,11 +1,13 @@
 // Gets the node's own copy of an aggregate, or of some content, back from the providers that have it.
 import type { CID } from "multiformats/cid";
 import { unlessAborted } from "../../formats/abort.ts";
+import { HoldfastError } from "../../formats/errors.ts";
 import { keyOf } from "../../store/content/keys.ts";
 import { reclaimPieces } from "../../store/content/offload.ts";
 import type { ContentStore, StoredPiece } from "../../store/content/store.ts";
 import type { OracleContext } from "../context.ts";
 import { bestFirst, downloadPiece } from "../offload/download.ts";
+import { retrieveBlocksOf } from "../offload/read.ts";
 import { surveyContent } from "../offload/survey.ts";
 import { holdingsOf } from "../retrieve/records.ts";
 import { type Retriever, startRetriever } from "../retrieve/shard.ts";
@@ -15,6 +17,8 @@ export interface RefillOptions {
   signal: AbortSignal;
   onBytes?: (count: number) => void;
 }
+
+const UNOBTAINABLE = ["not-found", "retrieval-failed", "denied", "damaged-copy"];
 
 /** By piece. A repair and a rescue often want the same one at the same time. */
 const underWay = new WeakMap<ContentStore, Map<number, Promise<unknown>>>();
@@ -133,7 +137,27 @@ class Refiller implements AsyncDisposable {
       }
       firstProblem ||= ` ${problem}`;
     }
+    if (isOffloaded && (await this.#gather(piece))) return undefined;
     const state = isOffloaded ? "offloaded" : "damaged";
     return `The node's copy of ${content} is ${state} and no provider sends it; upload it again.${firstProblem}`;
+  }
+
+  /** Nobody sends it whole, but the cache and the providers may have every block between them. */
+  async #gather(piece: StoredPiece): Promise<boolean> {
+    await using writer = this.#context.store.createWriter();
+    const cidKeys: string[] = [];
+    try {
+      for await (const blocks of retrieveBlocksOf(this.#context, piece, this.#options.signal)) {
+        for (const block of blocks) {
+          cidKeys.push(keyOf(block.cid.bytes));
+          await writer.put(block);
+        }
+      }
+    } catch (error) {
+      if (error instanceof HoldfastError && UNOBTAINABLE.includes(error.code)) return false;
+      throw error;
+    }
+    await writer.restore(piece, cidKeys);
+    return true;
   }
 }

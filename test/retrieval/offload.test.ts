@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
-import { parseCid } from "../../formats/cid.ts";
+import { REPLICA_STATES } from "../../chain/contracts.ts";
 import { requestOffload } from "../../oracle/offload/requests.ts";
 import { DAY, LOCAL_BOOST, providersIn, startWorld } from "../pipeline/support.ts";
 import { clientOf, newProject, operatorOf } from "../service/support.ts";
@@ -14,10 +14,14 @@ const SETTINGS = { probeIntervalMs: 0, retryDelayMs: 300, garbageGraceMs: 0, pro
 describe("offloading", () => {
   const bytes = Buffer.from(seededBytes(200_000, "offloaded file"));
   let world, operator, file;
-  before(async () => {
+  async function start(more = {}) {
     const profiles = [0, 1, 2].map((n) => ({ ...LOCAL_BOOST, id: 1000 + n, owner: n, latencyMs: 20 * n }));
-    world = await startWorld({ hunters: false, profiles, proofPeriod: 100 * DAY, settings: SETTINGS });
+    const settings = { ...SETTINGS, ...more };
+    world = await startWorld({ dir: world?.dir, hunters: false, profiles, proofPeriod: 100 * DAY, settings });
     operator = operatorOf(world);
+  }
+  before(async () => {
+    await start();
     file = await fileDag(bytes);
     await stored(world, file, 2);
   });
@@ -74,7 +78,7 @@ describe("offloading", () => {
 
     it("for a fault that the chain shows and the node's tables do not", async () => {
       const { context } = world.node;
-      const probe = async () => [1, "0x"];
+      const probe = async () => [REPLICA_STATES.indexOf("faulty"), "0x"];
       const contracts = { replicas: { read: { probe } } };
       expect((await rejection(requestOffload({ ...context, contracts }, file.root))).message).to.match(
         /0 proven copies.*is faulty on chain/,
@@ -169,6 +173,13 @@ describe("offloading", () => {
       await untilOffloaded(file);
     });
 
+    it("is put together from the cache when no provider may be asked", async () => {
+      await collect(world.api.readCar(file.root));
+      const outcome = await withSettings({ retrievalDeny: ["f01000", "f01001", "f01002"] }, () => ask("reload", file));
+      expect(outcome).to.include({ local: true });
+      await offload(file);
+    });
+
     it("comes back with a new upload, and stays", async () => {
       await world.idle();
       await world.upload(file);
@@ -222,6 +233,37 @@ describe("offloading", () => {
       expect(await db.selectFrom("pieceBlocks").selectAll().where("pieceId", "in", pieces).execute()).to.be.empty;
       expect(await db.selectFrom("offloads").selectAll().where("cid", "=", String(dag.root)).execute()).to.be.empty;
       expect(await collect(world.api.readCar(neighbour.root))).to.deep.equal(carOf(neighbour));
+    });
+  });
+
+  describe("by policy", () => {
+    const [fresh, kept] = [sampleDag(2, 1000, "by policy"), sampleDag(2, 1000, "kept")];
+    before(async () => {
+      for (const dag of [fresh, kept]) await world.upload(dag, { replicas: 2, duration: 180 * DAY });
+      await ask("reload", kept);
+      for (const { root } of [fresh, kept]) await world.reach(root, "stored");
+      await operator.ok("DELETE", `/v1/contents/${file.root}`);
+      await world.stop();
+      await start({ offloadAfterMs: 3_600_000 });
+    });
+
+    it("waits for its time, and leaves what the operator has brought back", async () => {
+      await world.idle();
+      expect(await statusOf(fresh)).to.include({ local: true });
+      const longAgo = new Date(Date.now() - 7_200_000);
+      const cids = [fresh, kept].map(({ root }) => String(root));
+      await world.db.updateTable("orders").set({ storedSince: longAgo }).where("cid", "in", cids).execute();
+      await untilOffloaded(fresh);
+      await world.idle();
+      expect(fresh.blocks.some(isOnDisk)).to.equal(false);
+      expect(await statusOf(kept)).to.include({ local: true });
+    });
+
+    it("takes it back before its last deals end, and then refuses it", async () => {
+      const end = Math.min(...(await statusOf(fresh)).replicas.map(({ endEpoch }) => endEpoch));
+      await world.passDays((end - (await world.api.health()).epoch) / DAY - 20);
+      await untilLocal(fresh);
+      expect(await refusalOf(fresh)).to.include("has a deal that ends within 30 days");
     });
   });
 });

@@ -3,6 +3,7 @@ import { expect } from "chai";
 import { Migrator, sql } from "kysely";
 import { contentsOf } from "../../oracle/contents/records.ts";
 import { readProject } from "../../oracle/projects/projects.ts";
+import { whereabouts } from "../../oracle/status.ts";
 import { migrate } from "../../store/migrate.ts";
 import { freshDatabase } from "../support/database.ts";
 import { testLog } from "../support/helpers.ts";
@@ -54,5 +55,27 @@ describe("a database from before there were projects", () => {
   it("has its events in the feed, in order", async () => {
     const feed = await db.selectFrom("eventFeed").select("position").orderBy("id").execute();
     expect(feed).to.deep.equal([{ position: 0 }, { position: 1 }]);
+  });
+});
+
+describe("a database from before there was offloading", () => {
+  it("keeps every piece on the node, and starts the policy's time for what is stored", async () => {
+    const { db, close } = await releasedDatabase(18);
+    try {
+      await sql`
+        insert into pieces (root, size, payload_size, content_root, damaged) values ('\\x01', 128, 100, 'a', false), ('\\x02', 128, 100, 'b', true);
+        insert into shards values ('a', 1, 0, 1), ('b', 1, 0, 2);
+        insert into orders (source, cid, state, replicas, duration, shard_size, deadline, created_at) values
+          ('upload', 'a', 'stored', 3, 1, 1, 1, '2020-01-01'), ('upload', 'b', 'dealing', 3, 1, 1, 1, '2020-01-01');
+      `.execute(db);
+      await migrate(db, testLog);
+      expect(await whereabouts(db, "a")).to.deep.equal({ local: true, offloaded: false });
+      expect(await whereabouts(db, "b")).to.deep.equal({ local: false, offloaded: false });
+      const [stored, dealing] = await db.selectFrom("orders").selectAll().orderBy("id").execute();
+      expect(stored.storedSince).to.be.above(stored.createdAt);
+      expect(dealing.storedSince).to.equal(null);
+    } finally {
+      await close();
+    }
   });
 });
