@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
 import { REPLICA_STATES } from "../../chain/contracts.ts";
+import { statusLines } from "../../cli/commands/status.ts";
 import { requestOffload } from "../../oracle/offload/requests.ts";
 import { DAY, LOCAL_BOOST, providersIn, startWorld } from "../pipeline/support.ts";
 import { clientOf, newProject, operatorOf } from "../service/support.ts";
@@ -108,7 +109,7 @@ describe("offloading", () => {
       const status = await operator.cli.json(["offload", String(file.root)]);
       expect(status).to.include({ state: "stored", local: false, offloaded: true, reason: null, sharedBytes: 0 });
       expect(file.blocks.some(isOnDisk)).to.equal(false);
-      expect((await operator.cli.run(["status", String(file.root)])).stdout).to.match(/no, offloaded to providers/);
+      expect(statusLines(status).join()).to.include("no, offloaded to providers");
       expect((await clientOf(world, "").ok("GET", "/metrics")).toString()).to.match(/damaged_pieces 0\n/);
     });
 

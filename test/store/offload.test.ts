@@ -4,12 +4,13 @@ import { localNeeds, wantedAmong } from "../../oracle/offload/needs.ts";
 import { coverOf } from "../../oracle/offload/copies.ts";
 import { openOffload } from "../../oracle/offload/records.ts";
 import { surveyContent } from "../../oracle/offload/survey.ts";
+import { ingestBlocks } from "../../oracle/pin/ingest.ts";
 import { whereabouts } from "../../oracle/status.ts";
 import { lockForRemoval } from "../../store/content/block-index.ts";
 import { offloadPieces, reclaimPieces, shedBlocks } from "../../store/content/offload.ts";
 import { rejection } from "../support/helpers.ts";
 import { addAggregate, addDeal, addHeld, addOrder, insert, sweep, TERMS, tidy } from "./garbage-support.ts";
-import { carOf, cidsOf, collect, dagOf, freshStore, rawBlock, sampleDag } from "./support.ts";
+import { carOf, cidsOf, collect, dagOf, freshStore, rawBlock, sampleDag, SHARD_SIZE } from "./support.ts";
 
 const AWAY = { local: false, offloaded: true };
 const HERE = { local: true, offloaded: false };
@@ -83,7 +84,8 @@ describe("offloaded pieces in the store", () => {
     const dag = sampleDag(2, 100, "counted on");
     const pinned = await held(dag);
     const sharer = dagOf([dag.blocks[0]]);
-    const error = await rejection(node.upload(sharer, { approve: () => offload(pinned) }));
+    const options = { shardSize: SHARD_SIZE, borrows: true, approve: () => offload(pinned) };
+    const error = await rejection(ingestBlocks(node.store, sharer.blocks.slice(1), options));
     expect(error.code).to.equal("write-discarded");
     await node.upload(sharer);
     expect(await collect(node.store.readCar(sharer.root))).to.deep.equal(carOf(sharer));
