@@ -61,7 +61,10 @@ export async function* withOffloadedBlocks(
   blocks: AsyncIterable<Block>,
   signal?: AbortSignal,
 ): AsyncGenerator<Block> {
-  if (!(await isAnyOffloaded(context.db))) return yield* blocks;
+  if (!(await isAnyOffloaded(context.db))) {
+    yield* blocks;
+    return;
+  }
   const own = new Set<string>();
   const linked = new Map<string, CID>();
   function follow(block: Block): void {
