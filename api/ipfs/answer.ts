@@ -7,7 +7,7 @@ import { resolveContentPath } from "../../formats/select/resolve.ts";
 import type { OracleContext } from "../../oracle/context.ts";
 import { firstRange } from "../range.ts";
 import { type Address, findRoot, type Namespace, parseAddress, pathnameOf, type Root } from "./address.ts";
-import type { Answer, Headers, Representation } from "./asked.ts";
+import type { Answer, Asked, Headers, Representation } from "./asked.ts";
 import { carOf, parseSelection } from "./car.ts";
 import { parseAccept, wishesOf } from "./negotiate.ts";
 import { represent } from "./represent.ts";
@@ -45,10 +45,10 @@ export async function answer(
   }
 
   const { etag, length } = chosen;
-  const common = { etag, ...lifetimeOf(root, chosen.isGenerated), ...hintsOf(address, asked.roots, chosen) };
+  const common = { etag, ...lifetimeOf(root, chosen.isGenerated), ...hintsOf(asked, chosen) };
   if (headers["if-match"] !== undefined && !lists(headers["if-match"], etag, "strong"))
     throw new HoldfastError("precondition-failed", `The content's ETag is ${etag}, which If-Match does not list.`);
-  if (lists(headers["if-none-match"], etag, "weak") && (await isUndenied(context, asked.block.cid)))
+  if (lists(headers["if-none-match"], etag, "weak") && (await isUndenied(context, [root.cid, asked.block.cid])))
     return { status: 304, headers: common };
 
   const isRangeValid = length !== undefined && (headers["if-range"] ?? etag) === etag;
@@ -61,6 +61,8 @@ export async function answer(
     headers: {
       ...common,
       ...(await chosen.headers(span)),
+      // Not for files, or a page could not load a script by its CID alone.
+      ...(chosen.parameters && { "x-content-type-options": "nosniff" }),
       "accept-ranges": length === undefined ? "none" : "bytes",
       ...(length !== undefined && { "content-length": span.end - span.start }),
       ...(range && { "content-range": `bytes ${span.start}-${span.end - 1}/${length}` }),
@@ -80,14 +82,16 @@ function lifetimeOf({ movedAt }: Root, isGenerated = false): Headers {
   return { "cache-control": isGenerated ? GENERATED : IMMUTABLE };
 }
 
-function hintsOf(address: Address, roots: CID[], { parameters = {} }: Representation): Headers {
+function hintsOf({ address, accepted, roots }: Asked, { parameters = {} }: Representation): Headers {
   const query = new URLSearchParams(address.query);
   const unnamed = Object.entries(parameters).filter(([name]) => !query.get(name));
   for (const [name, value] of unnamed) query.set(name, value);
+  const [preferred = "any"] = wishesOf(new URLSearchParams(), accepted);
+  const isOverruled = query.has("format") && ![parameters.format, "any", "html"].includes(preferred);
   const hints = {
     "x-ipfs-path": pathnameOf(address),
     "x-ipfs-roots": roots.join(),
-    ...(unnamed.length > 0 && { "content-location": `${pathnameOf(address)}?${query.toString()}` }),
+    ...((unnamed.length > 0 || isOverruled) && { "content-location": `${pathnameOf(address)}?${query.toString()}` }),
   };
   return Object.fromEntries(Object.entries(hints).filter(([, value]) => value.length <= LONGEST_HINT));
 }
@@ -100,9 +104,9 @@ function lists(header: string | undefined, etag: string, comparison: "strong" | 
 }
 
 /** A 304 would tell a cache to go on serving all of it, and only the blocks of its path have been checked. */
-async function isUndenied({ denyList }: IpfsContext, cid: CID): Promise<boolean> {
+async function isUndenied({ denyList }: IpfsContext, cids: CID[]): Promise<boolean> {
   try {
-    await denyList.checkContent(cid);
+    await Promise.all(cids.map((cid) => denyList.checkContent(cid)));
     return true;
   } catch (error) {
     if (error instanceof HoldfastError && error.code === "denied") return false;

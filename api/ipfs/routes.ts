@@ -24,7 +24,6 @@ const HEADERS = new Map([
     "access-control-expose-headers",
     ["Content-Length", "Content-Range", "X-Chunked-Output", "X-Stream-Output", "X-Ipfs-Path", "X-Ipfs-Roots", "*"],
   ],
-  ["x-content-type-options", "nosniff"],
   ["vary", "Accept"],
 ] as [string, string | string[]][]);
 const STATUS_BY_CODE: Record<string, number> = {

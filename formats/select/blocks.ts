@@ -7,7 +7,8 @@ import { asUnixfs, decodeUnixfs, type GetBlock, isFile, linksOf } from "../unixf
 import { type FilePart, isWhole, openPart, rootPart, sizeOfFile, type Span } from "./file.ts";
 import { openFolder, shardsBelow } from "./folder.ts";
 import { hasFields, type Resolved } from "./resolve.ts";
-import { type Step, stepTo, walkAhead } from "./walk.ts";
+import { type Step, stepTo } from "./step.ts";
+import { walkAhead } from "./walk.ts";
 
 export interface Selection {
   scope: "block" | "entity" | "all";
@@ -24,7 +25,7 @@ interface Choice extends Step {
   isPartial?: boolean;
 }
 
-export const MAX_DISTINCT_BLOCKS = 2_000_000;
+const MAX_DISTINCT_BLOCKS = 2_000_000;
 export const PLAIN_JSON = 0x0200;
 export const PLAIN_CBOR = 0x51;
 
@@ -61,7 +62,7 @@ export async function* selectBlocks(
 }
 
 /** Clamped to the file, and perhaps empty. */
-export function spanOf({ from, to }: NonNullable<Selection["bytes"]>, size: number): Span {
+function spanOf({ from, to }: NonNullable<Selection["bytes"]>, size: number): Span {
   return { start: from < 0 ? Math.max(0, size + from) : from, end: Math.min(size, (to < 0 ? size + to : to) + 1) };
 }
 

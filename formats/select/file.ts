@@ -1,6 +1,7 @@
 // The blocks and the bytes of a range of a UnixFS file. Every size on the way is checked against its parent's word.
 import { type Decoded, decodeUnixfs, type GetBlock, isFile, malformed } from "../unixfs/load.ts";
-import { type Opened, type Step, stepTo, walkAhead } from "./walk.ts";
+import { type Step, stepTo } from "./step.ts";
+import { type Opened, walkAhead } from "./walk.ts";
 
 /** The end is not included. */
 export interface Span {

@@ -4,7 +4,8 @@ import { linkNames } from "../unixfs/link-names.ts";
 import { type Decoded, decodeUnixfs, type GetBlock } from "../unixfs/load.ts";
 import type { NamedLink } from "../unixfs/nodes.ts";
 import { StoredFolder } from "../unixfs/stored-folder.ts";
-import { type Opened, type Step, stepTo, walkAhead } from "./walk.ts";
+import { type Step, stepTo } from "./step.ts";
+import { type Opened, walkAhead } from "./walk.ts";
 
 /** The place of each shard on the way among its parent's shards, and then that of an entry among the last one's. */
 export type Cursor = number[];
@@ -26,7 +27,7 @@ export function openFolder(node: Decoded, get: GetBlock): StoredFolder {
 }
 
 /** Bytes that are not UTF-8 become U+FFFD, so that one such name does not hide the others. */
-export function readableNames(block: Uint8Array): string[] {
+function readableNames(block: Uint8Array): string[] {
   let links: dagPb.PBLink[] | undefined;
   return linkNames(block).map((name, index) => name ?? (links ??= dagPb.decode(block).Links)[index]?.Name ?? "");
 }

@@ -7,7 +7,7 @@ import { HoldfastError } from "../errors.ts";
 import { asUnixfs, type GetBlock } from "../unixfs/load.ts";
 import { type Path, showPath } from "../unixfs/path.ts";
 import { openFolder } from "./folder.ts";
-import { stepTo } from "./walk.ts";
+import { stepTo } from "./step.ts";
 
 export interface Resolved {
   /** The block in which the path ends. */

@@ -3,7 +3,8 @@ import * as dagPb from "@ipld/dag-pb";
 import { LRUCache } from "lru-cache";
 import type { CID } from "multiformats/cid";
 import { asUnixfs, type GetBlock } from "../unixfs/load.ts";
-import { BLOCKS_AHEAD, BYTES_AHEAD, SizeGuess, type Step, stepTo } from "./walk.ts";
+import { BLOCKS_AHEAD, BYTES_AHEAD, SizeGuess, type Step, stepTo } from "./step.ts";
+import { restNowAndThen } from "./stint.ts";
 
 /** A link, and the next one in its block that has the same codec. */
 interface Sibling extends Step {
@@ -24,6 +25,7 @@ export function withSiblings(get: GetBlock): GetBlock {
   });
   const arriving = new Map<string, Promise<Uint8Array>>();
   const guess = new SizeGuess();
+  const rest = restNowAndThen();
 
   function fetch(step: Step): Promise<Uint8Array> {
     const key = step.cid.toString();
@@ -59,6 +61,7 @@ export function withSiblings(get: GetBlock): GetBlock {
   }
 
   return async (cid) => {
+    await rest();
     const key = cid.toString();
     const bytes = held.get(key) ?? (await (arriving.get(key) ?? fetchFrom(siblings.get(key) ?? { cid, dagSize: 0 })));
     if (cid.code === dagPb.code) noteLinks(cid, bytes);

@@ -1,14 +1,7 @@
 // A depth-first walk that asks for the blocks ahead of it together, since each request may go to a distant provider.
-import { CID } from "multiformats/cid";
-import { pause } from "../abort.ts";
-import { HoldfastError } from "../errors.ts";
 import type { GetBlock } from "../unixfs/load.ts";
-
-export interface Step {
-  cid: CID;
-  /** The bytes of the block and of all below it, by its parent's word. Zero if that is not known. */
-  dagSize: number;
-}
+import { BLOCKS_AHEAD, BYTES_AHEAD, checkWaiting, SizeGuess, type Step } from "./step.ts";
+import { restNowAndThen } from "./stint.ts";
 
 export interface Opened<Kind extends Step, Value> {
   value: Value;
@@ -37,15 +30,13 @@ interface Place<Kind, Value> {
   weight: number;
 }
 
-export const BYTES_AHEAD = 8 * 1024 ** 2;
-export const BLOCKS_AHEAD = 128;
-/** More than twice the entries of the largest flat folder. */
-export const MAX_WAITING_LINKS = 250_000;
-
 /** Past this, which takes false sizes, blocks that come early are dropped and asked for again in their turn. */
 const MOST_HELD = 2 * BYTES_AHEAD;
 const WEIGHT_OF_A_PLACE = 1024;
-const LONGEST_STINT_MS = 20;
+/** Shared by all the walks of a process, since a slow client keeps what was read for it. */
+const BYTES_AHEAD_IN_ALL = 16 * BYTES_AHEAD;
+
+let walksUnderWay = 0;
 
 /** Each step's value, parents first. A failure is thrown in its block's turn. */
 export async function* walkAhead<Kind extends Step, Value>(
@@ -53,27 +44,16 @@ export async function* walkAhead<Kind extends Step, Value>(
   walk: Walk<Kind, Value>,
 ): AsyncGenerator<Value, void, undefined> {
   const line = new Line(steps, walk);
-  let restedAt = performance.now();
-  while (!line.isEmpty) {
-    const taken = await line.take();
-    if (taken) yield taken.value;
-    // Inline blocks and skipped ones wait for nothing, so other work would get no turn.
-    if (performance.now() - restedAt < LONGEST_STINT_MS) continue;
-    await pause(0);
-    restedAt = performance.now();
-  }
-}
-
-/** How large to expect blocks to be. It starts wary, and believes links as their sizes prove true. */
-export class SizeGuess {
-  #floor = BYTES_AHEAD / 16;
-
-  of({ dagSize }: Step): number {
-    return Math.max(dagSize, this.#floor);
-  }
-
-  learn({ dagSize }: Step, length: number): void {
-    this.#floor = Math.max(0.9 * this.#floor, length > dagSize ? length : 0);
+  const rest = restNowAndThen();
+  walksUnderWay++;
+  try {
+    while (!line.isEmpty) {
+      const taken = await line.take();
+      if (taken) yield taken.value;
+      await rest();
+    }
+  } finally {
+    walksUnderWay--;
   }
 }
 
@@ -105,7 +85,7 @@ class Line<Kind extends Step, Value> {
     if (!isSkipped) {
       // Half a window at a time: asking whenever there is room would ask for blocks one by one.
       const { blocks, bytes } = this.#takenSinceAsking;
-      if (isUnasked(place) || blocks >= this.#blocksAhead / 2 || bytes >= BYTES_AHEAD / 2) this.#askAhead();
+      if (isUnasked(place) || blocks >= this.#blocksAhead / 2 || bytes >= bytesAhead() / 2) this.#askAhead();
       await place.arriving;
       this.#open(place);
       this.#takenSinceAsking.blocks++;
@@ -122,7 +102,7 @@ class Line<Kind extends Step, Value> {
   #askAhead(): void {
     this.#takenSinceAsking = { blocks: 0, bytes: 0 };
     let [place, places, bytes] = [this.#first, 0, 0];
-    for (; place && places < 2 * this.#blocksAhead && bytes < BYTES_AHEAD; place = place.next, places++) {
+    for (; place && places < 2 * this.#blocksAhead && bytes < bytesAhead(); place = place.next, places++) {
       if (isUnasked(place)) {
         if (this.#walk.skips?.(place.step)) continue;
         if (places > 0 && (this.#arriving >= this.#blocksAhead || this.#held >= MOST_HELD)) return;
@@ -162,22 +142,16 @@ class Line<Kind extends Step, Value> {
   }
 
   #placesOf(steps: Kind[], then: Place<Kind, Value> | undefined): Place<Kind, Value> | undefined {
-    if (this.#length + steps.length > MAX_WAITING_LINKS)
-      throw tooComplex(`has more than ${MAX_WAITING_LINKS} links waiting at one point of a walk`);
+    checkWaiting(this.#length + steps.length);
     this.#length += steps.length;
     return steps.reduceRight((next, step) => ({ step, next, weight: 0 }), then);
   }
 }
 
+function bytesAhead(): number {
+  return Math.min(BYTES_AHEAD, BYTES_AHEAD_IN_ALL / walksUnderWay);
+}
+
 function isUnasked({ arriving, bytes, outcome }: Place<unknown, unknown>): boolean {
   return !arriving && !bytes && !outcome;
-}
-
-export function tooComplex(problem: string): HoldfastError {
-  return new HoldfastError("too-complex", `The DAG ${problem}, so ask for its parts or its blocks one by one.`);
-}
-
-/** With a CID of its own: one that viewed its parent's bytes would keep them in memory for as long as it waits. */
-export function stepTo({ cid, dagSize }: Step): Step {
-  return { cid: CID.decode(new Uint8Array(cid.bytes)), dagSize };
 }

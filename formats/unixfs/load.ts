@@ -5,6 +5,7 @@ import type { CID } from "multiformats/cid";
 import * as raw from "multiformats/codecs/raw";
 import { type Block, inlineBlock, verifyBlock } from "../dag/block.ts";
 import { HoldfastError } from "../errors.ts";
+import { decodeData } from "./data.ts";
 import { dagSizeOf, type Link } from "./nodes.ts";
 
 export type GetBlock = (cid: CID) => Promise<Uint8Array>;
@@ -65,7 +66,7 @@ export function decodeUnixfs(block: Block): Decoded {
     const node = dagPb.decode(bytes);
     const { Data } = node;
     if (Data?.[0] === TYPE_FIELD_TAG && (Data[1] ?? Infinity) <= LAST_TYPE) {
-      return { ...block, unixfs: UnixFS.unmarshal(Data), links: linksOf(node) };
+      return { ...block, unixfs: decodeData(Data), links: linksOf(node) };
     }
   } catch (error) {
     cause = error;

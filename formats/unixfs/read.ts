@@ -1,5 +1,6 @@
 import type { CID } from "multiformats/cid";
 import { CidSet } from "../dag/cid-set.ts";
+import { checkWaiting, stepTo } from "../select/step.ts";
 import { type Decoded, type GetBlock, isFile, type Load, loaderOf, malformed, notUnixfs } from "./load.ts";
 import type { NamedLink } from "./nodes.ts";
 import { StoredFolder } from "./stored-folder.ts";
@@ -38,7 +39,9 @@ async function* content(file: Decoded, load: Load): AsyncIterable<Uint8Array> {
     if (blockSizes.length !== node.links.length)
       throw malformed(node.cid, "does not list a size for each of its parts");
     if (data?.length) yield data;
-    for (const [index, { cid }] of [...node.links.entries()].reverse()) {
+    checkWaiting(pending.length + node.links.length);
+    for (const [index, link] of [...node.links.entries()].reverse()) {
+      const { cid } = stepTo(link);
       const size = blockSizes[index];
       if (size !== 0n || emptyParts.add(cid)) pending.push({ cid, size });
     }

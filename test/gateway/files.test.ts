@@ -25,7 +25,7 @@ describe("The gateway's files", () => {
       ...{ "content-type": "video/mp4", "content-length": "4000", "accept-ranges": "bytes", vary: "Accept" },
       ...{ etag: `"${whole.cid}"`, "cache-control": "public, max-age=29030400, immutable" },
       ...{ "x-ipfs-path": path, "x-ipfs-roots": names([root, inner, whole]).join() },
-      ...{ "access-control-allow-origin": "*", "x-content-type-options": "nosniff" },
+      ...{ "access-control-allow-origin": "*" },
     });
     expect(headers).not.to.have.any.keys("content-disposition", "content-location");
     expect((await gateway.get(`/ipfs/${root.cid.toV0()}//inner/./data.mp4/`)).body).to.deep.equal(content);

@@ -9,9 +9,10 @@ import { identity } from "multiformats/hashes/identity";
 import { createServer } from "../../api/http.ts";
 import { addIpfsRoutes } from "../../api/ipfs/routes.ts";
 import { LOCAL_SETTINGS } from "../../cli/settings.ts";
-import { walkDag } from "../../formats/dag/walk.ts";
 import { blockLinks } from "../../formats/dag/block.ts";
+import { walkDag } from "../../formats/dag/walk.ts";
 import { HoldfastError } from "../../formats/errors.ts";
+import { encodeData } from "../../formats/unixfs/data.ts";
 import { startRetrieval } from "../../oracle/retrieve/start.ts";
 import { CacheFiles } from "../../store/block-cache/files.ts";
 import { keyOf } from "../../store/content/keys.ts";
@@ -54,7 +55,7 @@ export async function startGateway({ cached = [], settings: changes = {} } = {})
   const url = await server.listen({ host: "127.0.0.1", port: 0 });
 
   const gateway = {
-    ...{ url, db, server, denyList, asked: [], beforeGet: undefined },
+    ...{ url, db, server, asked: [], beforeGet: undefined },
     /** The path is sent as it is written. The answer's body is left unread. */
     open: (path, headers = {}, method = "GET") =>
       new Promise((resolve, reject) => {
@@ -102,8 +103,12 @@ export function inline(content) {
 }
 
 /** It lists each part's `size` and `dagSize`, true or not. */
-export function file(fileParts, data = "") {
-  const unixfs = { type: "file", data: Buffer.from(data), blockSizes: fileParts.map(({ size }) => BigInt(size)) };
+export function file(fileParts, data) {
+  const unixfs = {
+    type: "file",
+    data: data ? Buffer.from(data) : undefined,
+    blockSizes: fileParts.map(({ size }) => BigInt(size)),
+  };
   return node(
     unixfs,
     fileParts.map((part) => ["", part]),
@@ -113,7 +118,7 @@ export function file(fileParts, data = "") {
 export function node(fields, links) {
   const unixfs = new UnixFS(fields);
   const Links = links.map(([Name, { cid, dagSize }]) => ({ Name, Hash: cid, Tsize: dagSize }));
-  const bytes = dagPb.encode(dagPb.prepare({ Data: unixfs.marshal(), Links }));
+  const bytes = dagPb.encode(dagPb.prepare({ Data: encodeData(unixfs), Links }));
   const dagSize = Math.min(2 ** 50, bytes.length + links.reduce((sum, [, link]) => sum + link.dagSize, 0));
   return block(dagPb.code, bytes, { size: Number(unixfs.fileSize()), dagSize });
 }

@@ -30,6 +30,7 @@ describe("Estuary's routes", () => {
       ...{ cid: String(cid), retrieval_url: url, estuary_retrieval_url: url },
       ...{ estuaryId: added.estuaryId, providers: world.node.context.sources.multiaddrs },
     });
+    expect(Buffer.from(await (await fetch(added.retrieval_url)).arrayBuffer())).to.deep.equal(bytes);
     await other.ok("POST", "/content/add?replicas=0", formOf(["data", bytes]));
     const { size } = await project.reach(added.estuaryId, "stored");
     const order = world.db.selectFrom("orders").select("duration").where("id", "=", added.estuaryId);
