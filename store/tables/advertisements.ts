@@ -30,8 +30,7 @@ export interface AdvertisedPieceTable {
 export interface EntryChunkTable {
   root: Uint8Array;
   size: number;
-  /** Payload offsets, both inclusive. */
-  firstOffset: number;
+  /** The payload offset of its last block. */
   lastOffset: number;
   cid: Uint8Array;
   next: Uint8Array | null;

@@ -30,6 +30,7 @@ describe("holdfast dev", () => {
     expect(node.providers).to.have.length(5);
     expect((await minerInfo(lotus, parseActorId(node.providers[0]))).peerId).to.match(/^12D3/);
     expect(node.multiaddrs[0]).to.match(/^\/ip4\/127\.0\.0\.1\/tcp\/\d+\/p2p\//);
+    expect(await (await fetch(`${node.ipni}/routing/v1/providers/bafkqaaa`)).json()).to.deep.equal({ Providers: [] });
     expect(new URL(node.gateway).origin).to.not.equal(new URL(node.api).origin);
 
     expect(await refusal(["dev", "--port", 0, ...node.at])).to.include("in use by another Holdfast node");

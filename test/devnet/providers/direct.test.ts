@@ -77,6 +77,7 @@ describe("MK2.0 at the local providers", () => {
   const statusOf = (deal, by = account) => queryDirectDeal(http, curio.httpUrl, by, deal.identifier);
   const replicaOf = ({ data }) => contracts.replicas.read.latestDirectReplica([1000n, toAbiPiece(data)]);
   const block = ({ cid }) => fetchBytes(`${curio.httpUrl}/ipfs/${cid}?format=raw`);
+  const isListed = async ({ cid }) => (await fetchBytes(`${world.devnet.ipni}/cid/${cid}`)).status === 200;
 
   async function outcome(deal) {
     await until("the deal is over", async () => ["complete", "failed"].includes((await statusOf(deal)).status));
@@ -116,8 +117,20 @@ describe("MK2.0 at the local providers", () => {
     expect(curio.directDeals()).to.have.length(1);
     expect(await statusOf(deal, stranger)).to.equal(undefined);
 
+    expect(await isListed(piece.blocks[1])).to.equal(true);
     await curio.misbehave("terminate");
     expect((await block(piece.blocks[1])).status).to.equal(404);
+    expect(await isListed(piece.blocks[1])).to.equal(false);
+  });
+
+  it("serves but does not announce a deal without announce_payload", async () => {
+    const piece = await carPiece();
+    const deal = await commissioned(served(piece));
+    const json = jsonOf(deal);
+    json.products.retrieval_v1.announce_payload = false;
+    expect(await raw("/deal", { body: JSON.stringify(json) })).to.match(/^200/);
+    expect(await outcome(deal)).to.include({ status: "complete" });
+    expect([(await block(piece.blocks[0])).status, await isListed(piece.blocks[0])]).to.deep.equal([200, false]);
   });
 
   it("builds an aggregate across a restart, and serves its pieces and the blocks of each CAR", async () => {
