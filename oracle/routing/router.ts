@@ -115,7 +115,8 @@ class CutOff implements Disposable {
     if (at >= this.#at) return;
     this.#at = at;
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => this.#controller.abort(), ms);
+    // On a busy node, answers that have arrived meanwhile are read first.
+    this.#timer = setTimeout(() => setImmediate(() => this.#controller.abort()), ms);
   }
 
   [Symbol.dispose](): void {

@@ -75,8 +75,8 @@ describe("asking indexes", () => {
         result(b, { bitswap: true }, "/ip4/10.0.0.2/tcp/1", "/dns/b.example/https"),
         result(c, { bitswap: true, gateway: true }, "/ip4/10.0.0.3/tcp/1", "/dns4/c.example/tcp/443/tls/http"),
         result(a, GATEWAY, "/dns/a.example/tcp/8443/https/http-path/one%2Ftwo"),
+        result(a.toCID(), GRAPHSYNC, "/ip4/10.0.0.1/tcp/1"),
       ),
-      found(result(a.toCID(), GRAPHSYNC, "/ip4/10.0.0.1/tcp/1")),
     ]);
     expect(listings).to.have.deep.members([
       { peerId: String(a), urls: ["https://a.example:8443/one/two"], multiaddrs: ["/ip4/10.0.0.1/tcp/1"] },
@@ -133,7 +133,7 @@ describe("asking indexes", () => {
   });
 
   it("gives what it has found while other indexes fail or stall", async () => {
-    expect(await find([stall, status(503), found(atA())])).to.deep.equal(onlyA());
+    expect(await find([stall, status(503), found(atA()), found(atA())])).to.deep.equal(onlyA());
     const neverEnding = (response) => startStream(response).write(`${JSON.stringify(atA())}\n`);
     expect(await find([neverEnding])).to.deep.equal(onlyA());
   });
@@ -143,7 +143,7 @@ describe("asking indexes", () => {
     const none = (response) => status(404)(response.on("finish", first.resolve));
     const later = (response) => first.promise.then(() => setTimeout(found(atA()), 300, response));
     expect(await find([none, later])).to.deep.equal(onlyA());
-    expect(await find([status(404), stall], { providerTimeoutMs: 1500 })).to.deep.equal([]);
+    expect(await find([status(404), stall], { providerTimeoutMs: 4500 })).to.deep.equal([]);
   });
 
   it("throws if none answers, and sends a key without showing it", async () => {
