@@ -9,12 +9,12 @@ import { parseCid } from "../../formats/cid.ts";
 import { parsePieceCid } from "../../formats/piece.ts";
 import { pingPeer } from "../../oracle/providers/wire.ts";
 import { awkwardFolder, fileWith, json } from "../cli/support.ts";
-import { startWorld } from "../pipeline/support.ts";
+import { sharedWorld } from "../retrieval/support.ts";
 import { newProject } from "../service/support.ts";
 import { MiB, sampleDag } from "../store/support.ts";
 import { samplePiece } from "../support/chain.ts";
 import { rejection, scratchFolder, seededBytes, until } from "../support/helpers.ts";
-import { startKubo } from "./support.ts";
+import { sharedKubo, startKubo } from "./support.ts";
 
 const SHARDING_THRESHOLD = 262_144;
 
@@ -23,10 +23,9 @@ const pack = (path) => json(["pack", path, "-o", join(scratchFolder(), "packed.c
 describe("Kubo", () => {
   let kubo, world;
   before(async () => {
-    kubo = await startKubo();
-    world = await startWorld({ hunters: false });
+    kubo = await sharedKubo();
+    world = await sharedWorld();
   });
-  after(() => Promise.all([kubo?.stop(), world?.stop()]));
 
   /** A new project, added to Kubo as a remote service. */
   async function newService({ ipfs } = kubo, terms = {}) {

@@ -9,6 +9,13 @@ const KUBO = process.env.HOLDFAST_KUBO || "ipfs";
 const OLDEST_MINOR_VERSION = 40;
 const LOOPBACK_ONLY = ["/ip4/127.0.0.1/tcp/0", "/ip4/127.0.0.1/udp/0/quic-v1"];
 
+let starting;
+
+globalThis.after?.("stop the shared Kubo", async () => (await starting?.catch(() => undefined))?.stop());
+
+/** One for the suite. */
+export const sharedKubo = () => (starting ??= startKubo());
+
 /** Turns off everything with which Kubo would contact another machine. */
 function isolate(config) {
   const off = { Enabled: false };

@@ -77,7 +77,7 @@ export async function blockProvider(blocks) {
   const provider = {
     asked: [],
     open: new Set(),
-    answer: (_cid): any => undefined,
+    answer: (() => undefined) as any,
     has: (cid) => byCid.has(String(cid)),
   };
   const server = createServer(async (request, response) => {
