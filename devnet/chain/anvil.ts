@@ -1,4 +1,4 @@
-import { Client } from "undici";
+import { AnvilConnection } from "./anvil-connection.ts";
 import { type AnvilProcess, spawnAnvil } from "./anvil-process.ts";
 import { BLOCK_GAS_LIMIT, CHAIN_ID, GENESIS_EPOCH, MIN_BASE_FEE, STATE_BLOCKS, timestampOf } from "./network.ts";
 
@@ -41,12 +41,12 @@ const KEEPS_STATE = /^(eth_(get|call|sendRaw)|debug_traceCall|evm_setNextBlock|a
 /** One anvil process and the connection to it. */
 export class Anvil {
   readonly #process: AnvilProcess;
-  readonly #client: Client;
+  readonly #connection: AnvilConnection;
   readonly #known = new Map<string, unknown>();
 
   private constructor(process: AnvilProcess) {
     this.#process = process;
-    this.#client = new Client(process.url);
+    this.#connection = new AnvilConnection(process.url);
   }
 
   static async start(dir: string): Promise<Anvil> {
@@ -55,15 +55,11 @@ export class Anvil {
 
   async call<Result = unknown>(method: string, ...params: unknown[]): Promise<Result> {
     if (!KEEPS_STATE.test(method)) this.#known.clear();
-    const body = JSON.stringify({ jsonrpc: "2.0", id: 1, method, params });
-    const reply = (await this.#client
-      .request({ path: "/", method: "POST", headers: { "content-type": "application/json" }, body })
-      .then((response) => response.body.json())
-      .catch((cause: unknown) => {
-        throw new AnvilLost(`Anvil did not answer ${method}.`, { cause });
-      })) as { result: Result; error?: { message: string; data?: unknown } };
+    const reply = await this.#connection.send(method, params).catch((cause: unknown) => {
+      throw new AnvilLost(`Anvil did not answer ${method}.`, { cause });
+    });
     if (reply.error) throw new AnvilRefusal(reply.error.message, reply.error.data);
-    return reply.result;
+    return reply.result as Result;
   }
 
   /** Reads the latest state, unless the same has been read since it last changed. */
@@ -86,7 +82,7 @@ export class Anvil {
   }
 
   async stop(): Promise<void> {
-    await this.#client.destroy();
+    await this.#connection.close();
     await this.#process.stop();
   }
 }
