@@ -153,6 +153,9 @@ describe("the reputation of a node's providers", () => {
   });
 
   it("sinks for a corrupt and an offline provider, whose copies are replaced while their slots stay bound", async () => {
+    // So the probes have only the manifest to go by, and the new copies must come from the one sound provider.
+    await operator.ok("POST", `/v1/contents/${large.root}/offload`);
+    await world.reach(large.root, ({ offloaded }) => offloaded);
     const slots = () => world.contracts.pinningRequests.read.getSlots([BigInt(request)]);
     const bound = await slots();
     const before = await Promise.all([CORRUPT, OFFLINE].map(shown));
