@@ -186,7 +186,7 @@ describe("the reputation of a node's providers", () => {
     const { stdout } = await operator.cli.run(["providers"]);
     const [heads, best, ...rest] = stdout.trim().split("\n");
     expect(heads).to.match(/Rank +Tier +Score +Probes +Served +First byte +Accepted +Faults +Problem/);
-    expect(best).to.match(/^t01002 .* 1 +1 +0\.\d\d +\d+\/\d+ +- +\d+ ms +1\/1 +0 /);
+    expect(best).to.match(/^t01002 .* 1 +1 +0\.\d\d +\d+\/\d+ +(\d+)\/\1 +\d+ ms +1\/1 +0 /);
     expect(rest.slice(2).join()).to.match(/t01000 .*Avoided\. Last failed at \S+ It sent bytes that do not match/);
   });
 

@@ -193,6 +193,7 @@ describe("a node's providers", () => {
     const [filling] = (await closed(id)).fillings;
     const pullable = async () => (await project.ok("GET", "/v1/fillings")).items.map((each) => each.id);
     expect(await pullable()).to.include(filling);
+    await world.db.deleteFrom("blocks").where("multihash", "=", Buffer.from(lost.root.multihash.bytes)).execute();
     await world.db.updateTable("pieces").set({ damaged: true }).where("contentRoot", "=", String(lost.root)).execute();
     expect(await pullable()).to.not.include(filling);
     const again = await orderWhen(await add(whole, { bucket: "lost" }), ({ fillings }) => fillings.length > 0);
