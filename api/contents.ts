@@ -7,6 +7,7 @@ import { parseContentRef } from "../formats/content-ref.ts";
 import { contentsOf, describeContent, findContent, whereRef } from "../oracle/contents/records.ts";
 import { removeContent } from "../oracle/contents/remove.ts";
 import type { OracleContext } from "../oracle/context.ts";
+import { whileAllowed } from "../oracle/deny/pieces.ts";
 import { readOffloadedCar } from "../oracle/offload/read.ts";
 import { contentStatusOf, orderStatusOf, ordersFor, whereabouts } from "../oracle/status.ts";
 import { caseless, containing, readPage } from "../store/paging.ts";
@@ -83,7 +84,8 @@ export function addContentRoutes(routes: Routes, context: OracleContext): void {
       await context.denyList.checkContent(whole);
       const signal = whileConnected(reply);
       const car = local ? store.readCar(whole, signal) : readOffloadedCar(context, whole, signal);
-      return sendStream(reply, 200, { "content-type": CAR }, car);
+      const allowed = whileAllowed(db, car, () => context.denyList.checkContent(whole));
+      return sendStream(reply, 200, { "content-type": CAR }, allowed);
     },
   );
 

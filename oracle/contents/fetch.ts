@@ -83,7 +83,7 @@ async function fetchContent(
   order: Order,
   signal: AbortSignal,
 ): Promise<void> {
-  const { db, store, sources, settings } = context;
+  const { db, store, sources, denyList, settings } = context;
   const { id, projectId, origins, url } = content;
   const room = async (): Promise<Room> =>
     roomFor(db, content, settings.maxSize, { freed: await heldSize(db, projectId, order.cid) });
@@ -92,7 +92,7 @@ async function fetchContent(
     if (url !== null) return pinFromUrl(store, sources, url, { ...limits, signal });
     const root = parseCid(order.cid);
     const offloaded = await offloadedFor(context, root);
-    return pinFromNetwork({ ...limits, store, sources, root, origins, offloaded, timeoutMs, signal });
+    return pinFromNetwork({ ...limits, store, sources, denyList, root, origins, offloaded, timeoutMs, signal });
   });
   await db.transaction().execute(async (trx) => {
     await lockProject(trx, projectId);

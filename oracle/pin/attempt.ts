@@ -4,7 +4,7 @@ import { describeError, HoldfastError } from "../../formats/errors.ts";
 import { cidOfKey, keyOf } from "../../store/content/keys.ts";
 import type { ContentWriter } from "../../store/content/store.ts";
 import { Allowance } from "./allowance.ts";
-import { Crawl } from "./crawl.ts";
+import { Crawl, type CrawlOptions } from "./crawl.ts";
 import type { SizeLimits } from "./limits.ts";
 import type { BlockSource } from "./source.ts";
 
@@ -14,7 +14,7 @@ const SET_ASIDE_BLOCKS = 50_000;
 const FAILURES_IN_A_ROW = 8;
 const LIES = ["block-mismatch", "block-too-large"];
 
-export interface AttemptOptions extends SizeLimits {
+export interface AttemptOptions extends SizeLimits, Pick<CrawlOptions, "denyList"> {
   root: CID;
   sources: BlockSource[];
   stallMs: number;

@@ -6,8 +6,9 @@ import * as Digest from "multiformats/hashes/digest";
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { type Block, blockLinks, checkVerifiable, inlineBlock } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
-import { cidOfKey, keyOf } from "../../store/content/keys.ts";
+import { cidOfKey, hashKey, keyOf } from "../../store/content/keys.ts";
 import type { ContentWriter } from "../../store/content/store.ts";
+import type { DenyList } from "../deny/list.ts";
 import { checkCounts, checkSize, type SizeLimits } from "./limits.ts";
 
 const LOOKUP_BATCH = 1024;
@@ -16,6 +17,8 @@ const EMPTY_BLAKE2B = Digest.create(0xb220, blake2b(new Uint8Array(), { dkLen: 3
 
 export interface CrawlOptions extends SizeLimits {
   signal: AbortSignal;
+  /** A denied block is not taken from the store, or pinning its CID would make undenied content of it. */
+  denyList?: DenyList;
   /** Called for each block of the DAG as it is found, here or elsewhere. */
   onBlock(length: number): void;
 }
@@ -81,7 +84,8 @@ export class Crawl {
       const batch = new Set(keys.slice(next, next + LOOKUP_BATCH));
       next += batch.size;
       const cids = [...batch].map(cidOfKey);
-      await this.#writer.adopt(cids);
+      const denied = await this.#options.denyList?.among(cids);
+      await this.#writer.adopt(cids.filter((cid) => !denied?.has(hashKey(cid))));
       for await (const block of this.#writer.readIntact(cids)) {
         this.#options.signal.throwIfAborted();
         batch.delete(keyOf(block.cid.bytes));

@@ -2,7 +2,7 @@ import type { CID } from "multiformats/cid";
 import { ShardSplitter } from "../../formats/car/shards.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { ContentStore } from "../../store/content/store.ts";
-import { Attempt } from "./attempt.ts";
+import { Attempt, type AttemptOptions } from "./attempt.ts";
 import { type FinishOptions, finishPin, type Pinned, toPinned } from "./finish.ts";
 import { checkSize, type SizeLimits } from "./limits.ts";
 import type { BlockSource } from "./source.ts";
@@ -20,7 +20,7 @@ export interface OffloadedContent {
   isSafe: boolean;
 }
 
-export interface FetchOptions extends SizeLimits, Pick<FinishOptions, "approve"> {
+export interface FetchOptions extends SizeLimits, Pick<FinishOptions, "approve">, Pick<AttemptOptions, "denyList"> {
   store: ContentStore;
   sources: PinSources;
   root: CID;
@@ -62,6 +62,7 @@ export async function pinFromNetwork(options: FetchOptions): Promise<Pinned> {
     timeoutMs,
     stallMs: sources.stallMs,
     sources: asked,
+    denyList: options.denyList,
   });
   await attempt.run();
   return await finishPin(writer, root, {

@@ -81,6 +81,7 @@ async function fetchContent(
     const { pieces } = await pinFromNetwork({
       store,
       sources,
+      denyList: context.denyList,
       root,
       origins,
       offloaded: await offloadedFor(context, root),

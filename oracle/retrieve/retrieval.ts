@@ -126,6 +126,13 @@ export class Retrieval implements AsyncDisposable {
     throw new HoldfastError("not-found", `Block ${cid.toString()} is not on this node${why}.`);
   }
 
+  /** For the deny list alone, which must follow the links of what it denies: a block of the node's own, unchecked. */
+  async getOwn(cid: CID): Promise<Uint8Array | undefined> {
+    const { cache, settings } = this.#context;
+    const held = (await this.#options.store?.getBlock(cid)) ?? (cache.has(cid) ? await cache.get(cid) : undefined);
+    return held ?? (settings.retrieval ? this.#wantOf(cid, "replicas").wait() : undefined);
+  }
+
   /** Whether `get` has a chance, which is found without fetching the block. A denied one has none. */
   async canGet(cid: CID, { signal, reach = "network" }: GetOptions = {}): Promise<boolean> {
     const { retrieval, retrievalTimeoutMs } = this.#context.settings;

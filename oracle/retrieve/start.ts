@@ -16,8 +16,9 @@ export function startRetrieval(
   options: Omit<RetrievalOptions, "denyList" | "reputation" | "router">,
 ): RetrievalParts {
   const { db, settings, log } = options;
-  const denyList = openDenyList(db);
+  const denyList = openDenyList(db, (cid) => retrieval.getOwn(cid));
   const reputation = parts.use(openReputation(db, settings, log));
   const router = parts.use(createRouter(settings, log));
-  return { denyList, reputation, retrieval: parts.use(new Retrieval({ ...options, denyList, reputation, router })) };
+  const retrieval: Retrieval = parts.use(new Retrieval({ ...options, denyList, reputation, router }));
+  return { denyList, reputation, retrieval };
 }

@@ -8,9 +8,9 @@ import { withoutDenied } from "../../oracle/deny/pieces.ts";
 import { fileWith } from "../cli/support.ts";
 import { barePeer } from "../oracle/bitswap/support.ts";
 import { newProject, operatorOf } from "../service/support.ts";
-import { blockOf, collect, rawBlock } from "../store/support.ts";
+import { blockOf, collect, dagOf, MiB, rawBlock } from "../store/support.ts";
 import { rejection, until } from "../support/helpers.ts";
-import { sharedWorld } from "./support.ts";
+import { sharedWorld, stored } from "./support.ts";
 
 /** A UnixFS file of two leaves. */
 function twoLeafFile(seed) {
@@ -202,6 +202,45 @@ describe("denied content", () => {
     await deny(filling.piece.pieceCid);
     expect((await statuses()).slice(1)).to.deep.equal([410, 410]);
     expect((await download(filling.piece.url, range(aggregate.length - 1, 1))).status).to.equal(410);
+  });
+
+  it("has its leaves denied when it is only a part of other content, also of offloaded content", async () => {
+    for (const isOffloaded of [false, true]) {
+      const [file, sibling] = ["part", "sibling"].map((seed) => twoLeafFile(`${seed} ${isOffloaded}`));
+      const parent = dagOf([file, sibling].map(({ blocks }) => blocks.at(-1)));
+      const dag = { root: parent.root, blocks: [...file.blocks, ...sibling.blocks, parent.blocks.at(-1)] };
+      if (isOffloaded) {
+        await stored(world, dag, 2);
+        await operator.ok("POST", `/v1/contents/${dag.root}/offload`);
+        await world.reach(dag.root, ({ offloaded }) => offloaded);
+      } else await world.upload(dag);
+      expect((await deny(file.root)).unfinished).to.equal(0);
+      expect((await gateway(`/ipfs/${file.leaves[0].cid}`)).status).to.equal(410);
+      expect(shows(await gateway(`/ipfs/${sibling.root}`), sibling.leaves[0])).to.equal(true);
+    }
+  });
+
+  it("is not freed by a pin of one of its leaves", async () => {
+    await deny(secret.root);
+    const { requestid } = await project.ok("POST", "/pinning/pins?replicas=0", { json: { cid: String(leaf.cid) } });
+    const { state } = await until("the pin was tried", async () => {
+      const [content] = (await project.ok("GET", `/v1/contents?id=${requestid}`)).items;
+      return (content.reason !== null || content.state === "pinned") && content;
+    });
+    await project.ok("DELETE", `/pinning/pins/${requestid}`);
+    expect(state).to.not.equal("pinned");
+    expect((await gateway(`/ipfs/${leaf.cid}`)).status).to.equal(410);
+  });
+
+  it("is kept from a download of its CAR that had begun", async () => {
+    // More than the sockets between the two can hold.
+    const dag = dagOf(Array.from({ length: 24 }, (_, index) => rawBlock(MiB, `under way ${index}`)));
+    await project.upload(dag);
+    const headers = { authorization: `Bearer ${project.token}` };
+    const response = await fetch(`${world.node.api}/v1/contents/${dag.root}/car`, { headers });
+    expect(response.status).to.equal(200);
+    await deny(dag.root);
+    await rejection(response.arrayBuffer());
   });
 
   it("is managed by the operator's commands, which say what stored content is affected", async () => {
