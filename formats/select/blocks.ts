@@ -4,6 +4,7 @@ import { CID } from "multiformats/cid";
 import { type Block, blockLinks, inlineBlock } from "../dag/block.ts";
 import { HoldfastError } from "../errors.ts";
 import { asUnixfs, decodeUnixfs, type GetBlock, isFile, linksOf } from "../unixfs/load.ts";
+import type { Link } from "../unixfs/nodes.ts";
 import { type FilePart, isWhole, openPart, rootPart, sizeOfFile, type Span } from "./file.ts";
 import { openFolder, shardsBelow } from "./folder.ts";
 import { hasFields, type Resolved } from "./resolve.ts";
@@ -35,21 +36,19 @@ export async function* selectBlocks(
   selection: Selection,
   get: GetBlock,
 ): AsyncGenerator<Block, void> {
-  const way = resolved.way.map((cid) => ({ cid, dagSize: 0, below: () => [], isPartial: true }));
+  const way = resolved.way.map((step) => ({ ...step, below: () => [], isPartial: true }));
   const chosen = choicesBelow(resolved, selection, get);
-  const end = { cid: resolved.block.cid, dagSize: resolved.block.bytes.length, below: () => chosen.splice(0) };
+  const end = { ...stepTo(resolved.block), below: () => chosen.splice(0) };
   const [walked, touched] = [new Set<string>(), new Set<string>()];
-  const walk = walkAhead<Choice, { block: Block; isPartial?: boolean }>([...way, end], {
-    get: (cid) => (cid.equals(end.cid) ? Promise.resolve(resolved.block.bytes) : get(cid)),
-    open({ cid, below, isPartial }, bytes) {
-      return { value: { block: { cid, bytes }, isPartial }, below: below({ cid, bytes }) };
-    },
-    skips: selection.repeats ? undefined : ({ cid }) => walked.has(keyOf(cid)),
+  const walk = walkAhead<Choice, { block: Block; step: Choice }>([...way, end], {
+    get: (cid) => (cid.equals(resolved.block.cid) ? Promise.resolve(resolved.block.bytes) : get(cid)),
+    open: (step, block) => ({ value: { block, step }, below: step.below(block) }),
+    skips: selection.repeats ? undefined : ({ key }) => walked.has(key),
   });
 
-  for await (const { block, isPartial } of walk) {
+  for await (const { block, step } of walk) {
     if (!selection.repeats) {
-      const key = keyOf(block.cid);
+      const { key, isPartial } = step;
       const wasGiven = touched.has(key);
       if ((isPartial ? touched : walked).add(key).size > MAX_DISTINCT_BLOCKS) {
         const message = `A CAR without duplicates can have ${MAX_DISTINCT_BLOCKS} blocks; ask with car-dups=y.`;
@@ -69,7 +68,7 @@ function spanOf({ from, to }: NonNullable<Selection["bytes"]>, size: number): Sp
 function choicesBelow({ block, inner }: Resolved, { scope, bytes }: Selection, get: GetBlock): Choice[] {
   if (scope === "all") {
     const within = inner && linksWithin(inner.value);
-    return everyLink(block).filter(({ cid }) => !within || within.has(keyOf(cid)));
+    return everyLink(block).filter(({ key }) => !within || within.has(key));
   }
   const node = scope === "entity" ? asUnixfs(block) : undefined;
   if (node && isFile(node)) {
@@ -87,33 +86,26 @@ function choicesBelow({ block, inner }: Resolved, { scope, bytes }: Selection, g
 
 function partChoice(part: FilePart): Choice {
   const below = (block: Block): Choice[] => openPart(part, decodeUnixfs(block)).below.map(partChoice);
-  return { cid: part.cid, dagSize: part.dagSize, below, isPartial: !isWhole(part) };
+  return { key: part.key, dagSize: part.dagSize, below, isPartial: !isWhole(part) };
 }
 
 function everyLink(block: Block): Choice[] {
   if (block.cid.code === PLAIN_JSON || block.cid.code === PLAIN_CBOR) return [];
-  const steps = block.cid.code === dagPb.code ? sizedLinks(block) : undefined;
-  return (steps ?? blockLinks(block).map((cid) => ({ cid, dagSize: 0 }))).map(({ cid, dagSize }) => {
-    return { cid, dagSize, below: everyLink };
-  });
+  const links = (block.cid.code === dagPb.code && sizedLinks(block)) || blockLinks(block).map((cid) => ({ cid }));
+  return links.map(stepTo).map(({ key, dagSize }) => ({ key, dagSize, below: everyLink }));
 }
 
 /** Undefined if the block is not valid, which `blockLinks` will then say. */
-function sizedLinks({ bytes }: Block): Step[] | undefined {
+function sizedLinks({ bytes }: Block): Link[] | undefined {
   try {
-    return linksOf(dagPb.decode(bytes)).map(stepTo);
+    return linksOf(dagPb.decode(bytes));
   } catch {
     return undefined;
   }
 }
 
 function linksWithin(value: unknown, found = new Set<string>()): Set<string> {
-  if (value instanceof CID) found.add(keyOf(value as CID));
+  if (value instanceof CID) found.add(stepTo({ cid: value as CID }).key);
   else if (hasFields(value)) for (const field of Object.values(value)) linksWithin(field, found);
   return found;
-}
-
-/** One character a byte. A CID too long to be fetched is cut short. */
-function keyOf({ bytes }: CID): string {
-  return String.fromCharCode.apply(null, bytes.subarray(0, 256) as unknown as number[]);
 }

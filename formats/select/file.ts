@@ -1,6 +1,7 @@
 // The blocks and the bytes of a range of a UnixFS file. Every size on the way is checked against its parent's word.
+import type { Block } from "../dag/block.ts";
 import { type Decoded, decodeUnixfs, type GetBlock, isFile, malformed } from "../unixfs/load.ts";
-import { type Step, stepTo } from "./step.ts";
+import { cidAt, type Step, stepTo } from "./step.ts";
 import { type Opened, walkAhead } from "./walk.ts";
 
 /** The end is not included. */
@@ -27,7 +28,7 @@ export function sizeOfFile({ cid, unixfs }: Decoded): number {
 }
 
 export function rootPart(file: Decoded, { start, end }: Span): FilePart {
-  return { cid: file.cid, dagSize: file.bytes.length, start, end, size: sizeOfFile(file), depth: 0 };
+  return { ...stepTo(file), start, end, size: sizeOfFile(file), depth: 0 };
 }
 
 export function isWhole({ start, end, size }: FilePart): boolean {
@@ -49,9 +50,8 @@ export function openPart(part: FilePart, node: Decoded): Opened<FilePart, Uint8A
     const size = Number(blockSizes[index]);
     const [start, end] = [part.start - offset, part.end - offset];
     if (isWhole(part) || (start < size && end > 0)) {
-      const span = { start: Math.max(start, 0), end: Math.min(end, size) };
-      const step = stepTo({ cid: link.cid, dagSize: Math.max(link.dagSize, size) });
-      below.push({ ...step, ...span, size, depth: part.depth + 1 });
+      const { key, dagSize } = stepTo({ cid: link.cid, dagSize: Math.max(link.dagSize, size) });
+      below.push({ key, dagSize, start: Math.max(start, 0), end: Math.min(end, size), size, depth: part.depth + 1 });
     }
     offset += size;
   }
@@ -62,8 +62,7 @@ export function openPart(part: FilePart, node: Decoded): Opened<FilePart, Uint8A
 export async function* readSpan(file: Decoded, span: Span, get: GetBlock): AsyncGenerator<Uint8Array, void> {
   const { value, below } = openFilled(rootPart(file, span), file);
   if (value.length > 0) yield value;
-  const open = (part: FilePart, bytes: Uint8Array): Opened<FilePart, Uint8Array> =>
-    openFilled(part, decodeUnixfs({ cid: part.cid, bytes }));
+  const open = (part: FilePart, block: Block): Opened<FilePart, Uint8Array> => openFilled(part, decodeUnixfs(block));
   for await (const bytes of walkAhead(below, { get, open })) if (bytes.length > 0) yield bytes;
 }
 
@@ -73,7 +72,8 @@ export async function firstChunk(file: Decoded, get: GetBlock): Promise<Uint8Arr
   for (;;) {
     const [next] = openFilled(part, node).below;
     if (!next) return node.unixfs.data ?? NO_BYTES;
-    [part, node] = [next, decodeUnixfs({ cid: next.cid, bytes: await get(next.cid) })];
+    const cid = cidAt(next);
+    [part, node] = [next, decodeUnixfs({ cid, bytes: await get(cid) })];
   }
 }
 

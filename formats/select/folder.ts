@@ -1,5 +1,6 @@
 // Folders for readers that write no files, and so can bear names that no file could have.
 import * as dagPb from "@ipld/dag-pb";
+import type { Block } from "../dag/block.ts";
 import { linkNames } from "../unixfs/link-names.ts";
 import { type Decoded, decodeUnixfs, type GetBlock } from "../unixfs/load.ts";
 import type { NamedLink } from "../unixfs/nodes.ts";
@@ -34,16 +35,16 @@ function readableNames(block: Uint8Array): string[] {
 
 /** Their links give the size of all the files below them, which says nothing of their own. */
 export function shardsBelow({ links }: StoredFolder): Step[] {
-  return links.filter(({ name }) => name === undefined).map(({ cid }) => stepTo({ cid, dagSize: 0 }));
+  return links.filter(({ name }) => name === undefined).map(({ cid }) => stepTo({ cid }));
 }
 
 /** The entries from a cursor on, each shard's own before those of the shards below it. No entry's block is read. */
 export async function* listFolder(node: Decoded, from: Cursor, get: GetBlock): AsyncGenerator<ListedEntry, void> {
   const root = openFolder(node, get);
-  const { value, below } = openShard({ cid: node.cid, dagSize: 0, way: [], from }, root);
+  const { value, below } = openShard({ ...stepTo(node), way: [], from }, root);
   yield* value;
-  const open = (shard: Shard, bytes: Uint8Array): Opened<Shard, Iterable<ListedEntry>> =>
-    openShard(shard, root.asShard(decodeUnixfs({ cid: shard.cid, bytes }), shard.way.length));
+  const open = (shard: Shard, block: Block): Opened<Shard, Iterable<ListedEntry>> =>
+    openShard(shard, root.asShard(decodeUnixfs(block), shard.way.length));
   for await (const entries of walkAhead(below, { get, open, blocksAhead: SHARDS_AHEAD })) yield* entries;
 }
 

@@ -7,13 +7,13 @@ import { HoldfastError } from "../errors.ts";
 import { asUnixfs, type GetBlock } from "../unixfs/load.ts";
 import { type Path, showPath } from "../unixfs/path.ts";
 import { openFolder } from "./folder.ts";
-import { stepTo } from "./step.ts";
+import { cidAt, type Step, stepTo } from "./step.ts";
 
 export interface Resolved {
   /** The block in which the path ends. */
   block: Block;
   /** The blocks before it that prove the path, shards included. */
-  way: CID[];
+  way: Step[];
   /** The root, and what each link on the path leads to. */
   roots: CID[];
   /** Set if the path ends at a value inside the block. */
@@ -24,10 +24,11 @@ const DOCUMENT_CODECS = [dagCbor, dagJson];
 
 /** Reads only the blocks on the way. Symbolic links are not followed. */
 export async function resolveContentPath(root: CID, path: Path, get: GetBlock): Promise<Resolved> {
-  const [read, roots] = [[] as CID[], [] as CID[]];
-  const getNoted: GetBlock = (cid) => (read.push(stepTo({ cid, dagSize: 0 }).cid), get(cid));
+  const [read, roots] = [[] as Step[], [] as CID[]];
+  const getNoted: GetBlock = (cid) => (read.push(stepTo({ cid })), get(cid));
   async function enter(link: CID): Promise<Block> {
-    const { cid } = stepTo({ cid: link, dagSize: 0 });
+    // A copy, since a link keeps the whole of its block in memory.
+    const cid = cidAt(stepTo({ cid: link }));
     roots.push(cid);
     return { cid, bytes: await getNoted(cid) };
   }

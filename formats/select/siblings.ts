@@ -3,7 +3,7 @@ import * as dagPb from "@ipld/dag-pb";
 import { LRUCache } from "lru-cache";
 import type { CID } from "multiformats/cid";
 import { asUnixfs, type GetBlock } from "../unixfs/load.ts";
-import { BLOCKS_AHEAD, BYTES_AHEAD, SizeGuess, type Step, stepTo } from "./step.ts";
+import { BLOCKS_AHEAD, BYTES_AHEAD, cidAt, SizeGuess, type Step, stepTo } from "./step.ts";
 import { restNowAndThen } from "./stint.ts";
 
 /** A link, and the next one in its block that has the same codec. */
@@ -28,8 +28,8 @@ export function withSiblings(get: GetBlock): GetBlock {
   const rest = restNowAndThen();
 
   function fetch(step: Step): Promise<Uint8Array> {
-    const key = step.cid.toString();
-    const arrival = get(step.cid).then((bytes) => {
+    const { key } = step;
+    const arrival = get(cidAt(step)).then((bytes) => {
       guess.learn(step, bytes.length);
       held.set(key, bytes);
       return bytes;
@@ -44,8 +44,7 @@ export function withSiblings(get: GetBlock): GetBlock {
     const arrival = fetch(first);
     let [next, blocks, bytes] = [first.next, 1, guess.of(first)];
     for (; next && Math.max(blocks, arriving.size) < BLOCKS_AHEAD && bytes < BYTES_AHEAD; next = next.next, blocks++) {
-      const key = next.cid.toString();
-      if (!held.has(key) && !arriving.has(key)) void fetch(next);
+      if (!held.has(next.key) && !arriving.has(next.key)) void fetch(next);
       bytes += guess.of(next);
     }
     return arrival;
@@ -56,14 +55,14 @@ export function withSiblings(get: GetBlock): GetBlock {
     for (const link of asUnixfs({ cid, bytes })?.links.toReversed() ?? []) {
       const sibling = { ...stepTo(link), next: later.get(link.cid.code) };
       later.set(link.cid.code, sibling);
-      siblings.set(link.cid.toString(), sibling);
+      siblings.set(sibling.key, sibling);
     }
   }
 
   return async (cid) => {
     await rest();
-    const key = cid.toString();
-    const bytes = held.get(key) ?? (await (arriving.get(key) ?? fetchFrom(siblings.get(key) ?? { cid, dagSize: 0 })));
+    const { key } = stepTo({ cid });
+    const bytes = held.get(key) ?? (await (arriving.get(key) ?? fetchFrom(siblings.get(key) ?? { key, dagSize: 0 })));
     if (cid.code === dagPb.code) noteLinks(cid, bytes);
     return bytes;
   };

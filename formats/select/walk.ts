@@ -1,6 +1,7 @@
 // A depth-first walk that asks for the blocks ahead of it together, since each request may go to a distant provider.
+import type { Block } from "../dag/block.ts";
 import type { GetBlock } from "../unixfs/load.ts";
-import { BLOCKS_AHEAD, BYTES_AHEAD, checkWaiting, SizeGuess, type Step } from "./step.ts";
+import { BLOCKS_AHEAD, BYTES_AHEAD, checkWaiting, cidAt, SizeGuess, type Step } from "./step.ts";
 import { restNowAndThen } from "./stint.ts";
 
 export interface Opened<Kind extends Step, Value> {
@@ -12,7 +13,7 @@ export interface Opened<Kind extends Step, Value> {
 export interface Walk<Kind extends Step, Value> {
   get: GetBlock;
   /** Called ahead of the block's turn, so it must not depend on what has been yielded. */
-  open: (step: Kind, bytes: Uint8Array) => Opened<Kind, Value>;
+  open: (step: Kind, block: Block) => Opened<Kind, Value>;
   /** Whether to pass over a step and all below it. Once true of a step, it must stay so. */
   skips?: (step: Kind) => boolean;
   /** For a walk that is likely to be left early. */
@@ -24,7 +25,7 @@ interface Place<Kind, Value> {
   step: Kind;
   next: Place<Kind, Value> | undefined;
   arriving?: Promise<void>;
-  bytes?: Uint8Array;
+  block?: Block;
   outcome?: { value: Value } | { error: unknown };
   /** What it holds in memory. */
   weight: number;
@@ -116,7 +117,8 @@ class Line<Kind extends Step, Value> {
 
   async #fetch(place: Place<Kind, Value>): Promise<void> {
     this.#arriving++;
-    const got = await this.#walk.get(place.step.cid).then(
+    const cid = cidAt(place.step);
+    const got = await this.#walk.get(cid).then(
       (bytes) => ({ bytes }),
       (error: unknown) => ({ error }),
     );
@@ -125,15 +127,15 @@ class Line<Kind extends Step, Value> {
     if ("error" in got) return void (place.outcome = got);
     this.#guess.learn(place.step, got.bytes.length);
     if (this.#held >= MOST_HELD && place !== this.#first) return;
-    place.bytes = got.bytes;
+    place.block = { cid, bytes: got.bytes };
     place.weight = got.bytes.length + WEIGHT_OF_A_PLACE;
     this.#held += place.weight;
   }
 
   #open(place: Place<Kind, Value>): void {
-    if (!place.bytes || place.outcome) return;
+    if (!place.block || place.outcome) return;
     try {
-      const { value, below } = this.#walk.open(place.step, place.bytes);
+      const { value, below } = this.#walk.open(place.step, place.block);
       place.next = this.#placesOf(below, place.next);
       place.outcome = { value };
     } catch (error) {
@@ -152,6 +154,6 @@ function bytesAhead(): number {
   return Math.min(BYTES_AHEAD, BYTES_AHEAD_IN_ALL / walksUnderWay);
 }
 
-function isUnasked({ arriving, bytes, outcome }: Place<unknown, unknown>): boolean {
-  return !arriving && !bytes && !outcome;
+function isUnasked({ arriving, block, outcome }: Place<unknown, unknown>): boolean {
+  return !arriving && !block && !outcome;
 }

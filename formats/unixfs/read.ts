@@ -1,6 +1,6 @@
 import type { CID } from "multiformats/cid";
 import { CidSet } from "../dag/cid-set.ts";
-import { checkWaiting, stepTo } from "../select/step.ts";
+import { checkWaiting, cidAt, type Step, stepTo } from "../select/step.ts";
 import { type Decoded, type GetBlock, isFile, type Load, loaderOf, malformed, notUnixfs } from "./load.ts";
 import type { NamedLink } from "./nodes.ts";
 import { StoredFolder } from "./stored-folder.ts";
@@ -31,7 +31,7 @@ export async function readNode(
 }
 
 async function* content(file: Decoded, load: Load): AsyncIterable<Uint8Array> {
-  const pending: { cid: CID; size: bigint | undefined }[] = [];
+  const pending: { step: Step; size: bigint | undefined }[] = [];
   // Each is checked once. Linked many times over, they could make a file run for ever without yielding a byte.
   const emptyParts = new CidSet();
   for (let node = file; ;) {
@@ -41,14 +41,13 @@ async function* content(file: Decoded, load: Load): AsyncIterable<Uint8Array> {
     if (data?.length) yield data;
     checkWaiting(pending.length + node.links.length);
     for (const [index, link] of [...node.links.entries()].reverse()) {
-      const { cid } = stepTo(link);
       const size = blockSizes[index];
-      if (size !== 0n || emptyParts.add(cid)) pending.push({ cid, size });
+      if (size !== 0n || emptyParts.add(link.cid)) pending.push({ step: stepTo(link), size });
     }
 
     const part = pending.pop();
     if (!part) return;
-    node = await load(part.cid);
+    node = await load(cidAt(part.step));
     if (!isFile(node)) throw malformed(node.cid, "is not file data, yet a file lists it as a part");
     if (node.unixfs.fileSize() !== part.size) throw malformed(node.cid, "does not have the size that its file lists");
   }

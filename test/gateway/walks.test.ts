@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import { selectBlocks } from "../../formats/select/blocks.ts";
 import { MAX_FILE_DEPTH, readSpan } from "../../formats/select/file.ts";
 import { resolveContentPath } from "../../formats/select/resolve.ts";
-import { BLOCKS_AHEAD, BYTES_AHEAD, MAX_WAITING_LINKS } from "../../formats/select/step.ts";
+import { BLOCKS_AHEAD, BYTES_AHEAD, MAX_WAITING_LINKS, stepTo } from "../../formats/select/step.ts";
 import { withSiblings } from "../../formats/select/siblings.ts";
 import { walkAhead } from "../../formats/select/walk.ts";
 import { decodeUnixfs } from "../../formats/unixfs/load.ts";
@@ -12,6 +12,7 @@ import { MiB } from "../store/support.ts";
 import { rejection } from "../support/helpers.ts";
 import { distantSource, document, file, folder, inline, leaf, names, node } from "./support.ts";
 
+const anyStep = stepTo(leaf("any"));
 const times = (count, make) => Array.from({ length: count }, (_, at) => make(at));
 const folderOf = (count, make) => folder(Object.fromEntries(times(count, (at) => [`entry ${at}`, make(at)])));
 const nested = (depth, wrap, bottom) => times(depth, () => 0).reduce((below) => wrap(below), bottom);
@@ -25,9 +26,9 @@ async function* select(root, selection, get) {
 function flatWalk(count, dagSize, length) {
   const bytes = new Uint8Array(length);
   const source = { asked: 0 };
-  const steps = times(count, (at) => ({ cid: at, dagSize }));
+  const steps = times(count, (at) => ({ ...anyStep, at, dagSize }));
   const get = async () => (source.asked++, bytes);
-  return Object.assign(source, { walk: walkAhead(steps, { get, open: ({ cid }) => ({ value: cid, below: [] }) }) });
+  return Object.assign(source, { walk: walkAhead(steps, { get, open: ({ at }) => ({ value: at, below: [] }) }) });
 }
 
 describe("Walks that read ahead", () => {
@@ -177,7 +178,7 @@ describe("Walks that read ahead", () => {
     });
 
     it("refuse to hold more than so many links", async () => {
-      const below = Array(MAX_WAITING_LINKS / 5).fill({ cid: 0, dagSize: 0 });
+      const below = Array(MAX_WAITING_LINKS / 5).fill(anyStep);
       const walk = walkAhead([below[0]], { get: async () => new Uint8Array(), open: () => ({ value: 0, below }) });
       expect(await rejection(Array.fromAsync(walk))).to.include({ code: "too-complex" });
     });
