@@ -37,6 +37,11 @@ export class ProviderDirectory implements AsyncDisposable {
     fetchMethod: (_name, _stale, { context }) => this.#askEndpoints(context.remote),
   });
   readonly #peerIds = new LRUCache<number, string>({ ...LASTING, fetchMethod: (id) => this.#readPeerId(id) });
+  readonly #origins = new LRUCache<number, string[]>({
+    ...LASTING,
+    ttl: 60_000,
+    fetchMethod: (id) => this.#readOrigins(id),
+  });
 
   constructor(lotus: Lotus, policy: AddressPolicy, settings: RetrievalSettings) {
     this.#lotus = lotus;
@@ -47,8 +52,8 @@ export class ProviderDirectory implements AsyncDisposable {
   /** The lists may name a provider by its miner ID or its peer ID, and either stands for both. */
   async allows(remote: Remote): Promise<boolean> {
     const { retrievalAllow, retrievalDeny } = this.#settings;
-    if (await this.#isAmong(remote, retrievalDeny)) return false;
-    return retrievalAllow.length === 0 || this.#isAmong(remote, retrievalAllow);
+    if (await this.#isAmong(remote, retrievalDeny, "some")) return false;
+    return retrievalAllow.length === 0 || this.#isAmong(remote, retrievalAllow, "every");
   }
 
   /** With `afresh`, for when the known ones lead nowhere. A failure of the provider's is a HoldfastError. */
@@ -68,14 +73,25 @@ export class ProviderDirectory implements AsyncDisposable {
     await (await this.#host)?.stop();
   }
 
-  async #isAmong(remote: Remote, names: string[]): Promise<boolean> {
+  async #isAmong(remote: Remote, names: string[], ofUrls: "some" | "every"): Promise<boolean> {
     if (names.includes(nameOf(remote))) return true;
     const miners = names.filter((name) => MINER_NAME.test(name));
     if (typeof remote === "number") {
       return miners.length < names.length && names.includes((await this.#peerIds.fetch(remote)) ?? "");
     }
-    const peerIds = await Promise.all(miners.map((name) => this.#peerIds.fetch(parseActorId(name))));
-    return peerIds.includes(remote.peerId);
+    const ids = miners.map((name) => parseActorId(name));
+    if ((await Promise.all(ids.map((id) => this.#peerIds.fetch(id)))).includes(remote.peerId)) return true;
+    if (remote.urls.length === 0) return false;
+    // Curio advertises under a peer ID that is not on chain, so it is known by where it serves.
+    const origins = (await Promise.all(ids.map((id) => this.#origins.fetch(id)))).flat();
+    return remote.urls[ofUrls]((url) => origins.includes(new URL(url).origin));
+  }
+
+  /** None for a miner that does not answer. Curio's libp2p is behind its HTTP server, so that is then away too. */
+  async #readOrigins(id: number): Promise<string[]> {
+    const limit = AbortSignal.timeout(this.#settings.providerTimeoutMs);
+    const endpoints = await this.endpointsOf(id, limit).catch(() => []);
+    return endpoints.map((url) => new URL(url).origin);
   }
 
   async #readPeerId(id: number): Promise<string> {

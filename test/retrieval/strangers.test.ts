@@ -1,4 +1,6 @@
 import { expect } from "chai";
+import { locateProvider } from "../../oracle/providers/sample.ts";
+import { queryHttpEndpoints } from "../../oracle/providers/wire.ts";
 import { dagOf, rawBlock, sampleDag } from "../store/support.ts";
 import { rejection, scratchFolder, until } from "../support/helpers.ts";
 import { answers, closeAll, retrievalOn, serverThat } from "./engine.ts";
@@ -137,6 +139,19 @@ describe("retrieval from providers that an index names", () => {
     for (const release of held) release();
     await all;
     expect(Math.max(...servers.map(({ mostOpen }) => mostOpen))).to.equal(2);
+  });
+
+  it("knows a listed miner by where it serves, since Curio advertises under another peer ID", async () => {
+    const [url] = await queryHttpEndpoints(world.node.context.host, await locateProvider(world.lotus, 1004));
+    const isListed = (settings, urls) => {
+      const router = { find: async () => [{ peerId: "not on chain", urls, multiaddrs: [] }] };
+      return retrievalOn(world, { router, settings }).retrieval.canGet(blocks[0].cid);
+    };
+    const other = (await serverThat(answers.wrong)).url;
+    expect(await isListed({ retrievalDeny: ["f01004"] }, [other, url])).to.equal(false);
+    expect(await isListed({ retrievalDeny: ["f01004"] }, [other])).to.equal(true);
+    expect(await isListed({ retrievalAllow: ["f01004"] }, [url])).to.equal(true);
+    expect(await isListed({ retrievalAllow: ["f01004"] }, [other, url])).to.equal(false);
   });
 
   it("asks neither itself, nor one that is denied, nor an address outside its policy", async () => {
