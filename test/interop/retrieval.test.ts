@@ -48,8 +48,8 @@ describe("content that is only with Filecoin providers", () => {
     await world.provider(provider).misbehave(action);
   }
 
-  before(async () => {
-    [kubo, world] = await Promise.all([sharedKubo(), sharedWorld()]);
+  before("start", async () => ([kubo, world] = await Promise.all([sharedKubo(), sharedWorld()])));
+  before("store and offload", async () => {
     const contents = await Promise.all([
       file(3 * MiB + 100, "for Kubo"),
       file(2 * MiB + 100, "for the gateway"),
@@ -59,10 +59,10 @@ describe("content that is only with Filecoin providers", () => {
     [forKubo, forGateway, afterFailure, folder] = contents;
     await Promise.all(contents.map((content) => stored(world, content, 3)));
     await world.idle();
-    for (const { root } of contents) {
-      expect(await json(["offload", root, "--dir", world.dir])).to.include({ local: false });
-    }
-
+    const offloads = await Promise.all(contents.map(({ root }) => json(["offload", root, "--dir", world.dir])));
+    for (const status of offloads) expect(status).to.include({ local: false });
+  });
+  before("connect Kubo to the node alone", async () => {
     const { peerId, multiaddrs } = world.node.context.sources;
     const peers = async () => (await kubo.ipfs("swarm", "peers")).split("\n").filter(Boolean);
     for (const address of await peers()) await kubo.ipfs("swarm", "disconnect", address);

@@ -337,11 +337,13 @@ describe("the Bitswap server", () => {
     await stored(world, dag);
     const multihashes = dag.blocks.map(({ cid }) => cid.multihash.bytes);
     await world.db.deleteFrom("blocks").where("multihash", "in", multihashes).execute();
-    const attempts = async () => (await retrievalMetrics(world.node.api))("attempts_total", { transport: "piece" });
-    const before = await attempts();
+    const before = await retrievalMetrics(world.node.api);
+    const grown = async (name, labels) => (await retrievalMetrics(world.node.api))(name, labels) - before(name, labels);
     const peer = await connect(world.node.context.sources.multiaddrs[0]);
     peer.ask(dag.blocks);
     await peer.gets(...dag.blocks);
-    expect((await attempts()) - before).to.equal(1);
+    expect(await grown("lookup_seconds_count", { index: "replicas" })).to.equal(1);
+    // Not the attempts, since a provider that is slow to answer is joined by the next.
+    expect(await until("it has succeeded", () => grown("successes_total", { transport: "piece" }))).to.equal(1);
   });
 });
