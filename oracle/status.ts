@@ -70,7 +70,9 @@ export async function contentStatusOf(
   const replicas = new Map(orders.flatMap((order) => order.replicas).map((replica) => [keyOf(replica), replica]));
   const state = best.state === "ended" ? (local || offloaded ? "pinned" : "failed") : best.state;
   const failure = local ? null : await reloadFailure(context.db, found[0]?.contentRoot);
-  const reason = failure && best.reason?.includes(failure) ? best.reason : joined(best.reason, failure);
+  // A repair that fails for the same cause has said so already, though perhaps of another provider.
+  const isTold = failure !== null && best.reason?.includes(failure.replace(/\. .*/s, ""));
+  const reason = isTold ? best.reason : joined(best.reason, failure);
   return { cid, state, reason, local, offloaded, replicas: [...replicas.values()], orders };
 }
 
