@@ -2,12 +2,12 @@
 // and runs the demo from each, then a dApp's contract against the tarball. The git install sees only what is committed.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { modernNode } from "../bin/modern-node.js";
 import { checkConsumer, consumerTools } from "./check-consumer.js";
+import { quickTmpdir } from "./quick-tmpdir.js";
 import { root } from "./setup.js";
 
 // npm has put the checkout's own Node and settings into the environment; a user has neither.
@@ -18,7 +18,7 @@ env.PATH = process.env.PATH.split(delimiter)
   .filter((folder) => !folder.includes("node_modules"))
   .join(delimiter);
 
-const scratch = mkdtempSync(join(tmpdir(), "holdfast-install-"));
+const scratch = mkdtempSync(join(quickTmpdir(), "holdfast-install-"));
 const run = (cwd, command, ...args) =>
   execFileSync(command, args, { cwd, env, encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] });
 const npm = (cwd, ...args) =>
@@ -39,6 +39,8 @@ try {
   const project = join(scratch, "project");
   mkdirSync(project);
   writeFileSync(join(project, "package.json"), '{ "type": "module" }\n');
+  // Both installs have the same dependencies. npm keeps what fits of those it has just fetched, and removes the rest.
+  renameSync(join(scratch, "global/lib/node_modules/holdfast/node_modules"), join(project, "node_modules"));
   npm(project, "install", `git+${pathToFileURL(root)}`);
   checkDemo("a git URL", join(project, "node_modules", ".bin", "holdfast"));
   const packing = 'import { pack } from "holdfast"; console.log((await pack(new Uint8Array())).cid);';
