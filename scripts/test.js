@@ -1,4 +1,4 @@
-// `npm test [-- SUITE…]`: sets up, then runs each folder of test/ in a process of its own, three at a time.
+// `npm test [-- SUITE…]`: sets up, then runs each folder of test/ in a process of its own, four at a time.
 // The interop suite needs Kubo, so it runs only when it is named, or with `--all`.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -7,8 +7,10 @@ import { delimiter, dirname, join } from "node:path";
 import { clearTimeout, setTimeout } from "node:timers";
 import { root, setup, toolEnvironment } from "./setup.js";
 
-// Suites wait on their chains and providers for a third of their time, so three keep two cores busy.
-const AT_ONCE = 3;
+// Suites wait on their chains and providers for nearly half of their time, so four keep two cores busy.
+const AT_ONCE = 4;
+// A suite that would outlast the others runs as several processes.
+const PARTS = { pipeline: 2 };
 // A suite that leaves a timer or a socket open fails after this long, rather than hang.
 const LINGER_MS = 90_000;
 // The longest go first, so that the lanes finish together.
@@ -23,14 +25,28 @@ if (unknown) {
   process.exit(1);
 }
 const usual = process.argv.includes("--all") ? all : all.filter((name) => name !== "interop");
-const queue = asked.length > 0 ? asked : [...new Set([...SLOWEST, ...usual])];
+const queue = (asked.length > 0 ? asked : [...new Set([...SLOWEST, ...usual])]).flatMap(partsOf);
 const totals = { passing: 0, failing: 0, pending: 0 };
 
-async function runSuite(name) {
+function partsOf(name) {
+  const count = PARTS[name];
+  if (!count) return [{ name, files: [`test/${name}/**/*.test.ts`] }];
+  const files = readdirSync(join(root, "test", name), { recursive: true })
+    .filter((file) => file.endsWith(".test.ts"))
+    .sort()
+    .map((file) => `test/${name}/${file}`);
+  const border = (part) => Math.floor((part * files.length) / count);
+  return Array.from({ length: count }, (_, part) => ({
+    name: `${name} (${part + 1} of ${count})`,
+    files: files.slice(border(part), border(part + 1)),
+  }));
+}
+
+async function runSuite({ name, files }) {
   const args =
     name === "contracts"
       ? ["node_modules/.bin/hardhat", "test", "mocha"]
-      : ["node_modules/mocha/bin/mocha.js", "--forbid-only", `test/${name}/**/*.test.ts`];
+      : ["node_modules/mocha/bin/mocha.js", "--forbid-only", ...files];
   const env = { ...toolEnvironment, CI: "true", NO_COLOR: "1", PATH: dirname(node) + delimiter + process.env.PATH };
   // Hundreds of processes load the same modules.
   env.NODE_COMPILE_CACHE = join(root, "cache", "node");

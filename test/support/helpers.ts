@@ -28,7 +28,8 @@ function folderIn(parent) {
 
 /** Polls until `check` returns something truthy, and returns it. A throwing check counts as not yet. */
 export async function until(what, check, timeout = 90_000) {
-  const deadline = Date.now() + timeout;
+  const start = Date.now();
+  const deadline = start + timeout;
   let last;
   while (Date.now() < deadline) {
     try {
@@ -37,7 +38,8 @@ export async function until(what, check, timeout = 90_000) {
     } catch (error) {
       last = error;
     }
-    await delay(50);
+    // A long wait is for a node, which changes no faster than it polls, and which every check costs work.
+    await delay(Date.now() - start < 500 ? 50 : 100);
   }
   throw new Error(`Gave up waiting until ${what}; last saw ${inspect(last)}`);
 }
