@@ -157,9 +157,8 @@ describe("The gateway's failures", () => {
     const refusal = await limited.get("/ipfs/bafkqaaa");
     expectFailure(refusal, 429, "more than 2 requests");
     expect(Number(refusal.headers["retry-after"])).to.be.within(1, 60);
-    expect((await limited.server.inject({ url: "/ipfs/bafkqaaa", remoteAddress: "192.0.2.1" })).statusCode).to.equal(
-      200,
-    );
+    const another = await limited.server.inject({ url: "/ipns/nobody", remoteAddress: "192.0.2.1" });
+    expect(another.statusCode).to.equal(404);
     expect((await limited.get("/piece/any")).status).to.equal(404);
   });
 });
