@@ -108,7 +108,9 @@ export async function upload(
 
 export async function piecesOnNode({ node }: Pick<Session, "node">, cid: CID): Promise<Content> {
   const content = await node.content(cid);
-  const shards = content?.local ? content.orders.find((order) => order.shards.length > 0)?.shards : undefined;
+  // The node takes offloaded content back when it sees the bounty.
+  const shards =
+    content?.local || content?.offloaded ? content.orders.find((order) => order.shards.length > 0)?.shards : undefined;
   const pieces = (shards ?? []).map(({ pieceCid, pieceSize: size, payloadSize }) => {
     return { root: parsePieceCid(parseCid(pieceCid)).root, size, payloadSize };
   });

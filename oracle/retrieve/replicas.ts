@@ -21,6 +21,8 @@ interface Sought {
 const RUN_BYTES = 4 * 1024 * 1024;
 /** Reading over a gap this small costs less than another request. */
 const MAX_GAP = 16 * 1024;
+/** Hundreds of small blocks come at once, and each renewal touches them all. */
+const RENEW_EVERY_MS = 100;
 
 /** Calls `otherwise` with each want that no replica could meet, as soon as that is known. */
 export async function searchReplicas(
@@ -92,6 +94,13 @@ async function fetchRun(context: SearchContext, run: Sought[], holdings: Holding
   const done = allOver([...wants.values()]);
   const places = (): Place[] => run.filter(({ want }) => isOpen(want)).map(({ place }) => place);
 
+  let renewedAt = performance.now();
+  function renewAll(): void {
+    if (performance.now() - renewedAt < RENEW_EVERY_MS) return;
+    renewedAt = performance.now();
+    for (const want of wants.values()) want.renew();
+  }
+
   function entrantFor(holding: Holding): Entrant {
     const { provider, isActive } = holding;
     const calledOff = new AbortController();
@@ -103,7 +112,7 @@ async function fetchRun(context: SearchContext, run: Sought[], holdings: Holding
       if (!want || !isOpen(want)) return;
       const keeping = pass(context, want, block);
       hasSentLast = done.aborted;
-      for (const later of wants.values()) later.renew();
+      renewAll();
       await keeping;
     }
     return {

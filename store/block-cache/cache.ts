@@ -1,5 +1,6 @@
 // The blocks that were retrieved from providers. They lie apart from the content store, so pruning cannot reach that.
 import type { CID } from "multiformats/cid";
+import pLimit from "p-limit";
 import type { Logger } from "pino";
 import { type Block, verifyBlock } from "../../formats/dag/block.ts";
 import { describeError } from "../../formats/errors.ts";
@@ -31,6 +32,9 @@ const MOST_BLOCKS = 500_000;
 const PRUNE_TO = 0.9;
 /** Anyone can have blocks pinned by asking for them, so there is a point past which new ones only pass through. */
 const CEILING = 2;
+const WRITES_AT_ONCE = 2;
+/** Past this, transfers wait for the disk. */
+const MOST_UNWRITTEN = 16 * 1024 * 1024;
 const PRUNE_BATCH = 500;
 const PRUNE_EVERY_MS = 30_000;
 
@@ -42,6 +46,8 @@ export class BlockCache implements AsyncDisposable {
   readonly #removing = new Set<string>();
   readonly #writes = new Set<Promise<void>>();
   readonly #timer: NodeJS.Timeout;
+  readonly #inTurn = pLimit(WRITES_AT_ONCE);
+  #unwritten = 0;
   #size = 0;
   #pruned = 0;
   #upkeep: Promise<void>;
@@ -98,17 +104,14 @@ export class BlockCache implements AsyncDisposable {
     if (isFull || this.#isClosed || this.#entries.has(key) || this.#removing.has(key)) return;
     this.#entries.set(key, entry);
     this.#size += entry.weight;
-    const writing = this.#files.write(key, bytes).then(
-      () => void delete entry.bytes,
-      (error: unknown) => {
-        this.#warn(error, "Could not cache a block");
-        return this.#remove(key, entry);
-      },
-    );
+    this.#unwritten += entry.weight;
+    const writing = this.#inTurn(() => this.#write(key, entry, bytes)).then(() => {
+      this.#unwritten -= entry.weight;
+      this.#writes.delete(writing);
+      if (this.#isAbove(1)) void this.prune();
+    });
     this.#writes.add(writing);
-    await writing;
-    this.#writes.delete(writing);
-    if (this.#isAbove(1)) void this.prune();
+    if (this.#unwritten > MOST_UNWRITTEN) await writing;
   }
 
   /** Resolves after a pass that began after the call. */
@@ -129,7 +132,18 @@ export class BlockCache implements AsyncDisposable {
     await Promise.all([this.#upkeep, ...this.#writes]);
   }
 
+  async #write(key: string, entry: Entry, bytes: Uint8Array): Promise<void> {
+    try {
+      await this.#files.write(key, bytes);
+      delete entry.bytes;
+    } catch (error) {
+      this.#warn(error, "Could not cache a block");
+      await this.#remove(key, entry);
+    }
+  }
+
   async #pruneOnce(): Promise<void> {
+    await Promise.all(this.#writes);
     if (!this.#isAbove(1)) return;
     const pinnedAfter = Date.now() - this.#options.pinMs;
     const isLoose = (entry: Entry): boolean => entry.usedAt <= pinnedAfter && !entry.bytes;
