@@ -38,7 +38,7 @@ export const content = z.object({
   location: z.literal("local"),
   ...{ description: noText, dealStatus: noText, type: z.literal(0), aggregatedIn: z.literal(0) },
   ...{ splitFrom: z.literal(0), dagSplit: z.literal(false), aggregate: z.literal(false) },
-  ...{ offloaded: z.literal(false), replace: z.literal(false) },
+  ...{ offloaded: z.boolean(), replace: z.literal(false) },
 });
 
 export const deal = z.object({
@@ -98,7 +98,7 @@ export function describeContent(pin: PinRecord): z.infer<typeof content> {
   const createdAt = pin.createdAt.toISOString();
   return {
     ...BLANK_CONTENT,
-    ...{ id, createdAt, updatedAt: createdAt, cid: cid ?? "", name, userId: projectId },
+    ...{ id, createdAt, updatedAt: createdAt, cid: cid ?? "", name, userId: projectId, offloaded: pin.offloaded },
     ...{ size: size ?? 0, replication: replicas, ...flagsOf(status) },
     pinMeta: Object.keys(meta).length > 0 ? JSON.stringify(meta) : "",
     origins: origins.length > 0 ? JSON.stringify(origins) : "",

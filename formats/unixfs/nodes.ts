@@ -3,6 +3,7 @@ import type { UnixFS } from "ipfs-unixfs";
 import { CID } from "multiformats/cid";
 import * as Digest from "multiformats/hashes/digest";
 import type { Block } from "../dag/block.ts";
+import { encodeData } from "./data.ts";
 
 export interface Profile {
   chunkSize: number;
@@ -41,7 +42,7 @@ export const PLACEHOLDER_CID = cidOf(dagPb.code, new Uint8Array(32));
 
 export function encodeNode(data: UnixFS, links: NamedLink[]): Uint8Array {
   const Links = links.map(({ name, cid, dagSize }) => ({ Name: name, Hash: cid, Tsize: dagSize }));
-  return dagPb.encode({ Data: data.marshal(), Links });
+  return dagPb.encode({ Data: encodeData(data), Links });
 }
 
 export async function* buildNode(data: UnixFS, links: NamedLink[], sha256: Sha256): Build {

@@ -19,5 +19,5 @@ export async function addPin(
 ): Promise<PinRecord> {
   const remote = { cid, origins: bestOrigins(origins ?? [], originPolicy(context.settings)) };
   const content = await addRemote(context, { ...submission, name: name ?? "", meta: meta ?? {} }, remote);
-  return { ...content, status: "queued" };
+  return { ...content, status: "queued", offloaded: false };
 }

@@ -11,6 +11,7 @@ import { type Content, contentsOf, noContent, reasonOf } from "../contents/recor
 
 export interface PinRecord extends Content {
   status: PinState;
+  offloaded: boolean;
 }
 
 export interface PinFilter {
@@ -36,6 +37,10 @@ const PIN_STATE = sql<PinState>`case
   ) then 'pinned'
   else 'failed'
 end`;
+
+const IS_OFFLOADED = sql<boolean>`exists (
+  select from shards join pieces on pieces.id = shards.piece_id where shards.content_root = contents.cid and offloaded
+)`;
 
 export async function findPin(db: Database, projectId: number, id: number): Promise<PinRecord> {
   const pin = await pinsOf(db, projectId).where("contents.id", "=", id).executeTakeFirst();
@@ -74,7 +79,9 @@ export function describePin(pin: PinRecord, delegates: string[]): PinStatus {
 
 /** Content from a URL has no CID until it is fetched, and so is no pin yet. */
 function pinsOf(db: Database, projectId: number): PinQuery {
-  return contentsOf(db, projectId).select(PIN_STATE.as("status")).where("contents.cid", "is not", null);
+  return contentsOf(db, projectId)
+    .select([PIN_STATE.as("status"), IS_OFFLOADED.as("offloaded")])
+    .where("contents.cid", "is not", null);
 }
 
 function matching(all: PinQuery, { cid, name, match, status, before, after, meta }: PinFilter): PinQuery {

@@ -3,25 +3,24 @@ import { addAbortListener } from "node:events";
 import type { CID } from "multiformats/cid";
 import type { Logger } from "pino";
 import type { Lotus } from "../../chain/lotus.ts";
-import { unlessAborted } from "../../formats/abort.ts";
 import { checkVerifiable, inlineBlock } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { BlockCache } from "../../store/block-cache/cache.ts";
-import { locate } from "../../store/content/block-index.ts";
 import { hashKey } from "../../store/content/keys.ts";
 import type { ContentStore } from "../../store/content/store.ts";
 import type { Database } from "../../store/database.ts";
-import { deniedBlock, type DenyList } from "../deny/list.ts";
+import type { DenyList } from "../deny/list.ts";
 import { createHttpClient } from "../network/http.ts";
 import type { Reputation } from "../reputation/reputation.ts";
 import type { Router } from "../routing/listing.ts";
 import { type OracleSettings, providerPolicy } from "../settings.ts";
 import { AttemptFailure, type Outcome } from "./attempt.ts";
 import { batched } from "./batch.ts";
+import { type Checkpoint, createCheckpoint, type Whereabouts } from "./checkpoint.ts";
 import { ProviderDirectory } from "./directory.ts";
 import { Lookups } from "./lookups.ts";
 import { RetrievalMetrics } from "./metrics.ts";
-import { heldNowhere, type Place, placesOf } from "./records.ts";
+import { heldNowhere, type Place } from "./records.ts";
 import { readFromHolder, searchReplicas } from "./replicas.ts";
 import type { SearchContext } from "./search.ts";
 import type { Source } from "./shard.ts";
@@ -54,13 +53,6 @@ export interface RetrievalOptions {
   log: Logger;
 }
 
-interface Query<Answer> {
-  cid: CID;
-  answer: PromiseWithResolvers<Answer>;
-}
-
-const BLOCKS_PER_QUERY = 512;
-
 /**
  * Calls that are made in one turn of the event loop share their queries, and neighbours in a piece share a request to
  * its provider. So whoever knows which blocks it needs next should ask for them together.
@@ -73,15 +65,8 @@ export class Retrieval implements AsyncDisposable {
   readonly #parts = new AsyncDisposableStack();
   /** By multihash key, with whether anyone who waits for it lets the indexes be asked. */
   readonly #wants = new Map<string, { want: Want; isForAnyone: boolean }>();
-  readonly #read = batched<Query<Uint8Array | undefined>>(
-    BLOCKS_PER_QUERY,
-    (queries) => void this.#readStored(queries),
-  );
-  readonly #check = batched<Query<"held" | "placed" | undefined>>(
-    BLOCKS_PER_QUERY,
-    (queries) => void this.#findKnown(queries),
-  );
-  readonly #seek = batched<Want>(BLOCKS_PER_QUERY, (wants) => void this.#search(wants.filter(isOpen)));
+  readonly #checkpoint: Checkpoint;
+  readonly #seek = batched<Want>((wants) => void this.#search(wants.filter(isOpen)));
 
   constructor(options: RetrievalOptions) {
     const { db, lotus, reputation, router, settings, log } = options;
@@ -96,6 +81,7 @@ export class Retrieval implements AsyncDisposable {
     const transfers = new Transfers(http, directory, metrics, settings);
     this.metrics = metrics;
     this.#options = options;
+    this.#checkpoint = createCheckpoint({ ...options, cache });
     this.#context = { db, cache, directory, transfers, reputation, metrics, settings, log };
     this.#strangers = router && new Strangers(this.#context, new Lookups(this.#context, router, options.peerId));
   }
@@ -107,7 +93,7 @@ export class Retrieval implements AsyncDisposable {
   async get(cid: CID, { signal, reach = "network" }: GetOptions = {}): Promise<Uint8Array> {
     const { cache, settings } = this.#context;
     checkVerifiable(cid);
-    const stored = inlineBlock(cid)?.bytes ?? (await ask(this.#read, cid, signal));
+    const stored = inlineBlock(cid)?.bytes ?? (await this.#checkpoint.stored(cid, signal));
     if (stored) {
       this.metrics.block("store");
       return stored;
@@ -136,10 +122,10 @@ export class Retrieval implements AsyncDisposable {
   /** Whether `get` has a chance, which is found without fetching the block. A denied one has none. */
   async canGet(cid: CID, { signal, reach = "network" }: GetOptions = {}): Promise<boolean> {
     const { retrieval, retrievalTimeoutMs } = this.#context.settings;
-    let known: "held" | "placed" | undefined;
+    let known: Whereabouts;
     try {
       checkVerifiable(cid);
-      known = inlineBlock(cid) ? "held" : await ask(this.#check, cid, signal);
+      known = inlineBlock(cid) ? "held" : await this.#checkpoint.whereabouts(cid, signal);
     } catch (error) {
       if (error instanceof HoldfastError && !signal?.aborted) return false;
       throw error;
@@ -199,50 +185,6 @@ export class Retrieval implements AsyncDisposable {
       for (const want of wants) want.fail(error);
     }
   }
-
-  #readStored(queries: Query<Uint8Array | undefined>[]): Promise<void> {
-    return this.#answer(queries, async (cids) => {
-      const stored = await this.#options.store?.getBlocks(cids);
-      return (key) => stored?.get(key);
-    });
-  }
-
-  #findKnown(queries: Query<"held" | "placed" | undefined>[]): Promise<void> {
-    const { db, store } = this.#options;
-    return this.#answer(queries, async (cids) => {
-      const stored = store && (await locate(db, cids.map(hashKey)));
-      const lacking = new Set(
-        cids.filter((cid) => !stored?.has(hashKey(cid)) && !this.#context.cache.has(cid)).map(hashKey),
-      );
-      const places = lacking.size > 0 ? await placesOf(db, [...lacking]) : undefined;
-      return (key) => (lacking.has(key) ? (places?.has(key) ? "placed" : undefined) : "held");
-    });
-  }
-
-  /** Every way to a block leads through here, and so past the deny list. */
-  async #answer<Answer>(
-    queries: Query<Answer>[],
-    find: (cids: CID[]) => Promise<(key: string) => Answer>,
-  ): Promise<void> {
-    try {
-      const cids = queries.map(({ cid }) => cid);
-      const [denied, answerFor] = await Promise.all([this.#options.denyList.among(cids), find(cids)]);
-      for (const { cid, answer } of queries) {
-        if (denied.has(hashKey(cid))) answer.reject(deniedBlock(cid));
-        else answer.resolve(answerFor(hashKey(cid)));
-      }
-    } catch (error) {
-      for (const { answer } of queries) answer.reject(error);
-    }
-  }
-}
-
-function ask<Answer>(enqueue: (query: Query<Answer>) => void, cid: CID, signal?: AbortSignal): Promise<Answer> {
-  return unlessAborted(() => {
-    const answer = Promise.withResolvers<Answer>();
-    enqueue({ cid, answer });
-    return answer.promise;
-  }, signal);
 }
 
 function stopping(): HoldfastError {

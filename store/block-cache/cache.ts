@@ -32,6 +32,8 @@ const MOST_BLOCKS = 500_000;
 const PRUNE_TO = 0.9;
 /** Anyone can have blocks pinned by asking for them, so there is a point past which new ones only pass through. */
 const CEILING = 2;
+/** Few, so that whoever asks for many blocks can drop some before the rest are in memory. */
+const READS_AT_ONCE = 8;
 const WRITES_AT_ONCE = 2;
 /** Past this, transfers wait for the disk. */
 const MOST_UNWRITTEN = 16 * 1024 * 1024;
@@ -46,7 +48,8 @@ export class BlockCache implements AsyncDisposable {
   readonly #removing = new Set<string>();
   readonly #writes = new Set<Promise<void>>();
   readonly #timer: NodeJS.Timeout;
-  readonly #inTurn = pLimit(WRITES_AT_ONCE);
+  readonly #inWritingTurn = pLimit(WRITES_AT_ONCE);
+  readonly #inReadingTurn = pLimit(READS_AT_ONCE);
   #unwritten = 0;
   #size = 0;
   #pruned = 0;
@@ -81,19 +84,7 @@ export class BlockCache implements AsyncDisposable {
     this.#entries.set(key, entry);
     if (entry.bytes) return entry.bytes;
 
-    const bytes = await this.#files.read(key).catch((error: NodeJS.ErrnoException) => {
-      // Any other failure, such as too many open files, says nothing against the copy.
-      if (error.code === "ENOENT") return undefined;
-      throw error;
-    });
-    const isIntact =
-      bytes &&
-      (await verifyBlock({ cid, bytes })
-        .then(() => true)
-        .catch(() => false));
-    if (!isIntact) return this.#remove(key, entry).then(() => undefined);
-    await this.#files.markUsed(key, entry.usedAt).catch(() => undefined);
-    return bytes;
+    return this.#inReadingTurn(() => this.#read(cid, key, entry));
   }
 
   /** Takes a block whose hash the caller has checked. It can be had at once. A full disk only costs the caching. */
@@ -105,7 +96,7 @@ export class BlockCache implements AsyncDisposable {
     this.#entries.set(key, entry);
     this.#size += entry.weight;
     this.#unwritten += entry.weight;
-    const writing = this.#inTurn(() => this.#write(key, entry, bytes)).then(() => {
+    const writing = this.#inWritingTurn(() => this.#write(key, entry, bytes)).then(() => {
       this.#unwritten -= entry.weight;
       this.#writes.delete(writing);
       if (this.#isAbove(1)) void this.prune();
@@ -130,6 +121,22 @@ export class BlockCache implements AsyncDisposable {
     this.#isClosed = true;
     clearInterval(this.#timer);
     await Promise.all([this.#upkeep, ...this.#writes]);
+  }
+
+  async #read(cid: CID, key: string, entry: Entry): Promise<Uint8Array | undefined> {
+    const bytes = await this.#files.read(key).catch((error: NodeJS.ErrnoException) => {
+      // Any other failure, such as too many open files, says nothing against the copy.
+      if (error.code === "ENOENT") return undefined;
+      throw error;
+    });
+    const isIntact =
+      bytes &&
+      (await verifyBlock({ cid, bytes })
+        .then(() => true)
+        .catch(() => false));
+    if (!isIntact) return this.#remove(key, entry).then(() => undefined);
+    await this.#files.markUsed(key, entry.usedAt).catch(() => undefined);
+    return bytes;
   }
 
   async #write(key: string, entry: Entry, bytes: Uint8Array): Promise<void> {

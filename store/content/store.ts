@@ -23,8 +23,8 @@ export type { ByteRange, ContentWriter, StoredPiece };
  */
 export interface ContentStore {
   getBlock(cid: CID): Promise<Uint8Array | undefined>;
-  /** Those that are here and intact, by multihash key. */
-  getBlocks(cids: CID[]): Promise<Map<string, Uint8Array>>;
+  /** Each once, by multihash key, with no bytes unless it is here and intact. They come as they are read, after those that are not here. */
+  getBlocks(cids: CID[]): AsyncIterable<[string, Uint8Array | undefined]>;
   hasBlock(cid: CID): Promise<boolean>;
   createWriter(): ContentWriter;
   /** The content's pieces in order, damaged or not, if it was pinned with this padded shard size and none is dropped. */
@@ -77,16 +77,15 @@ export async function openContentStore({ db, dir, log }: ContentStoreOptions): P
       if (!block?.bytes && (await isMissed(db, cid))) throw damagedCopy(cid);
       return block?.bytes;
     },
-    async getBlocks(cids) {
+    async *getBlocks(cids) {
       const byKey = new Map(cids.map((cid) => [keyOf(cid.multihash.bytes), cid]));
       const places = await locate(db, [...byKey.keys()]);
       const located = [...byKey].flatMap(([key, cid]) => {
         const location = places.get(key);
         return location ? { key, cid, location } : [];
       });
-      const found = new Map<string, Uint8Array>();
-      for await (const { key, bytes } of checkBlocks(context, located)) if (bytes) found.set(key, bytes);
-      return found;
+      for (const key of byKey.keys()) if (!places.has(key)) yield [key, undefined];
+      for await (const { key, bytes } of checkBlocks(context, located)) yield [key, bytes];
     },
     hasBlock: async (cid) => (inlineBlock(cid) ?? (await locationOf(cid))) !== undefined,
     createWriter() {

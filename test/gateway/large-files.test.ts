@@ -2,6 +2,7 @@ import * as dagPb from "@ipld/dag-pb";
 import { expect } from "chai";
 import { UnixFS } from "ipfs-unixfs";
 import { encodeData } from "../../formats/unixfs/data.ts";
+import { encodeNode } from "../../formats/unixfs/nodes.ts";
 import { MiB } from "../store/support.ts";
 import { seededBytes } from "../support/helpers.ts";
 import { block, file, leaf, startGateway } from "./support.ts";
@@ -27,6 +28,11 @@ describe("Files of gibibytes", () => {
     expect(hex(encodeData(unixfsOf(2 * GiB, 5)))).to.equal("0802" + "188580808008" + "208080808008" + "2005");
     for (const sizes of [[0], [MiB, 1], [GiB, GiB - 1], [GiB, GiB, GiB, GiB], [1024 * GiB, 7]])
       expect(hex(encodeData(unixfsOf(...sizes)))).to.equal(hex(unixfsOf(...sizes).marshal()));
+  });
+
+  it("are packed with those sizes", () => {
+    const { Data } = dagPb.decode(encodeNode(new UnixFS({ type: "file", blockSizes: Array(3).fill(BigInt(GiB)) }), []));
+    expect(Buffer.from(Data).toString("hex")).to.equal("0802" + "18808080800c" + "208080808004".repeat(3));
   });
 
   it("are read at any offset", async () => {
