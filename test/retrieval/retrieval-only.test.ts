@@ -1,18 +1,11 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
-import { sql } from "kysely";
 import { json, launch, refusal } from "../cli/support.ts";
 import { rawBlock } from "../store/support.ts";
 import { scratchFolder, seededBytes, until } from "../support/helpers.ts";
 import { answers, closeAll, serverThat } from "./engine.ts";
 import { fileDag, retrievalMetrics, sharedWorld, stored } from "./support.ts";
-
-async function databaseUrlOf({ dir, db }) {
-  const password = readFileSync(join(dir, "postgres", "postgres.password"), "utf8").trim();
-  const [{ port, name }] = (await sql`select inet_server_port() as port, current_user as name`.execute(db)).rows;
-  return `postgres://${name}:${password}@127.0.0.1:${port}/postgres`;
-}
 
 describe("a node that only retrieves", () => {
   const dir = scratchFolder();
@@ -41,7 +34,7 @@ describe("a node that only retrieves", () => {
     });
     env = {
       HOLDFAST_RPC_URL: world.chain.rpcUrl,
-      HOLDFAST_DATABASE_URL: await databaseUrlOf(world),
+      HOLDFAST_DATABASE_URL: world.node.context.settings.databaseUrl,
       HOLDFAST_ROUTERS: `${router.url}/routing/v1`,
     };
     run = launch([...command(), "--json"], { env });
