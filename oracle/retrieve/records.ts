@@ -30,24 +30,39 @@ export interface ManifestRow {
 const MOST_PLACES = 3;
 const MOST_HOLDINGS = 32;
 
+/** `offset 0` keeps it a look-up by index for each row before it, even when the planner's statistics are stale. */
+function lookUp(rows: RawBuilder<unknown>): RawBuilder<unknown> {
+  return sql`lateral (select * from ${rows} offset 0)`;
+}
+
 /** The node's deals, and whatever else `Replicas` has of the piece or its aggregates, such as a bounty's copies. */
 function holdingRows(pieceId: RawBuilder<unknown>): RawBuilder<unknown> {
+  const replicas = lookUp(sql`chain_replicas where root = whole.root and size = whole.size`);
   return sql`
-    select provider, root, size, padded_offset as "offset", deals.state = 'active' as is_active
-    from aggregate_pieces as member join aggregates on aggregates.id = member.aggregate_id
-      join deals on deals.aggregate_id = aggregates.id
-    where member.piece_id = ${pieceId} and deals.state in ('entering', 'active', 'faulty', 'ended')
-    union all
-    select provider, root, size, padded_offset, replica.state = 'active'
-    from aggregate_pieces as member join aggregates on aggregates.id = member.aggregate_id
-      join chain_replicas as replica using (root, size)
+    select provider, root, size, padded_offset as "offset", is_active
+    from aggregate_pieces as member, ${lookUp(sql`aggregates where id = member.aggregate_id`)} as whole, lateral (
+      select provider, state = 'active' as is_active from deals
+      where aggregate_id = whole.id and state in ('entering', 'active', 'faulty', 'ended')
+      union all
+      select provider, state = 'active' from ${replicas} as replica
+      where not exists (select from deals where aggregate_id = whole.id and replica_id = replica.id offset 0)
+      offset 0
+    ) as copy
     where member.piece_id = ${pieceId}
-      and not exists (select from deals where deals.aggregate_id = aggregates.id and replica_id = replica.id)
     union all
-    select provider, root, size, 0, replica.state = 'active'
-    from pieces as whole join chain_replicas as replica using (root, size) where whole.id = ${pieceId}
+    select provider, whole.root, whole.size, 0, replica.state = 'active'
+    from pieces as whole, ${replicas} as replica where whole.id = ${pieceId}
   `;
 }
+
+/** Of the block `wanted`, in pieces that are kept. */
+const KEPT_ENTRIES = sql`
+  select entry.* from piece_blocks as entry
+  where entry.multihash = wanted.multihash and (select disposal is null from pieces where id = entry.piece_id)
+`;
+
+/** Null for a piece that no provider has had. */
+const HAS_ACTIVE_COPY = sql`(select bool_or(is_active) from (${holdingRows(sql`entry.piece_id`)}) as holding)`;
 
 export function placeOf({ pieceId, payloadOffset, length, ...row }: ManifestRow): Place {
   const cid = CID.decode(row.cid);
@@ -56,11 +71,7 @@ export function placeOf({ pieceId, payloadOffset, length, ...row }: ManifestRow)
 
 /** By multihash key. Only pieces that some provider has had count, and those with an active copy come first. */
 export async function placesOf(db: Database, keys: string[]): Promise<Map<string, Place[]>> {
-  const among = (isActive: boolean): RawBuilder<unknown> => sql`
-    select entry.* from piece_blocks as entry join pieces on pieces.id = entry.piece_id
-    where entry.multihash = wanted.multihash and disposal is null
-      and (select bool_or(is_active) from (${holdingRows(sql`entry.piece_id`)}) as holding) = ${isActive}
-  `;
+  const among = (isActive: boolean): RawBuilder<unknown> => sql`${KEPT_ENTRIES} and ${HAS_ACTIVE_COPY} = ${isActive}`;
   const { rows } = await sql<ManifestRow & { multihash: Uint8Array }>`
     select place.* from unnest(${keys.map(bytesOfKey)}::bytea[]) as wanted (multihash),
       lateral (${among(true)} union all ${among(false)} limit ${MOST_PLACES}) as place
@@ -81,14 +92,10 @@ export async function holdingsOf(db: Database, pieceId: number): Promise<Holding
 
 /** Those of the blocks that a kept piece needs, and that neither the content store nor an active replica has. */
 export async function heldNowhere(db: Database, keys: string[]): Promise<Set<string>> {
-  const entries = sql`
-    select from piece_blocks as entry join pieces on pieces.id = entry.piece_id
-    where entry.multihash = wanted.multihash and disposal is null
-  `;
   const { rows } = await sql<{ multihash: Uint8Array }>`
     select multihash from unnest(${keys.map(bytesOfKey)}::bytea[]) as wanted (multihash)
-    where exists (${entries}) and not exists (select from blocks where blocks.multihash = wanted.multihash)
-      and not exists (${entries} and exists (select from (${holdingRows(sql`entry.piece_id`)}) as holding where is_active))
+    where exists (${KEPT_ENTRIES} offset 0) and not exists (select from blocks where multihash = wanted.multihash offset 0)
+      and not exists (${KEPT_ENTRIES} and ${HAS_ACTIVE_COPY} offset 0)
   `.execute(db);
   return new Set(rows.map(({ multihash }) => keyOf(multihash)));
 }
