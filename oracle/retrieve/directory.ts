@@ -32,6 +32,8 @@ export class ProviderDirectory implements AsyncDisposable {
   readonly #stopping = new AbortController();
   /** Made when first needed, since many nodes never retrieve. */
   #host: Promise<Host> | undefined;
+  /** The miners whose addresses the chain has yet to give. */
+  readonly #beingLocated = new Set<Remote>();
   readonly #endpoints = new LRUCache<string, string[], { remote: Remote }>({
     ...LASTING,
     fetchMethod: (_name, _stale, { context }) => this.#askEndpoints(context.remote),
@@ -62,7 +64,10 @@ export class ProviderDirectory implements AsyncDisposable {
     // Anyone can have an index give other addresses for a peer ID, but the handshake proves who answers.
     const fetching = (): Promise<string[] | undefined> =>
       this.#endpoints.fetch(nameOf(remote), { context: { remote }, forceRefresh: afresh, allowStale: !afresh });
-    const endpoints = (await unlessAborted(fetching, signal)) ?? [];
+    const endpoints =
+      (await unlessAborted(fetching, signal).catch((error: unknown) => {
+        throw signal.aborted && this.#beingLocated.has(remote) ? chainFailure("it did not answer in time") : error;
+      })) ?? [];
     if (endpoints.length > 0) return endpoints;
     this.#endpoints.delete(nameOf(remote));
     throw new HoldfastError("no-retrieval", "It offers no retrieval over HTTP.");
@@ -103,14 +108,20 @@ export class ProviderDirectory implements AsyncDisposable {
     }
   }
 
+  async #locate(id: number): Promise<Peer> {
+    this.#beingLocated.add(id);
+    try {
+      return await locateProvider(this.#lotus, id);
+    } catch (error) {
+      throw error instanceof HoldfastError ? error : chainFailure(error);
+    } finally {
+      this.#beingLocated.delete(id);
+    }
+  }
+
   async #askEndpoints(remote: Remote): Promise<string[]> {
     const { signal } = this.#stopping;
-    const peer: Peer =
-      typeof remote === "number"
-        ? await locateProvider(this.#lotus, remote).catch((error: unknown) => {
-            throw error instanceof HoldfastError ? error : chainFailure(error);
-          })
-        : remote;
+    const peer = typeof remote === "number" ? await this.#locate(remote) : remote;
     signal.throwIfAborted();
     return queryHttpEndpoints(await (this.#host ??= createHost({ policy: this.#policy })), peer, { signal });
   }

@@ -61,7 +61,7 @@ export async function readFromHolder(
   transfers: Transfers,
   source: Source,
   places: () => Place[],
-  options: Pick<Transfer, "onBlock" | "onBytes" | "signal">,
+  options: Pick<Transfer, "onBlock" | "onBytes" | "onAdvance" | "signal">,
 ): Promise<Success> {
   const transfer = { ...options, remote: source.provider };
   try {
@@ -107,13 +107,12 @@ async function fetchRun(context: SearchContext, run: Sought[], holdings: Holding
     let hasSentLast = false;
     // The one that sends the last block is left to finish, so that its success counts.
     done.addEventListener("abort", () => queueMicrotask(() => hasSentLast || calledOff.abort(done.reason)));
-    async function onBlock(block: Block): Promise<void> {
+    function onBlock(block: Block): void {
       const want = wants.get(hashKey(block.cid));
       if (!want || !isOpen(want)) return;
-      const keeping = pass(context, want, block);
+      pass(context, want, block);
       hasSentLast = done.aborted;
       renewAll();
-      await keeping;
     }
     return {
       onLag: () => transfers.noteLapse(provider),
@@ -123,6 +122,7 @@ async function fetchRun(context: SearchContext, run: Sought[], holdings: Holding
           const success = await readFromHolder(transfers, holding, places, {
             onBlock,
             onBytes,
+            onAdvance: renewAll,
             signal: calledOff.signal,
           });
           if (isActive && success.bytes > 0) reputation.record(provider, success);

@@ -39,10 +39,9 @@ export function paceOf({ settings, transfers }: SearchContext): Pace {
 }
 
 /** The cache has the block by the time that the want is gone, so that nobody fetches it a second time. */
-export function pass({ cache }: SearchContext, want: Want, block: Block): Promise<void> {
-  const keeping = cache.put(block);
+export function pass({ cache }: SearchContext, want: Want, block: Block): void {
+  cache.put(block);
   want.deliver(block.bytes);
-  return keeping;
 }
 
 /** Any client may be told this, so it holds no address, and nothing of the node's own failures. */

@@ -15,6 +15,8 @@ import { isOpen, type Want } from "./wants.ts";
 const MOST_CANDIDATES = 10;
 /** Whoever stored a parent chose its links, so its providers get only a short turn before the block's own. */
 const MOST_INHERITED = 4;
+/** No block is retrieved by a longer one, and a link can be nearly as long as its block. */
+const LONGEST_DIGEST = 64;
 
 export class Strangers {
   readonly #context: SearchContext;
@@ -30,7 +32,9 @@ export class Strangers {
   /** Also for a block that comes from the cache, whose children may not be there. */
   noteLinks(block: Block, anchor: CID = this.#anchors.get(hashKey(block.cid)) ?? block.cid): void {
     try {
-      for (const link of blockLinks(block)) this.#anchors.set(hashKey(link), anchor);
+      for (const link of blockLinks(block)) {
+        if (link.multihash.size <= LONGEST_DIGEST) this.#anchors.set(hashKey(link), anchor);
+      }
     } catch (error) {
       if (!(error instanceof HoldfastError)) throw error;
     }
@@ -74,18 +78,19 @@ export class Strangers {
     const calledOff = new AbortController();
     const callOff = (): void => calledOff.abort(want.over.reason);
     const read = (line: Line): AsyncIterable<Block> => readRawBlock(line, want.cid);
-    const onBlock = (block: Block): Promise<void> => {
+    const onBlock = (block: Block): void => {
       // This one is left to finish, so that its success counts.
       want.over.removeEventListener("abort", callOff);
       this.noteLinks(block, anchor);
-      return pass(this.#context, want, block);
+      pass(this.#context, want, block);
     };
     return {
       onLag: () => transfers.noteLapse(listing),
       run: async (onBytes) => {
         want.over.addEventListener("abort", callOff);
         try {
-          await transfers.run({ remote: listing, transport: "ipfs", read, onBlock, onBytes, signal: calledOff.signal });
+          const hooks = { onBlock, onBytes, onAdvance: () => want.renew() };
+          await transfers.run({ remote: listing, transport: "ipfs", read, ...hooks, signal: calledOff.signal });
         } catch (error) {
           const isAbsence = error instanceof AttemptFailure && error.isAbsence;
           if (!calledOff.signal.aborted && !isAbsence) want.problems.add(problemOf(this.#context, listing, error));

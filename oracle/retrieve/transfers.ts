@@ -1,6 +1,5 @@
 // Runs attempts within the limits on time and concurrency, and keeps count of how they go.
 import { LRUCache } from "lru-cache";
-import pLimit, { type LimitFunction } from "p-limit";
 import type { Block } from "../../formats/dag/block.ts";
 import type { HttpClient } from "../network/http.ts";
 import { Allowance } from "../pin/allowance.ts";
@@ -8,23 +7,21 @@ import type { RetrievalSettings } from "../settings.ts";
 import { AttemptFailure, type Outcome, type Transport } from "./attempt.ts";
 import { nameOf, type ProviderDirectory, type Remote } from "./directory.ts";
 import type { RetrievalMetrics } from "./metrics.ts";
+import { Queue } from "./queue.ts";
 import { blame, type Line } from "./transfer.ts";
 
 export interface Transfer {
   remote: Remote;
   transport: Transport;
   read(line: Line): AsyncIterable<Block>;
-  onBlock(block: Block): Promise<void> | void;
+  onBlock(block: Block): void;
   onBytes?(count: number): void;
+  /** It is waiting for its turn, and one ahead of it has succeeded. */
+  onAdvance?(): void;
   signal: AbortSignal;
 }
 
 export type Success = Extract<Outcome, { ok: true }>;
-
-interface Queue {
-  limit: LimitFunction;
-  users: number;
-}
 
 const REST_MS = 60_000;
 /** Anyone can be listed in an index and then stall, so some of the limit is kept for the node's own replicas. */
@@ -35,8 +32,8 @@ export class Transfers {
   readonly #directory: ProviderDirectory;
   readonly #metrics: RetrievalMetrics;
   readonly #settings: RetrievalSettings;
-  readonly #overall: LimitFunction;
-  readonly #amongStrangers: LimitFunction;
+  readonly #overall: Queue;
+  readonly #amongStrangers: Queue;
   readonly #queues = new Map<string, Queue>();
   /** When each provider last let a client down. A score is too slow to spare the next block the same wait. */
   readonly #lapses = new LRUCache<string, number>({ max: 10_000, ttl: REST_MS });
@@ -46,12 +43,12 @@ export class Transfers {
     this.#directory = directory;
     this.#metrics = metrics;
     this.#settings = settings;
-    this.#overall = pLimit(settings.retrievalConcurrency);
-    this.#amongStrangers = pLimit(Math.max(1, Math.floor(settings.retrievalConcurrency * STRANGERS_SHARE)));
+    this.#overall = new Queue(settings.retrievalConcurrency);
+    this.#amongStrangers = new Queue(Math.max(1, Math.floor(settings.retrievalConcurrency * STRANGERS_SHARE)));
   }
 
   get isCrowded(): boolean {
-    return this.#overall.pendingCount > 0;
+    return this.#overall.isCrowded;
   }
 
   noteLapse(remote: Remote): void {
@@ -67,15 +64,15 @@ export class Transfers {
   /** Throws an `AttemptFailure` if the provider is to blame. Its time runs from when its turn comes. */
   async run(transfer: Transfer): Promise<Success> {
     const name = nameOf(transfer.remote);
-    const queue = this.#queues.get(name) ?? { limit: pLimit(this.#settings.providerConcurrency), users: 0 };
+    const queue = this.#queues.get(name) ?? new Queue(this.#settings.providerConcurrency);
     this.#queues.set(name, queue);
-    queue.users++;
     try {
-      const inTurn = (): Promise<Success> => this.#overall(() => this.#counted(transfer));
+      const inTurn = (): Promise<Success> => this.#overall.run(transfer, () => this.#counted(transfer));
       // In this order, so that those who wait for a slow provider hold up nobody else.
-      return await queue.limit(() => (typeof transfer.remote === "number" ? inTurn() : this.#amongStrangers(inTurn)));
+      const isOwn = typeof transfer.remote === "number";
+      return await queue.run(transfer, isOwn ? inTurn : () => this.#amongStrangers.run(transfer, inTurn));
     } finally {
-      if (--queue.users === 0) this.#queues.delete(name);
+      if (queue.isIdle && this.#queues.get(name) === queue) this.#queues.delete(name);
     }
   }
 
@@ -133,7 +130,7 @@ export class Transfers {
     };
     for await (const block of transfer.read({ ...line, onBytes })) {
       allowance.earn(block.bytes.length);
-      await transfer.onBlock(block);
+      transfer.onBlock(block);
     }
     const durationMs = performance.now() - startedAt;
     return { ok: true, firstByteMs: firstByteMs ?? durationMs, bytes, durationMs };

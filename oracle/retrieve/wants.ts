@@ -36,7 +36,7 @@ export class Want {
     }
   }
 
-  /** For a block that comes in the same transfer, after one that has just arrived. */
+  /** For a block that is in line behind one that has just arrived. */
   renew(): void {
     if (!this.over.aborted) this.#timer.refresh();
   }

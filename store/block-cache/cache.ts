@@ -35,8 +35,8 @@ const CEILING = 2;
 /** Few, so that whoever asks for many blocks can drop some before the rest are in memory. */
 const READS_AT_ONCE = 8;
 const WRITES_AT_ONCE = 2;
-/** Past this, transfers wait for the disk. */
-const MOST_UNWRITTEN = 16 * 1024 * 1024;
+/** Past this, blocks only pass through. A transfer that waited for the disk would count against its provider. */
+const MOST_UNWRITTEN = 64 * 1024 * 1024;
 const PRUNE_BATCH = 500;
 const PRUNE_EVERY_MS = 30_000;
 
@@ -88,11 +88,12 @@ export class BlockCache implements AsyncDisposable {
   }
 
   /** Takes a block whose hash the caller has checked. It can be had at once. A full disk only costs the caching. */
-  async put({ cid, bytes }: Block): Promise<void> {
+  put({ cid, bytes }: Block): void {
     const key = hashKey(cid);
     const entry: Entry = { weight: weightOf(bytes.length), usedAt: Date.now(), bytes };
     const isFull = this.#size + entry.weight > CEILING * this.#options.threshold || this.#entries.size >= MOST_BLOCKS;
-    if (isFull || this.#isClosed || this.#entries.has(key) || this.#removing.has(key)) return;
+    const isBehind = this.#unwritten + entry.weight > MOST_UNWRITTEN;
+    if (isFull || isBehind || this.#isClosed || this.#entries.has(key) || this.#removing.has(key)) return;
     this.#entries.set(key, entry);
     this.#size += entry.weight;
     this.#unwritten += entry.weight;
@@ -102,7 +103,6 @@ export class BlockCache implements AsyncDisposable {
       if (this.#isAbove(1)) void this.prune();
     });
     this.#writes.add(writing);
-    if (this.#unwritten > MOST_UNWRITTEN) await writing;
   }
 
   /** Resolves after a pass that began after the call. */
@@ -124,11 +124,14 @@ export class BlockCache implements AsyncDisposable {
   }
 
   async #read(cid: CID, key: string, entry: Entry): Promise<Uint8Array | undefined> {
-    const bytes = await this.#files.read(key).catch((error: NodeJS.ErrnoException) => {
-      // Any other failure, such as too many open files, says nothing against the copy.
-      if (error.code === "ENOENT") return undefined;
-      throw error;
-    });
+    let bytes: Uint8Array | undefined;
+    try {
+      bytes = await this.#files.read(key);
+    } catch (error) {
+      // Any other failure, such as too many open files, says nothing against the copy. A provider can stand in.
+      if ((error as NodeJS.ErrnoException).code !== "ENOENT")
+        return void this.#warn(error, "Could not read a cached block");
+    }
     const isIntact =
       bytes &&
       (await verifyBlock({ cid, bytes })

@@ -183,6 +183,14 @@ describe("retrieval from the node's own replicas", () => {
     expect(scored).to.deep.equal([]);
   });
 
+  it("blames no provider when the chain is slow to say where it is", async () => {
+    const lotus = { ...world.lotus, request: () => new Promise(() => undefined) };
+    const { get, scored, metrics } = open({ lotus, settings: { providerTimeoutMs: 100 } });
+    expect((await rejection(get(small[5]))).code).to.equal("retrieval-failed");
+    expect(scored).to.deep.equal([]);
+    expect((await metrics())("failures_total")).to.equal(0);
+  });
+
   it("probes one provider past the cache", async () => {
     const { retrieval, get } = open();
     await get(small[6]);

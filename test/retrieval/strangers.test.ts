@@ -1,7 +1,9 @@
 import { expect } from "chai";
+import { CID } from "multiformats/cid";
+import { identity } from "multiformats/hashes/identity";
 import { locateProvider } from "../../oracle/providers/sample.ts";
 import { queryHttpEndpoints } from "../../oracle/providers/wire.ts";
-import { dagOf, rawBlock, sampleDag } from "../store/support.ts";
+import { dagOf, parentOf, rawBlock, sampleDag } from "../store/support.ts";
 import { rejection, scratchFolder, until } from "../support/helpers.ts";
 import { answers, closeAll, retrievalOn, serverThat } from "./engine.ts";
 import { sharedWorld } from "./support.ts";
@@ -139,6 +141,29 @@ describe("retrieval from providers that an index names", () => {
     for (const release of held) release();
     await all;
     expect(Math.max(...servers.map(({ mostOpen }) => mostOpen))).to.equal(2);
+  });
+
+  it("does not fail blocks for their wait behind others at a provider that keeps delivering", async () => {
+    const steady = await serverThat((...call) => setTimeout(() => answers.from(blocks)(...call), 20));
+    const settings = { providerConcurrency: 1, retrievalTimeoutMs: 2000 };
+    const { get } = retrievalOn(world, { router: indexOf([steady]), settings });
+    expect(await Promise.all(blocks.map((block) => get(block)))).to.deep.equal(blocks.map(({ bytes }) => bytes));
+  });
+
+  it("fails those that wait at a provider that delivers nothing, and is unharmed afterwards", async () => {
+    const stalling = await serverThat(answers.stall);
+    const settings = { providerConcurrency: 1, retrievalTimeoutMs: 300 };
+    const { get } = retrievalOn(world, { router: indexOf([stalling]), settings });
+    for (const error of await Promise.all(blocks.slice(0, 10).map((block) => rejection(get(block)))))
+      expect(error.message).to.contain("could not be retrieved in time");
+    stalling.answer = answers.from(blocks);
+    expect(await get(blocks[0])).to.deep.equal(blocks[0].bytes);
+  });
+
+  it("gives a block whose link is far too long for a CID", async () => {
+    const odd = parentOf([{ cid: CID.createV1(0x55, identity.digest(Buffer.alloc(1 << 20))) }]);
+    const { get } = retrievalOn(world, { router: indexOf([await serverThat(answers.from([odd]))]) });
+    expect((await get(odd)).equals(odd.bytes)).to.equal(true);
   });
 
   it("knows a listed miner by where it serves, since Curio advertises under another peer ID", async () => {

@@ -1,4 +1,4 @@
-import { readdirSync, utimesSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, rmSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
 import { BlockCache } from "../../store/block-cache/cache.ts";
@@ -27,7 +27,7 @@ describe("the cache of retrieved blocks", () => {
   }
 
   async function fill(cache, from, to) {
-    for (const block of blocks.slice(from, to)) await cache.put(block);
+    for (const block of blocks.slice(from, to)) cache.put(block);
     await cache.prune();
   }
 
@@ -77,6 +77,24 @@ describe("the cache of retrieved blocks", () => {
     expect(filesIn(dir)).to.deep.equal([]);
     await fill(cache, 0, 1);
     expect(await cache.get(blocks[0].cid)).to.deep.equal(blocks[0].bytes);
+  });
+
+  it("misses, and keeps the block, while its file cannot be read", async () => {
+    const dir = scratchFolder();
+    await using cache = await open({ dir });
+    await fill(cache, 0, 1);
+    const path = fileOf(dir, blocks[0]);
+    rmSync(path);
+    mkdirSync(path);
+    expect(await cache.get(blocks[0].cid)).to.equal(undefined);
+    expect(held(cache)).to.deep.equal([0]);
+  });
+
+  it("makes nobody wait for the disk, and takes no more while 64 MiB are unwritten", async () => {
+    await using cache = await open({ threshold: 2 ** 30 });
+    const bytes = Buffer.alloc(4 * 1024 * 1024);
+    for (const { cid } of blocks) cache.put({ cid, bytes });
+    expect(held(cache)).to.have.length(16);
   });
 
   it("does without caching when it cannot write", async () => {
