@@ -1,6 +1,6 @@
 // Drops the node's copy of some content, once it is shown that providers can stand in for it.
 import { CID } from "multiformats/cid";
-import { HoldfastError } from "../../formats/errors.ts";
+import { describeError, HoldfastError } from "../../formats/errors.ts";
 import { lockForRemoval } from "../../store/content/block-index.ts";
 import { offloadPieces, shedBlocks } from "../../store/content/offload.ts";
 import type { Database } from "../../store/database.ts";
@@ -83,11 +83,19 @@ export async function offloadContent(context: OracleContext, offload: Offload, s
   log.info({ content: offload.cid }, "Offloaded content");
 }
 
-/** Takes the blocks of all offloaded pieces out of the index, and then off the disk. */
-export async function freeDisk({ db, store, settings }: OracleContext, signal: AbortSignal): Promise<void> {
-  const batches = shedBlocks(db);
-  while (!(await batches.next()).done) signal.throwIfAborted();
-  await Array.fromAsync(store.tidy({ keepSpoiltMs: settings.keepFailedMs, signal }));
+/**
+ * Takes the blocks of all offloaded pieces out of the index, and then off the disk. What fails is left to the collector,
+ * since the guard passes over content whose offload has not ended.
+ */
+export async function freeDisk({ db, store, settings, log }: OracleContext, signal: AbortSignal): Promise<void> {
+  try {
+    const batches = shedBlocks(db);
+    while (!(await batches.next()).done) signal.throwIfAborted();
+    await Array.fromAsync(store.tidy({ keepSpoiltMs: settings.keepFailedMs, signal }));
+  } catch (error) {
+    signal.throwIfAborted();
+    log.warn({ reason: describeError(error) }, "Could not take offloaded blocks off the disk");
+  }
 }
 
 async function checkUnneeded({ indexer }: OracleContext, db: Database, survey: Survey): Promise<void> {
