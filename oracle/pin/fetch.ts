@@ -66,6 +66,8 @@ export async function pinFromNetwork(options: FetchOptions): Promise<Pinned> {
   });
   await attempt.run();
   return await finishPin(writer, root, {
+    // Anyone can request a CID with another shard size, and then cancel.
+    keepsOffload: true,
     ...limits,
     approve: options.approve,
     isLeaf: (cid) => attempt.crawl.isLeaf(cid),

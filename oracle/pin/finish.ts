@@ -10,7 +10,7 @@ import type { PieceCommitment } from "../../formats/piece.ts";
 import { damagedCopy } from "../../store/content/block-index.ts";
 import { cidOfKey, keyOf } from "../../store/content/keys.ts";
 import type { ContentWriter, StoredPiece } from "../../store/content/store.ts";
-import type { ManifestEntry } from "../../store/content/types.ts";
+import type { ContentManifest, ManifestEntry } from "../../store/content/types.ts";
 import { checkCounts, checkPath, checkSize, type SizeLimits } from "./limits.ts";
 
 export interface Pinned {
@@ -20,7 +20,7 @@ export interface Pinned {
   pieces: StoredPiece[];
 }
 
-export interface FinishOptions extends SizeLimits {
+export interface FinishOptions extends SizeLimits, Pick<ContentManifest, "keepsOffload"> {
   /** True for blocks known to have no links, which then need not be read to find that out. */
   isLeaf(cid: CID): boolean;
   /** The shards' commitments, if they were computed on the way in over exactly these blocks. */
@@ -48,7 +48,8 @@ export async function finishPin(writer: ContentWriter, root: CID, options: Finis
   await options.approve?.(commitments);
   options.signal?.throwIfAborted();
   const manifests = commitments.map((commitment, index) => ({ commitment, blocks: shards[index] ?? [] }));
-  return toPinned(root, await writer.commit({ root, shardSize: options.shardSize, shards: manifests }));
+  const { shardSize, keepsOffload } = options;
+  return toPinned(root, await writer.commit({ root, shardSize, keepsOffload, shards: manifests }));
 }
 
 async function planShards(writer: ContentWriter, root: CID, options: FinishOptions): Promise<ManifestEntry[][]> {

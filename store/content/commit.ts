@@ -41,7 +41,7 @@ export function commitContent(db: Database, content: ContentManifest, file?: New
         .values(pieces.map(({ id }, position) => ({ contentRoot, shardSize, position, pieceId: id })))
         .onConflict((conflict) => conflict.doNothing())
         .execute();
-      await forgetOffload(transaction, content.root);
+      if (!content.keepsOffload) await forgetOffload(transaction, content.root);
     }
     await markWholePieces(transaction, content.root);
     await restartGrace(transaction, pieces);

@@ -50,7 +50,7 @@ export async function markWholePieces(trx: Database, root: CID): Promise<void> {
   `.execute(trx);
 }
 
-/** Whoever brings content to the node anew wants it there, so an offload that is over or under way is forgotten. */
+/** Whoever uploads content anew wants it there, so an offload that is over or under way is forgotten. */
 export async function forgetOffload(trx: Database, root: CID): Promise<void> {
   await sql`delete from offloads where cid = ${root.toV1().toString()} and wish is distinct from 'keep'`.execute(trx);
 }

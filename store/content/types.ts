@@ -32,6 +32,8 @@ export interface ContentManifest {
   root: CID;
   /** Absent if the shards only restore pieces that are known. */
   shardSize?: number;
+  /** The content may be offloaded again without being asked for. Otherwise its offload ends. */
+  keepsOffload?: boolean;
   shards: ShardManifest[];
 }
 
