@@ -3,12 +3,14 @@ import { type Expression, type ExpressionBuilder, sql, type SqlBool } from "kyse
 import { indexCapacity, indexStart } from "../../formats/aggregate/index.ts";
 import { MAX_DEAL_EPOCHS, MIN_DEAL_EPOCHS } from "../../formats/deals/policy.ts";
 import { EPOCHS_PER_DAY } from "../../formats/units.ts";
+import { isAny } from "../../store/content/pieces.ts";
 import type { Database } from "../../store/database.ts";
 import type { DealState } from "../../store/tables/deals.ts";
 import type { Tables } from "../../store/tables/index.ts";
 import { wake } from "../../store/tasks/schedule.ts";
 import { type Bounds, boundsOf, readBucket } from "../buckets/records.ts";
 import { type OracleContext, TASK } from "../context.ts";
+import { AWAITING_RETURN, RELOAD, SCAN } from "../offload/records.ts";
 import { type Order, type OrderPiece, updateOrder } from "../orders/records.ts";
 import type { OracleSettings } from "../settings.ts";
 import { type Aggregate, damagedPieces, DENIED_MEMBER, liveOrders } from "./records.ts";
@@ -35,16 +37,24 @@ export async function lockBuckets(trx: Database): Promise<void> {
   await sql`select pg_advisory_xact_lock(hashtext('buckets'))`.execute(trx);
 }
 
-/** Puts each piece of an order into exactly one aggregate, and moves the order on, all or nothing. */
-export async function placePieces(context: OracleContext, order: Order, pieces: OrderPiece[]): Promise<void> {
+/**
+ * Puts each piece of an order into exactly one aggregate, and moves the order on, all or nothing. Gives false if it must
+ * wait for offloaded pieces: one that never came back would cost the rest of its filling their deals.
+ */
+export async function placePieces(context: OracleContext, order: Order, pieces: OrderPiece[]): Promise<boolean> {
   const { db, settings, indexer } = context;
   const { bucketId, countries, replicas } = order;
   const term = dealTerm(order.duration, settings);
-  await db.transaction().execute(async (trx) => {
+  return db.transaction().execute(async (trx) => {
     await lockBuckets(trx);
-    if (!(await updateOrder(trx, order, { state: "dealing", reason: null }))) return;
     const bucket = await readBucket(trx, bucketId);
     const kind = { bucketId, namedProvider: bucket.provider, countries, replicas, term };
+    if (await needsOffloaded(trx, pieces, kind, indexer.headEpoch())) {
+      const isNews = order.reason !== AWAITING_RETURN && (await updateOrder(trx, order, { reason: AWAITING_RETURN }));
+      if (isNews) await wake(trx, RELOAD, SCAN);
+      return false;
+    }
+    if (!(await updateOrder(trx, order, { state: "dealing", reason: null }))) return true;
     const changed: number[] = [];
     for (const piece of pieces) {
       const aggregateId =
@@ -60,7 +70,17 @@ export async function placePieces(context: OracleContext, order: Order, pieces: 
     }
     // All in one call, which locks the tasks in the order that everybody does.
     await wake(trx, TASK.aggregate, changed);
+    return true;
   });
+}
+
+/** Whether a piece that is offloaded would have to join a filling. */
+async function needsOffloaded(trx: Database, pieces: OrderPiece[], kind: Kind, epoch: number): Promise<boolean> {
+  for (const piece of pieces) {
+    if (!(await isAny(trx, [piece.pieceId], "offloaded"))) continue;
+    if ((await aggregateHolding(trx, piece, kind, epoch)) === undefined) return true;
+  }
+  return false;
 }
 
 /** The same content twice in one bucket is stored once, if the deals that it has or will get meet the new terms. */
@@ -84,6 +104,7 @@ async function aggregateHolding(
     // Pieces that were collected count as damaged too.
     .where((eb) => eb.not(eb.exists(damagedPieces(trx, eb.ref("aggregates.id")))))
     .where("reason", "is distinct from", DENIED_MEMBER)
+    .where(sql<boolean>`(reason is null or not ${hasWithheldPiece()})`)
     // One that everybody has left is worth new deals only to a piece that is most of it. Those that it has are paid for.
     .where((eb) =>
       eb.or([
@@ -107,6 +128,14 @@ function hasDeals(count: number, states: DealState[]): Expression<SqlBool> {
   return sql`${count} <= (
     select count(distinct owner) from deals
     where aggregate_id = aggregates.id and deals.state = any(${states}::text[])
+  )`;
+}
+
+/** An aggregate gets no new deals while one of its offloaded pieces fails to come back. */
+function hasWithheldPiece(): Expression<SqlBool> {
+  return sql`exists (
+    select from offloads join pieces on content_root = any(spellings) join aggregate_pieces on piece_id = pieces.id
+    where work = 'reloading' and failures > 0 and offloaded and aggregate_id = aggregates.id
   )`;
 }
 

@@ -48,9 +48,10 @@ export async function causesToReload(context: OracleContext, offloads: Offload[]
     const survey = surveys[index];
     if (!survey) continue;
     const cover = wanted.has(survey) ? await coverOf(context, survey, judge) : [];
+    const need = needs.get(survey);
     if (offload.wish === "keep") causes.set(offload, "the operator asked for it");
     // For the other needs, the aggregate stage fetches what it is about to offer.
-    else if (needs.get(survey) === "bounty") causes.set(offload, NEEDS.bounty);
+    else if (need === "bounty" || need === "placing") causes.set(offload, NEEDS[need]);
     else if (typeof cover === "string") causes.set(offload, cover);
   }
   return causes;

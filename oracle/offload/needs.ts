@@ -2,11 +2,13 @@
 import { sql } from "kysely";
 import type { Database } from "../../store/database.ts";
 import { type Candidate, namedOnChain, piecesAsRows } from "../garbage/needs.ts";
+import { AWAITING_RETURN } from "./records.ts";
 import type { Shard, Survey } from "./survey.ts";
 
 /** The most telling first. */
 export const NEEDS = {
   bounty: "a bounty or a DataDAO names it, and providers may come to this node for it",
+  placing: "an order for it needs new deals",
   bucket: "it is in a bucket that has not closed",
   deal: "one of its deals is not sealed yet",
   order: "an order for it is still short of copies",
@@ -33,6 +35,8 @@ export async function localNeeds(db: Database, surveys: Survey[], epoch: number)
     select id, 'bounty' as need from piece
       where root_tail in (select tail from named_on_chain) or piece_tail in (select tail from named_on_chain)
     union select id, 'bounty' from member where encode(root, 'hex') in (select tail from named_on_chain)
+    union select piece.id, 'placing' from piece join order_pieces on piece_id = piece.id
+      join orders on orders.id = order_id where orders.state = 'pinned' and orders.reason = ${AWAITING_RETURN}
     union select id, 'bucket' from member where state <> 'closed'
     union select member.id, 'deal' from member join deals using (aggregate_id)
       where deals.state not in ('active', 'faulty', 'ended', 'failed')

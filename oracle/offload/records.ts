@@ -14,6 +14,9 @@ export const RELOAD = "reload";
 /** In both kinds, the subject of the task that looks through all content. The others are rows of `offloads`. */
 export const SCAN = 0;
 
+/** The reason of an order that joins a bucket once its content is back. */
+export const AWAITING_RETURN = "It is being fetched back from providers, for new deals.";
+
 export const CONTENTS_PER_BATCH = 200;
 
 const PROGRESS_EVERY_MS = 1000;

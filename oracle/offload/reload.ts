@@ -2,12 +2,12 @@ import { sql } from "kysely";
 import { CID } from "multiformats/cid";
 import { describeFailure } from "../../chain/errors.ts";
 import type { Database } from "../../store/database.ts";
-import type { Next } from "../../store/tasks/schedule.ts";
-import type { OracleContext } from "../context.ts";
+import { type Next, wake } from "../../store/tasks/schedule.ts";
+import { type OracleContext, TASK } from "../context.ts";
 import { abortUnless } from "../pin/patience.ts";
 import { refillContent } from "../upkeep/refill.ts";
 import { causesToReload } from "./guard.ts";
-import { type Offload, progressOf, readOffload, updateOffload } from "./records.ts";
+import { AWAITING_RETURN, type Offload, progressOf, readOffload, updateOffload } from "./records.ts";
 import { surveyContent } from "./survey.ts";
 
 /** Few, since the copies may be running out. */
@@ -22,6 +22,7 @@ export async function reload(context: OracleContext, id: number, signal: AbortSi
   const reason = hasCause ? await attempt(context, offload, signal) : undefined;
   if (reason === undefined) {
     await updateOffload(db, offload, { work: null, reason: null, failures: 0 });
+    await wakeAwaiting(db, offload);
     return { done: true };
   }
   const failure = { reason: reason.replaceAll("\0", ""), failures: offload.failures + 1 };
@@ -41,6 +42,15 @@ async function attempt(context: OracleContext, offload: Offload, stop: AbortSign
     stop.throwIfAborted();
     return `${offload.cid} could not be taken back: ${describeFailure(error)}`;
   }
+}
+
+async function wakeAwaiting(db: Database, { spellings }: Offload): Promise<void> {
+  const { rows } = await sql<{ id: number }>`
+    select distinct orders.id from pieces join order_pieces on piece_id = pieces.id join orders on orders.id = order_id
+    where pieces.content_root = any(${spellings}::text[]) and orders.state = 'pinned' and reason = ${AWAITING_RETURN}
+  `.execute(db);
+  const ids = rows.map(({ id }) => id);
+  await wake(db, TASK.order, ids);
 }
 
 /** With no sector left and nobody who sends it, content is not merely offloaded. A later success undoes this. */

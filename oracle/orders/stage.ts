@@ -51,8 +51,10 @@ export async function advanceOrder(context: OracleContext, id: number): Promise<
     const mismatch = request && mismatchOf(request, pieces);
     if (mismatch) return fail(context, order, mismatch);
     if (await isDenied(context, pieceIds)) return awaitAllowance(context, order, epoch);
-    await placePieces(context, order, pieces);
-    return AGAIN;
+    if (await placePieces(context, order, pieces)) return AGAIN;
+    if (epoch > order.deadline)
+      return fail(context, order, "It is offloaded, and no provider sent it by the deadline.");
+    return { inMs: settings.retryDelayMs, atEpoch: order.deadline + 1 };
   }
   if (order.callKey === null && (await isDenied(context, pieceIds))) return fail(context, order, DENIED_ORDER);
   if (order.callKey === null) return acceptOrRefuse(context, order, request, pieces);

@@ -1,12 +1,19 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
+import { CID } from "multiformats/cid";
 import { REPLICA_STATES } from "../../chain/contracts.ts";
 import { statusLines } from "../../cli/commands/status.ts";
+import * as bounties from "../../client/bounty-calls.ts";
+import { extendRequest } from "../../client/requests.ts";
+import { parsePieceCid } from "../../formats/piece.ts";
+import { TASK } from "../../oracle/context.ts";
 import { requestOffload } from "../../oracle/offload/requests.ts";
+import { wake } from "../../store/tasks/schedule.ts";
 import { DAY, LOCAL_BOOST, providersIn, startWorld } from "../pipeline/support.ts";
 import { clientOf, newProject, operatorOf } from "../service/support.ts";
 import { carOf, collect, dagOf, rawBlock, sampleDag } from "../store/support.ts";
+import { bountyTerms } from "../support/bounties.ts";
 import { rejection, scratchFolder, seededBytes, until } from "../support/helpers.ts";
 import { fileDag, stored } from "./support.ts";
 
@@ -174,6 +181,63 @@ describe("offloading", () => {
       await untilOffloaded(file);
     });
 
+    it("comes back then too if its blocks could not be taken off the disk", async () => {
+      const { store } = world.node.context;
+      const [{ tidy }, [provider]] = [store, await holdersOf(file)];
+      await ask("reload", file);
+      store.tidy = () => {
+        throw new Error("The disk failed.");
+      };
+      try {
+        await operator.ok("POST", `/v1/contents/${file.root}/offload`);
+        await untilOffloaded(file);
+        await provider.misbehave("fault");
+        await untilLocal(file);
+      } finally {
+        store.tidy = tidy;
+        await provider.misbehave("recover");
+      }
+      await untilOffloaded(file);
+    });
+
+    it("comes back for a bounty, and leaves when that is cancelled", async () => {
+      const funder = { ...world.session, account: world.wallets[1] };
+      const [{ pieceCid, pieceSize: size }] = (await statusOf(file)).orders[0].shards;
+      const piece = { ...parsePieceCid(CID.parse(pieceCid)), size };
+      const id = await bounties.createBounty(funder, piece, bountyTerms(), 10n ** 18n);
+      await untilLocal(file);
+      await bounties.refundBounty(funder, id, "cancel");
+      await untilOffloaded(file);
+    });
+
+    it("leaves again after a stranger's request has had it split anew", async () => {
+      const id = await world.pin(file.root, { replicas: 4, shardSize: BigInt(8 << 20), wallet: world.wallets[1] });
+      await world.reach(id, ({ shards }) => shards.length > 0);
+      await world.send("cancel", [BigInt(id), world.wallets[1].address], { wallet: world.wallets[1] });
+      await untilOffloaded(file);
+    });
+
+    it("joins a bucket only once it is back, so that it cannot hold up the deals of others", async () => {
+      const [holders, project] = [await holdersOf(file), await newProject(world)];
+      const other = sampleDag(1, 100, "in the same bucket");
+      await project.ok("POST", "/v1/buckets", { json: { name: "slow", age: "1h" } });
+      for (const provider of holders) await provider.misbehave("corrupt");
+      let id;
+      try {
+        const json = { cid: String(file.root) };
+        id = Number((await project.ok("POST", "/pinning/pins?replicas=1&bucket=slow", { json })).requestid);
+        await until("it is pinned", async () => (await project.ok("GET", `/pinning/pins/${id}`)).status === "pinned");
+        await project.upload(other, { replicas: 1, bucket: "slow" });
+        await project.ok("POST", "/v1/buckets/slow/close");
+        await world.reach(other.root, "stored");
+      } finally {
+        for (const provider of holders) await provider.misbehave("recover");
+      }
+      await project.reach(id, "dealing");
+      for (const { root } of [file, other]) await project.ok("DELETE", `/v1/contents/${root}`);
+      await untilOffloaded(file);
+    });
+
     it("is put together from the cache when no provider may be asked", async () => {
       await collect(world.api.readCar(file.root));
       const outcome = await withSettings({ retrievalDeny: ["f01000", "f01001", "f01002"] }, () => ask("reload", file));
@@ -237,12 +301,49 @@ describe("offloading", () => {
     });
   });
 
+  describe("of content that nobody sends", () => {
+    it("lets its neighbour move to another aggregate", async () => {
+      const [lost, neighbour] = ["withheld", "its neighbour"].map((name) => sampleDag(1, 100, name));
+      const project = await newProject(world);
+      const terms = { replicas: 2, bucket: "slow" };
+      await project.ok("POST", "/v1/buckets", { json: { name: "slow", age: "1h" } });
+      for (const dag of [lost, neighbour]) await project.upload(dag, terms);
+      await project.ok("POST", "/v1/buckets/slow/close");
+      for (const { root } of [lost, neighbour]) await world.reach(root, "stored");
+      await offload(lost);
+      const [holders, [{ fillings }]] = [await holdersOf(lost), (await statusOf(lost)).orders];
+      for (const provider of holders) await provider.misbehave("corrupt");
+      try {
+        // As when one sector is terminated, which would touch the other tests' content.
+        const deal = (eb) => eb.and({ aggregateId: fillings[0], provider: holders[0].id });
+        await world.db.updateTable("deals").set({ state: "ended" }).where(deal).execute();
+        await wake(world.db, TASK.aggregate, fillings);
+        await until(
+          "the rescue fails",
+          async () => (await operator.ok("GET", `/v1/contents/${lost.root}/offload`)).reason,
+        );
+        const aggregate = world.db.selectFrom("aggregates").select("reason").where("id", "in", fillings);
+        await until("the repair waits", async () => (await aggregate.executeTakeFirst()).reason);
+        const { id } = await project.upload(neighbour, terms);
+        await project.ok("POST", "/v1/buckets/slow/close");
+        await project.reach(id, "stored");
+      } finally {
+        for (const { root } of [lost, neighbour]) await project.ok("DELETE", `/v1/contents/${root}`);
+        for (const provider of holders) await provider.misbehave("recover");
+      }
+    });
+  });
+
   describe("by policy", () => {
-    const [fresh, kept] = [sampleDag(2, 1000, "by policy"), sampleDag(2, 1000, "kept")];
+    const [fresh, kept, lasting] = ["by policy", "kept", "lasting"].map((name) => sampleDag(2, 1000, name));
     before(async () => {
       for (const dag of [fresh, kept]) await world.upload(dag, { replicas: 2, duration: 180 * DAY });
       await ask("reload", kept);
       for (const { root } of [fresh, kept]) await world.reach(root, "stored");
+      await world.upload(lasting);
+      const paid = await world.pin(lasting.root, { replicas: 2, rate: 10n ** 12n, duration: BigInt(180 * DAY) });
+      await world.reach(paid, "stored");
+      await extendRequest(world.session, world.wallets[0], paid, 200 * DAY);
       await operator.ok("DELETE", `/v1/contents/${file.root}`);
       await world.stop();
       await start({ offloadAfterMs: 3_600_000 });
@@ -258,6 +359,19 @@ describe("offloading", () => {
       await world.idle();
       expect(fresh.blocks.some(isOnDisk)).to.equal(false);
       expect(await statusOf(kept)).to.include({ local: true });
+    });
+
+    it("renews its deals from a refill, and leaves again", async () => {
+      await offload(lasting);
+      const end = Math.max(...(await statusOf(lasting)).replicas.map(({ endEpoch }) => endEpoch));
+      await world.passDays(80);
+      await world.passDays((end - (await world.api.health()).epoch) / DAY - 25);
+      const renewed = ({ replicas }) => replicas.filter(({ state, endEpoch }) => state === "active" && endEpoch > end);
+      const status = await world.reach(lasting.root, (status) => renewed(status).length === 2 && status.offloaded);
+      expect(status).to.include({ state: "stored", reason: null });
+      expect(status.orders[0].failedDeals).to.deep.equal([]);
+      await until("its blocks have left the disk", () => !lasting.blocks.some(isOnDisk));
+      expect(await statusOf(fresh)).to.include({ offloaded: true });
     });
 
     it("takes it back before its last deals end, and then refuses it", async () => {
