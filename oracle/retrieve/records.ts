@@ -27,7 +27,7 @@ export interface ManifestRow {
 }
 
 /** A block may be in any number of pieces. */
-const MOST_PLACES = 3;
+export const MOST_PLACES = 3;
 const MOST_HOLDINGS = 32;
 
 /** `offset 0` keeps it a look-up by index for each row before it, even when the planner's statistics are stale. */
@@ -61,17 +61,23 @@ const KEPT_ENTRIES = sql`
   where entry.multihash = wanted.multihash and (select disposal is null from pieces where id = entry.piece_id)
 `;
 
-/** Null for a piece that no provider has had. */
-const HAS_ACTIVE_COPY = sql`(select bool_or(is_active) from (${holdingRows(sql`entry.piece_id`)}) as holding)`;
+/** Of the piece of `entry`. Null if no other provider has had it. */
+function hasActiveCopy(besides: number[] = []): RawBuilder<unknown> {
+  return sql`(
+    select bool_or(is_active) from (${holdingRows(sql`entry.piece_id`)}) as holding
+    where provider <> all(${besides}::bigint[])
+  )`;
+}
 
 export function placeOf({ pieceId, payloadOffset, length, ...row }: ManifestRow): Place {
   const cid = CID.decode(row.cid);
   return { cid, pieceId, length, start: payloadOffset + blockPrefix(cid, length).length };
 }
 
-/** By multihash key. Only pieces that some provider has had count, and those with an active copy come first. */
-export async function placesOf(db: Database, keys: string[]): Promise<Map<string, Place[]>> {
-  const among = (isActive: boolean): RawBuilder<unknown> => sql`${KEPT_ENTRIES} and ${HAS_ACTIVE_COPY} = ${isActive}`;
+/** By multihash key. Only pieces that a provider `besides` these has had count. Those with an active copy come first. */
+export async function placesOf(db: Database, keys: string[], besides: number[] = []): Promise<Map<string, Place[]>> {
+  const among = (isActive: boolean): RawBuilder<unknown> =>
+    sql`${KEPT_ENTRIES} and ${hasActiveCopy(besides)} = ${isActive}`;
   const { rows } = await sql<ManifestRow & { multihash: Uint8Array }>`
     select place.* from unnest(${keys.map(bytesOfKey)}::bytea[]) as wanted (multihash),
       lateral (${among(true)} union all ${among(false)} limit ${MOST_PLACES}) as place
@@ -95,7 +101,7 @@ export async function heldNowhere(db: Database, keys: string[]): Promise<Set<str
   const { rows } = await sql<{ multihash: Uint8Array }>`
     select multihash from unnest(${keys.map(bytesOfKey)}::bytea[]) as wanted (multihash)
     where exists (${KEPT_ENTRIES} offset 0) and not exists (select from blocks where multihash = wanted.multihash offset 0)
-      and not exists (${KEPT_ENTRIES} and ${HAS_ACTIVE_COPY} offset 0)
+      and not exists (${KEPT_ENTRIES} and ${hasActiveCopy()} offset 0)
   `.execute(db);
   return new Set(rows.map(({ multihash }) => keyOf(multihash)));
 }

@@ -1,22 +1,32 @@
 // Retrieves blocks from the providers that, by the node's own records, hold them.
 import type { Block } from "../../formats/dag/block.ts";
 import { hashKey } from "../../store/content/keys.ts";
-import { AttemptFailure } from "./attempt.ts";
+import { AttemptFailure, type FailureStage } from "./attempt.ts";
 import { type Entrant, race } from "./race.ts";
-import { type Holding, holdingsOf, type Place, placesOf } from "./records.ts";
+import { type Holding, holdingsOf, MOST_PLACES, type Place, placesOf } from "./records.ts";
 import { paceOf, pass, problemOf, type SearchContext } from "./search.ts";
 import type { Source } from "./shard.ts";
 import { readPlaces, readRawBlock } from "./transfer.ts";
 import type { Success, Transfer, Transfers } from "./transfers.ts";
 import { allOver, isOpen, type Want } from "./wants.ts";
 
-interface Sought {
+interface Lead {
   want: Want;
-  place: Place;
-  /** In other pieces. */
+  /** In pieces that are yet to be tried. */
   others: Place[];
+  /** The providers of those that were. */
+  asked: Set<number>;
+  /** Counts the queries for its places. */
+  round: number;
+  mayHaveMore: boolean;
 }
 
+interface Sought extends Lead {
+  place: Place;
+}
+
+const MOST_ROUNDS = 8;
+const SILENCES: FailureStage[] = ["locate", "connect", "transfer"];
 /** One request covers up to this much, or one larger block. */
 const RUN_BYTES = 4 * 1024 * 1024;
 /** Reading over a gap this small costs less than another request. */
@@ -42,18 +52,36 @@ export async function searchReplicas(
   lookedUp("none", wants.length - places.size);
 
   const ranked = new Map<number, Promise<Holding[]>>();
-  async function search(open: { want: Want; others: Place[] }[]): Promise<void> {
-    const sought = open.flatMap(({ want, others: [place, ...others] }) => (place ? { want, place, others } : []));
-    const elsewhere = open.filter(({ others }) => others.length === 0).map(({ want }) => otherwise(want));
+  async function search(open: Lead[]): Promise<void> {
+    const sought = open.flatMap(({ others: [place, ...others], ...lead }) => (place ? { ...lead, place, others } : []));
+    const spent = open.filter(({ others }) => others.length === 0);
+    const elsewhere = spent.filter(({ mayHaveMore }) => !mayHaveMore).map(({ want }) => otherwise(want));
+    const alike = Map.groupBy(
+      spent.filter(({ mayHaveMore }) => mayHaveMore),
+      ({ asked }) => [...asked].join(),
+    );
     const runs = runsOf(sought).map(async ({ pieceId, run }) => {
       const holdings = ranked.get(pieceId) ?? rankedHoldings(context, pieceId);
       ranked.set(pieceId, holdings);
       await fetchRun(context, run, await holdings);
+      for (const { provider } of await holdings) for (const { asked } of run) asked.add(provider);
       await search(run.filter(({ want }) => isOpen(want)));
     });
-    await Promise.all([...elsewhere, ...runs]);
+    await Promise.all([...elsewhere, ...alike.values().map(searchFurther), ...runs]);
   }
-  await search(wants.map((want) => ({ want, others: places.get(want.key) ?? [] })));
+
+  /** The first few pieces of a block may all be with the same providers. */
+  async function searchFurther(leads: Lead[]): Promise<void> {
+    const keys = leads.map(({ want }) => want.key);
+    const further = await placesOf(context.db, keys, [...(leads[0]?.asked ?? [])]);
+    await search(leads.map(({ want, asked, round }) => leadOf(want, further, asked, round + 1)));
+  }
+  await search(wants.map((want) => leadOf(want, places)));
+}
+
+function leadOf(want: Want, places: Map<string, Place[]>, asked = new Set<number>(), round = 1): Lead {
+  const others = places.get(want.key) ?? [];
+  return { want, others, asked, round, mayHaveMore: others.length === MOST_PLACES && round < MOST_ROUNDS };
 }
 
 /** By a range of the deal's piece or, if the provider refuses that, block by block. */
@@ -118,6 +146,7 @@ async function fetchRun(context: SearchContext, run: Sought[], holdings: Holding
       onLag: () => transfers.noteLapse(provider),
       async run(onBytes) {
         try {
+          if (run.every(({ want }) => want.silent.has(provider))) return;
           if (!(await directory.allows(provider))) return;
           const success = await readFromHolder(transfers, holding, places, {
             onBlock,
@@ -132,6 +161,7 @@ async function fetchRun(context: SearchContext, run: Sought[], holdings: Holding
           for (const want of wants.values()) want.problems.add(problem);
           if (!(error instanceof AttemptFailure)) return;
           transfers.noteLapse(provider);
+          if (SILENCES.includes(error.stage)) for (const want of wants.values()) want.silent.add(provider);
           if (isActive) reputation.record(provider, { ok: false, stage: error.stage, reason: error.message });
         }
       },

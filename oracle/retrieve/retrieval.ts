@@ -106,7 +106,13 @@ export class Retrieval implements AsyncDisposable {
       return cached;
     }
     signal?.throwIfAborted();
-    if (reach !== "node" && settings.retrieval) return this.#wantOf(cid, reach).wait(signal);
+    if (reach !== "node" && settings.retrieval) {
+      const want = this.#wantOf(cid, reach);
+      const bytes = await want.wait(signal);
+      // Under another codec it has other links.
+      if (want.cid.code !== cid.code) this.#strangers?.noteLinks({ cid, bytes });
+      return bytes;
+    }
     this.metrics.block("miss");
     const why = reach === "node" ? "" : ", and retrieval is turned off";
     throw new HoldfastError("not-found", `Block ${cid.toString()} is not on this node${why}.`);

@@ -10,6 +10,8 @@ export class Want {
   readonly key: string;
   /** What went wrong at providers that may have it. */
   readonly problems = new Set<string>();
+  /** Miners that were away or stalled, and so would be for any other piece that has it. */
+  readonly silent = new Set<number>();
   readonly #result = Promise.withResolvers<Uint8Array>();
   readonly #over = new AbortController();
   readonly #timer: NodeJS.Timeout;

@@ -1,5 +1,6 @@
 import { readdirSync } from "node:fs";
 import { expect } from "chai";
+import { sql } from "kysely";
 import { minerInfo } from "../../chain/lotus.ts";
 import { locateProvider } from "../../oracle/providers/sample.ts";
 import { queryHttpEndpoints } from "../../oracle/providers/wire.ts";
@@ -189,6 +190,35 @@ describe("retrieval from the node's own replicas", () => {
     expect((await rejection(get(small[5]))).code).to.equal("retrieval-failed");
     expect(scored).to.deep.equal([]);
     expect((await metrics())("failures_total")).to.equal(0);
+  });
+
+  it("finds a block's good provider although its first few pieces are all with one that is of no use", async () => {
+    const trx = await world.db.startTransaction().execute();
+    try {
+      // The true row is written again, so that it is found last.
+      await sql`
+        with own as (delete from piece_blocks where multihash = ${small[9].cid.multihash.bytes} returning *),
+        others as (
+          insert into pieces (root, size, payload_size, content_root)
+          select sha256(n::text::bytea), 1024, 1000, 'other' from generate_series(1, 5) as n returning *
+        ),
+        copies as (insert into chain_replicas select 1000000 + id, root, size, 9999, 1, 1, 1, 'active', 1, 1, 1 from others)
+        insert into piece_blocks
+        select others.id, payload_offset, cid, multihash, length from own, others union all select * from own
+      `.execute(trx);
+      const { get } = open({ db: trx, settings: { retrievalDeny: ["f09999"] } });
+      expect(await get(small[9])).to.deep.equal(small[9].bytes);
+      // One that cannot be reached is not waited for again in each piece.
+      await sql`update chain_replicas set provider = ${order[0]} where provider = 9999`.execute(trx);
+      await misbehave(order[0], "offline");
+      const patient = open({ db: trx });
+      expect(await patient.get(small[9])).to.deep.equal(small[9].bytes);
+      expect((await patient.metrics())("failures_total")).to.equal(1);
+      const nobody = open({ db: trx, settings: { retrievalAllow: ["f09998"] } });
+      expect((await rejection(nobody.get(small[9]))).code).to.equal("not-found");
+    } finally {
+      await trx.rollback().execute();
+    }
   });
 
   it("probes one provider past the cache", async () => {

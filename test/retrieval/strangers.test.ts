@@ -166,6 +166,15 @@ describe("retrieval from providers that an index names", () => {
     expect((await get(odd)).equals(odd.bytes)).to.equal(true);
   });
 
+  it("follows the links of a block that another asks for at the same time as a raw one", async () => {
+    const root = parentOf([blocks[0]]);
+    const asRaw = { cid: CID.createV1(0x55, root.cid.multihash), bytes: root.bytes };
+    const server = await serverThat(answers.from([asRaw, root, blocks[0]]));
+    const { get } = retrievalOn(world, { router: indexOf([server], [asRaw, root]) });
+    await Promise.all([get(asRaw), get(root)]);
+    expect(await get(blocks[0])).to.deep.equal(blocks[0].bytes);
+  });
+
   it("knows a listed miner by where it serves, since Curio advertises under another peer ID", async () => {
     const [url] = await queryHttpEndpoints(world.node.context.host, await locateProvider(world.lotus, 1004));
     const isListed = (settings, urls) => {
