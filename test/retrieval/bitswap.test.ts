@@ -273,7 +273,8 @@ describe("the Bitswap server", () => {
       await until("the first are read", async () => (await read()) >= 8);
       other.ask([large[0], remote[0]]);
       await other.gets(large[0], remote[0]);
-      expect(await read()).to.equal(8 + 1);
+      // Eight start at once. Up to three of them come before 4 MiB are unread, and free 9 MiB, which is room for two more.
+      expect(await read()).to.be.within(8 + 1, 10 + 1);
     });
 
     it("hangs up on a peer that does not read", async () => {
