@@ -59,6 +59,8 @@ export const TASK = {
   download: "download",
   garbage: "garbage",
   offload: "offload",
+  /** Apart, so that no backlog of offloads holds up a rescue. */
+  reload: "reload",
   probe: "probe",
   advertise: "advertise",
 } as const;

@@ -10,7 +10,7 @@ import type { Tables } from "../../store/tables/index.ts";
 import { wake } from "../../store/tasks/schedule.ts";
 import { type Bounds, boundsOf, readBucket } from "../buckets/records.ts";
 import { type OracleContext, TASK } from "../context.ts";
-import { AWAITING_RETURN, RELOAD, SCAN } from "../offload/records.ts";
+import { AWAITING_RETURN, SCAN } from "../offload/records.ts";
 import { type Order, type OrderPiece, updateOrder } from "../orders/records.ts";
 import type { OracleSettings } from "../settings.ts";
 import { type Aggregate, damagedPieces, DENIED_MEMBER, liveOrders } from "./records.ts";
@@ -51,7 +51,7 @@ export async function placePieces(context: OracleContext, order: Order, pieces: 
     const kind = { bucketId, namedProvider: bucket.provider, countries, replicas, term };
     if (await needsOffloaded(trx, pieces, kind, indexer.headEpoch())) {
       const isNews = order.reason !== AWAITING_RETURN && (await updateOrder(trx, order, { reason: AWAITING_RETURN }));
-      if (isNews) await wake(trx, RELOAD, SCAN);
+      if (isNews) await wake(trx, TASK.reload, SCAN);
       return false;
     }
     if (!(await updateOrder(trx, order, { state: "dealing", reason: null }))) return true;

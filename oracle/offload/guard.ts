@@ -3,10 +3,10 @@ import { sql } from "kysely";
 import { CID } from "multiformats/cid";
 import { isAnyOffloaded } from "../../store/content/offload.ts";
 import { type Next, wake } from "../../store/tasks/schedule.ts";
-import type { OracleContext } from "../context.ts";
+import { type OracleContext, TASK } from "../context.ts";
 import { coverOf, judgeByTables } from "./copies.ts";
 import { localNeeds, NEEDS, wantedAmong } from "./needs.ts";
-import { CONTENTS_PER_BATCH, nextScan, type Offload, RELOAD, updateOffload } from "./records.ts";
+import { CONTENTS_PER_BATCH, nextScan, type Offload, updateOffload } from "./records.ts";
 import { surveyContents } from "./survey.ts";
 
 export async function guard(context: OracleContext, signal: AbortSignal): Promise<Next> {
@@ -25,7 +25,7 @@ export async function guard(context: OracleContext, signal: AbortSignal): Promis
     for (const [offload, cause] of await causesToReload(context, batch)) {
       await db.transaction().execute(async (trx) => {
         const start = { work: "reloading", reason: null, failures: 0, fetchedBytes: 0 } as const;
-        if (await updateOffload(trx, offload, start)) await wake(trx, RELOAD, offload.id);
+        if (await updateOffload(trx, offload, start)) await wake(trx, TASK.reload, offload.id);
       });
       log.warn({ content: offload.cid, cause }, "Taking offloaded content back");
     }

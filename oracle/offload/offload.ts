@@ -12,7 +12,7 @@ import { providerPolicy } from "../settings.ts";
 import { coverOf, type Judge, judgeByChain, shardName } from "./copies.ts";
 import { bestFirst, downloadPiece } from "./download.ts";
 import { localNeeds, NEEDS } from "./needs.ts";
-import { type Offload, progressOf, RELOAD, SCAN } from "./records.ts";
+import { type Offload, progressOf, SCAN } from "./records.ts";
 import { type Shard, type Survey, surveyContent } from "./survey.ts";
 
 const MOST_PROBLEMS_TOLD = 3;
@@ -78,7 +78,7 @@ export async function offloadContent(context: OracleContext, offload: Offload, s
     const done = { wish: "offload", reason: null, failures: 0 } as const;
     await trx.updateTable("offloads").set(done).where("id", "=", offload.id).execute();
     await wake(trx, TASK.offload, offload.work === null ? [] : SCAN);
-    await wake(trx, RELOAD, SCAN);
+    await wake(trx, TASK.reload, SCAN);
   });
   log.info({ content: offload.cid }, "Offloaded content");
 }

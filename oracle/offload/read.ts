@@ -6,7 +6,7 @@ import { type Block, blockLinks, inlineBlock } from "../../formats/dag/block.ts"
 import { HoldfastError } from "../../formats/errors.ts";
 import { readAhead } from "../../formats/read-ahead.ts";
 import { collectedMeanwhile, locate } from "../../store/content/block-index.ts";
-import { inBatches, keyOf } from "../../store/content/keys.ts";
+import { hashKey, inBatches, keyOf } from "../../store/content/keys.ts";
 import { isAnyOffloaded } from "../../store/content/offload.ts";
 import { shardsOf } from "../../store/content/pieces.ts";
 import type { StoredPiece } from "../../store/content/store.ts";
@@ -117,8 +117,4 @@ async function* runsOf(db: Database, pieceId: number): AsyncGenerator<CID[]> {
     const last = page[PAGE_ROWS - 1];
     from = last && last.payloadOffset + 1;
   }
-}
-
-function hashKey(cid: CID): string {
-  return keyOf(cid.multihash.bytes);
 }

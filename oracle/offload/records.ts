@@ -8,9 +8,6 @@ import type { OracleContext } from "../context.ts";
 
 export type Offload = Selectable<OffloadTable>;
 
-/** A kind of task apart from `TASK.offload`, so that no backlog of offloads holds up a rescue. */
-export const RELOAD = "reload";
-
 /** In both kinds, the subject of the task that looks through all content. The others are rows of `offloads`. */
 export const SCAN = 0;
 

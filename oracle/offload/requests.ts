@@ -10,7 +10,7 @@ import { wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { whereabouts } from "../status.ts";
 import { checkConditions, refusal } from "./offload.ts";
-import { findOffload, type Offload, openOffload, RELOAD, updateOffload } from "./records.ts";
+import { findOffload, type Offload, openOffload, updateOffload } from "./records.ts";
 import { surveyContent } from "./survey.ts";
 
 const AFRESH = { reason: null, failures: 0, fetchedBytes: 0 };
@@ -38,7 +38,7 @@ export async function requestReload({ db }: OracleContext, root: CID): Promise<v
   await db.transaction().execute(async (trx) => {
     const offload = await openOffload(trx, root);
     await updateOffload(trx, offload, { wish: "keep", work: "reloading", ...AFRESH });
-    await wake(trx, RELOAD, offload.id);
+    await wake(trx, TASK.reload, offload.id);
   });
 }
 

@@ -4,14 +4,14 @@ import { wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { offloadOnRequest } from "./attempt.ts";
 import { guard } from "./guard.ts";
-import { RELOAD, SCAN } from "./records.ts";
+import { SCAN } from "./records.ts";
 import { reload } from "./reload.ts";
 import { hasSweeping, sweep } from "./sweep.ts";
 
 /** Wakes the tasks that run of their own accord, and gives the stages. */
 export async function offloadStages(context: OracleContext): Promise<Stage[]> {
   if (await hasSweeping(context)) await wake(context.db, TASK.offload, SCAN);
-  if (await isAnyOffloaded(context.db)) await wake(context.db, RELOAD, SCAN);
+  if (await isAnyOffloaded(context.db)) await wake(context.db, TASK.reload, SCAN);
   return [
     {
       kind: TASK.offload,
@@ -19,7 +19,7 @@ export async function offloadStages(context: OracleContext): Promise<Stage[]> {
       run: (id, signal) => (id === SCAN ? sweep(context, signal) : offloadOnRequest(context, id, signal)),
     },
     {
-      kind: RELOAD,
+      kind: TASK.reload,
       concurrency: 4,
       run: (id, signal) => (id === SCAN ? guard(context, signal) : reload(context, id, signal)),
     },

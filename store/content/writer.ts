@@ -5,14 +5,12 @@ import { describeError, HoldfastError } from "../../formats/errors.ts";
 import { BlockFile, discardUnsealed } from "./block-file.ts";
 import { collectedMeanwhile, isMissed, locate } from "./block-index.ts";
 import { AlreadyStoredError, commitContent } from "./commit.ts";
-import { cidOfKey, inBatches, keyOf, multihashKey } from "./keys.ts";
+import { cidOfKey, hashKey, inBatches, multihashKey } from "./keys.ts";
 import { checkBlocks, readBlocks } from "./read-blocks.ts";
 import type { ContentContext, ContentManifest, LocatedBlock, Location, StoredPiece } from "./types.ts";
 
 const BATCH_BYTES = 4 * 1024 * 1024;
 const BATCH_BLOCKS = 1024;
-
-const hashKey = (cid: CID): string => keyOf(cid.multihash.bytes);
 
 /**
  * Gathers the blocks of one content in a file of its own. Nothing is visible to others before `commit`, so nobody can
