@@ -39,6 +39,9 @@ export function connectDatabase(url: string, log: Logger, connectTimeoutMs = CON
     connectionTimeoutMillis: connectTimeoutMs,
     idleTimeoutMillis: 60_000,
     types: columnTypes(),
+    // Batched look-ups are quick, but their estimates would have the server compile each one first.
+    // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the pool does wait for it
+    onConnect: async (client) => void (await client.query("set jit = off")),
   });
   // Only the message is logged: pg hangs the client, and with it the password, on these errors.
   pool.on("error", (error) => {
