@@ -7,6 +7,7 @@ import { createHost } from "../../oracle/network/host.ts";
 import { assess, isAllowed, type Provider } from "../../oracle/providers/rank.ts";
 import { measureProvider } from "../../oracle/providers/sample.ts";
 import { minersWithEscrow, NO_SUCH_MINER } from "../../oracle/providers/survey.ts";
+import { providerPolicy } from "../../oracle/settings.ts";
 import type { Settings } from "../settings.ts";
 import { counted } from "../terminal.ts";
 import { fail, ok, type Verdict, warn } from "./report.ts";
@@ -43,7 +44,7 @@ function sizeWanted({ minPieceSize }: Provider, { maxAggregateSize }: Settings):
 }
 
 async function measure(lotus: Lotus, ids: number[], settings: Settings): Promise<(Provider | undefined)[]> {
-  const policy = { allowPublic: settings.publicHosts, allowPrivate: settings.privateProviders };
+  const policy = providerPolicy(settings);
   await using parts = new AsyncDisposableStack();
   const host = parts.adopt(await createHost({ policy }), async (each) => each.stop());
   return await pLimit(AT_ONCE).map(ids, async (id) => {

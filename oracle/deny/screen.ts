@@ -1,8 +1,9 @@
 // Compares stored content with the list, and records which of its blocks are denied.
 import { sql } from "kysely";
-import { CID } from "multiformats/cid";
+import type { CID } from "multiformats/cid";
 import { parseCid } from "../../formats/cid.ts";
 import { bytesOfKey, hashKey, inBatches } from "../../store/content/keys.ts";
+import { manifestPages } from "../../store/content/manifest.ts";
 import type { Database } from "../../store/database.ts";
 import { type BlockReader, type Denied, type DeniedBlocks, findBelow } from "./below.ts";
 import { markOf, marksOf, PIECE_TAG } from "./marks.ts";
@@ -79,18 +80,7 @@ async function findDenied(
 }
 
 async function* manifestOf(db: Database, pieceId: number): AsyncGenerator<CID[]> {
-  for (let after: number | undefined = -1; after !== undefined;) {
-    const rows: { cid: Uint8Array; payloadOffset: number }[] = await db
-      .selectFrom("pieceBlocks")
-      .select(["cid", "payloadOffset"])
-      .where("pieceId", "=", pieceId)
-      .where("payloadOffset", ">", after)
-      .orderBy("payloadOffset")
-      .limit(ROWS_PER_STATEMENT)
-      .execute();
-    yield rows.map(({ cid }) => CID.decode(cid));
-    after = rows[ROWS_PER_STATEMENT - 1]?.payloadOffset;
-  }
+  for await (const page of manifestPages(db, pieceId, ROWS_PER_STATEMENT)) yield page.map(({ cid }) => cid);
 }
 
 async function record(trx: Database, contentRoot: string, pieces: ScreenedPiece[], finding: Finding): Promise<void> {

@@ -5,6 +5,7 @@ import type { Piece } from "../../formats/piece.ts";
 import type { OracleContext } from "../context.ts";
 import type { FailureStage } from "../retrieve/attempt.ts";
 import type { Holding } from "../retrieve/records.ts";
+import { rankHoldings } from "../retrieve/replicas.ts";
 import type { FetchOptions, Retriever } from "../retrieve/shard.ts";
 
 const STAGE_BY_CODE: Record<string, FailureStage> = {
@@ -21,9 +22,8 @@ export async function bestFirst<Each extends Holding>(context: OracleContext, ho
   for (const provider of new Set(holdings.map((holding) => holding.provider))) {
     if (await context.retrieval.allows(provider)) allowed.push(provider);
   }
-  const order = await context.reputation.rank(allowed);
-  const rankOf = ({ provider, isActive }: Holding): number => order.indexOf(provider) + (isActive ? 0 : order.length);
-  return holdings.filter(({ provider }) => allowed.includes(provider)).sort((a, b) => rankOf(a) - rankOf(b));
+  const permitted = holdings.filter(({ provider }) => allowed.includes(provider));
+  return rankHoldings(context.reputation, permitted);
 }
 
 /** Gives the provider's name and failure, or undefined if it sent exactly the piece. The node's own failures throw. */

@@ -1,5 +1,5 @@
 // Reads offloaded content through retrieval, which checks every block.
-import { CID } from "multiformats/cid";
+import type { CID } from "multiformats/cid";
 import * as raw from "multiformats/codecs/raw";
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { type Block, blockLinks, inlineBlock } from "../../formats/dag/block.ts";
@@ -7,6 +7,7 @@ import { HoldfastError } from "../../formats/errors.ts";
 import { readAhead } from "../../formats/read-ahead.ts";
 import { collectedMeanwhile, locate } from "../../store/content/block-index.ts";
 import { hashKey, inBatches, keyOf } from "../../store/content/keys.ts";
+import { manifestPages } from "../../store/content/manifest.ts";
 import { isAnyOffloaded } from "../../store/content/offload.ts";
 import { shardsOf } from "../../store/content/pieces.ts";
 import type { StoredPiece } from "../../store/content/store.ts";
@@ -103,18 +104,8 @@ function fetchAll(context: OracleContext, cids: CID[], signal?: AbortSignal): Pr
 }
 
 async function* runsOf(db: Database, pieceId: number): AsyncGenerator<CID[]> {
-  for (let from: number | undefined = 0; from !== undefined;) {
-    const page: { cid: Uint8Array; payloadOffset: number }[] = await db
-      .selectFrom("pieceBlocks")
-      .select(["cid", "payloadOffset"])
-      .where("pieceId", "=", pieceId)
-      .where("payloadOffset", ">=", from)
-      .orderBy("payloadOffset")
-      .limit(PAGE_ROWS)
-      .execute();
+  for await (const page of manifestPages(db, pieceId, PAGE_ROWS)) {
     const runs = Map.groupBy(page, ({ payloadOffset }) => Math.floor(payloadOffset / RUN_BYTES));
-    for (const run of runs.values()) yield run.map(({ cid }) => CID.decode(cid));
-    const last = page[PAGE_ROWS - 1];
-    from = last && last.payloadOffset + 1;
+    for (const run of runs.values()) yield run.map(({ cid }) => cid);
   }
 }

@@ -1,6 +1,7 @@
 // Retrieves blocks from the providers that, by the node's own records, hold them.
 import type { Block } from "../../formats/dag/block.ts";
 import { hashKey } from "../../store/content/keys.ts";
+import type { Reputation } from "../reputation/reputation.ts";
 import { AttemptFailure, type FailureStage } from "./attempt.ts";
 import { type Entrant, race } from "./race.ts";
 import { type Holding, holdingsOf, MOST_PLACES, type Place, placesOf } from "./records.ts";
@@ -61,7 +62,8 @@ export async function searchReplicas(
       ({ asked }) => [...asked].join(),
     );
     const runs = runsOf(sought).map(async ({ pieceId, run }) => {
-      const holdings = ranked.get(pieceId) ?? rankedHoldings(context, pieceId);
+      const holdings =
+        ranked.get(pieceId) ?? holdingsOf(context.db, pieceId).then((all) => rankHoldings(context.reputation, all));
       ranked.set(pieceId, holdings);
       await fetchRun(context, run, await holdings);
       for (const { provider } of await holdings) for (const { asked } of run) asked.add(provider);
@@ -109,11 +111,11 @@ export async function readFromHolder(
   }
 }
 
-async function rankedHoldings({ db, reputation }: SearchContext, pieceId: number): Promise<Holding[]> {
-  const holdings = await holdingsOf(db, pieceId);
+/** Active sectors first, and then by reputation. */
+export async function rankHoldings<Each extends Holding>(reputation: Reputation, holdings: Each[]): Promise<Each[]> {
   const order = await reputation.rank([...new Set(holdings.map(({ provider }) => provider))]);
   const rankOf = ({ provider, isActive }: Holding): number => order.indexOf(provider) + (isActive ? 0 : order.length);
-  return holdings.sort((a, b) => rankOf(a) - rankOf(b));
+  return holdings.toSorted((a, b) => rankOf(a) - rankOf(b));
 }
 
 async function fetchRun(context: SearchContext, run: Sought[], holdings: Holding[]): Promise<void> {

@@ -7,7 +7,7 @@ import type { Database } from "../database.ts";
 import { discardUnsealed } from "./block-file.ts";
 import { damagedCopy, isMissed, locate } from "./block-index.ts";
 import { openFileDirectory } from "./files.ts";
-import { keyOf } from "./keys.ts";
+import { hashKey } from "./keys.ts";
 import { findPiece, getPiece, isAny, shardsOf } from "./pieces.ts";
 import { checkBlocks } from "./read-blocks.ts";
 import { type ByteRange, readPiece, readWholeCar } from "./read-piece.ts";
@@ -63,7 +63,7 @@ export async function openContentStore({ db, dir, log }: ContentStoreOptions): P
   let isClosed = false;
 
   async function locationOf(cid: CID): Promise<Location | undefined> {
-    const key = keyOf(cid.multihash.bytes);
+    const key = hashKey(cid);
     return (await locate(db, [key])).get(key);
   }
 
@@ -78,7 +78,7 @@ export async function openContentStore({ db, dir, log }: ContentStoreOptions): P
       return block?.bytes;
     },
     async *getBlocks(cids) {
-      const byKey = new Map(cids.map((cid) => [keyOf(cid.multihash.bytes), cid]));
+      const byKey = new Map(cids.map((cid) => [hashKey(cid), cid]));
       const places = await locate(db, [...byKey.keys()]);
       const located = [...byKey].flatMap(([key, cid]) => {
         const location = places.get(key);
