@@ -7,6 +7,7 @@ import type { Deployment } from "../chain/contracts.ts";
 import { deployContracts } from "../chain/deploy.ts";
 import { type JobTerms, LOCAL_JOB_TERMS } from "../chain/job-terms.ts";
 import { createLotus } from "../chain/lotus.ts";
+import { actorName } from "../chain/networks.ts";
 import type { FundedAccount } from "../devnet/chain/types.ts";
 import { type Devnet, type DevnetOptions, startDevnet } from "../devnet/network.ts";
 import { TASK } from "../oracle/context.ts";
@@ -18,6 +19,7 @@ import { claimDirectory, DEV_CLAIM } from "./directory-claim.ts";
 import { handOver } from "./hand-over.ts";
 import { endowLocalDao, localCharter } from "./local-dao.ts";
 import { type LocalHunting, startLocalHunters } from "./local-hunters.ts";
+import { addLocalRoutes } from "./local-routes.ts";
 import { announceNode, withdrawNode } from "./node-file.ts";
 import { type Node, openNodeDatabase, startNode } from "./node.ts";
 import { occupyDirectory } from "./occupy.ts";
@@ -81,9 +83,11 @@ export async function startLocalNode(options: LocalNodeOptions): Promise<LocalNo
       })
     : { isBusy: () => false, idle: () => Promise.resolve() };
   const { isBusy: isBusyBeside } = hunters;
+  const providers = devnet.providers.map(({ id }) => actorName(id, deployment.chainId));
   const node = parts.use(
     await startNode({
       ...{ dir, database, ports, rpc, endpoints, deployment, account, log, isBusyBeside },
+      addRoutes: (server) => addLocalRoutes(server, database.db, { accounts, providers }),
       settings: withLocalIndex(settings, devnet.ipni),
     }),
   );

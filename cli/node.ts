@@ -6,6 +6,7 @@ import type { LocalAccount } from "viem";
 import { createGateway } from "../api/gateway.ts";
 import { probeFor } from "../api/probe.ts";
 import { type ApiOptions, createApi } from "../api/server.ts";
+import { addWebApp } from "../api/web.ts";
 import type { Deployment } from "../chain/contracts.ts";
 import { createLotus } from "../chain/lotus.ts";
 import type { NetworkInfo } from "../client/schemas.ts";
@@ -40,6 +41,8 @@ export interface NodeOptions {
   settings: Settings;
   log: Logger;
   isBusyBeside?: ApiOptions["isBusyBeside"];
+  /** For the routes that only the local network has. */
+  addRoutes?: (server: FastifyInstance) => void;
 }
 
 export interface Node extends AsyncDisposable {
@@ -94,6 +97,8 @@ export async function startNode(options: NodeOptions): Promise<Node> {
   const { context } = oracle;
   const { isBusyBeside } = options;
   const server = await createApi({ context, network: describeNetwork(options, gatewayUrl), token, isBusyBeside });
+  addWebApp(server, { rpc: endpoints.publicRpcUrl ?? null, gateway: gatewayUrl });
+  options.addRoutes?.(server);
   const api = await listen(parts, server, endpoints.apiHost, ports.api);
   return handOver(parts, { api, gateway, token, context });
 }

@@ -33,7 +33,10 @@ export async function dev(
   const { ipni } = devnet;
   const providers = devnet.providers.map(({ id }) => actorName(id, chainId));
   const oracle = context.address;
-  terminal.result({ api, gateway, rpc, ipni, token, multiaddrs, contracts, accounts, providers, chainId, oracle }, [
+  // A browser never sends the fragment to a server.
+  const web = `${api}/#token=${encodeURIComponent(token)}`;
+  const urls = { api, web, gateway, rpc, ipni };
+  terminal.result({ ...urls, token, multiaddrs, contracts, accounts, providers, chainId, oracle }, [
     "Holdfast is running on a local network. Filecoin's actors and providers are simulated.",
     "",
     ...table([
@@ -53,6 +56,7 @@ export async function dev(
     "Funded accounts. Their keys are public: never send them real funds.",
     ...table(accounts.map(({ address, privateKey }) => [address, privateKey])),
     "",
+    `Open the web app as the operator: ${web}`,
     `Try \`holdfast store FILE --wait${givenDir === undefined ? "" : " --dir DIR"}\` in another terminal. Ctrl-C stops the node.`,
   ]);
   await once(signal, "abort");

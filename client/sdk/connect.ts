@@ -1,18 +1,17 @@
 import { latestEpoch } from "../../chain/lotus.ts";
 import { extendRequest, refundRequest } from "../requests.ts";
 import { bountiesOf } from "./bounties.ts";
-import { openConnection, signing } from "./connection.ts";
+import { type ConnectSettings, openConnection, signing } from "./connection.ts";
 import { daoAt } from "./dao.ts";
 import { guarded } from "./errors.ts";
 import type { Holdfast } from "./holdfast.ts";
 import { readCount, readDuration } from "./inputs.ts";
 import type { Platform } from "./platform.ts";
 import { pin, quote, store, upload } from "./store.ts";
-import type { ConnectOptions } from "./types.ts";
 import { verify } from "./verify.ts";
 import { status, waitUntilStored, watch } from "./watch.ts";
 
-export async function connect(platform: Platform, settings: ConnectOptions = {}): Promise<Holdfast> {
+export async function connect(platform: Platform, settings: ConnectSettings = {}): Promise<Holdfast> {
   const to = await guarded(settings, () => openConnection(platform, settings));
   const idOf = (id: number): number => readCount(id, "A request's ID");
   return {

@@ -29,9 +29,13 @@ export interface Connection extends StoreContext {
 const OPTION_NAMES = { origins: "origins", pieces: "pieces", maxBudget: "maxBudget", shardSize: "shardSize" };
 const REQUIRED_CONTRACTS = ["Replicas", "DealClient", "PinningRequests", "ReplicaBounties", "HoldfastJobs"];
 
-export async function openConnection(platform: Platform, options: ConnectOptions): Promise<Connection> {
+/** The web app also names the project in which the operator's token acts. */
+export type ConnectSettings = ConnectOptions & { project?: string };
+
+export async function openConnection(platform: Platform, options: ConnectSettings): Promise<Connection> {
   const token = readToken(options.token);
-  const publicNode = optional(options.node, (url) => new NodeApi({ api: readNodeUrl(url), token }), "node");
+  const { project } = options;
+  const publicNode = optional(options.node, (url) => new NodeApi({ api: readNodeUrl(url), token, project }), "node");
   const pollMs = optional(options.pollMs, readCount, "pollMs");
   const offer = await publicNode?.network();
   const deployment = options.deployment ?? offer;
