@@ -48,6 +48,7 @@ const STATUS_BY_CODE: Record<string, number> = {
   "rate-limited": 429,
   "write-discarded": 503,
   offloaded: 503,
+  "rpc-unreachable": 503,
   "retrieval-failed": 504,
   "disk-full": 507,
 };

@@ -19,6 +19,7 @@ import { addLighthouseRoutes } from "./lighthouse.ts";
 import { addMetrics, nodeFigures } from "./metrics.ts";
 import { addNameRoutes } from "./names.ts";
 import { addOffloadRoutes } from "./offload.ts";
+import { addOperatingRoutes } from "./operating.ts";
 import { addPinningRoutes } from "./pinning/routes.ts";
 import { addProjectRoutes } from "./projects.ts";
 import { addProviderRoutes } from "./providers.ts";
@@ -47,6 +48,7 @@ const GROUPS: ((routes: Routes, context: OracleContext) => void)[] = [
   addBountyRoutes,
   addDaoRoutes,
   addStatsRoutes,
+  addOperatingRoutes,
   addGarbageRoutes,
   addOffloadRoutes,
   addDenyRoutes,

@@ -10,6 +10,9 @@ export interface FeeMarket {
   cap: bigint;
 }
 
+/** The gas that an oracle's wallet should be able to pay for. A block's worth: a hundred or two of its calls on Filecoin. */
+export const GAS_RESERVE = 10n ** 10n;
+
 /** Leaves room for the base fee to double. Undefined while the base fee is above the cap. */
 export function firstFees({ baseFee, premium, cap }: FeeMarket): Fees | undefined {
   if (baseFee > cap) return undefined;

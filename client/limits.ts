@@ -24,5 +24,12 @@ export type ProviderSort = (typeof PROVIDER_SORTS)[number];
 /** How far back a provider's uptime looks. */
 export const UPTIME_DAYS = 7;
 
+export const FAILURE_KINDS = ["content", "request", "filling", "task", "deal", "call"] as const;
+export type FailureKind = (typeof FAILURE_KINDS)[number];
+
+/** How far back the node's activity is shown, the shortest first. */
+export const SPANS = ["hour", "day", "week", "month", "year"] as const;
+export type Span = (typeof SPANS)[number];
+
 /** Tells a project's key from the node's token, also to secret scanners. */
 export const KEY_PREFIX = "hf_";

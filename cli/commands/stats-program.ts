@@ -1,6 +1,8 @@
 import type { Command } from "commander";
+import { FAILURE_KINDS } from "../../client/limits.ts";
 import { oneOf } from "../arguments.ts";
 import { flag, type Run } from "../flags.ts";
+import { withPageFlags } from "../paging.ts";
 
 export function addStatsCommands(program: Command, run: Run): void {
   program
@@ -10,6 +12,15 @@ export function addStatsCommands(program: Command, run: Run): void {
     .option("--from <DAY>", "the first day, in UTC, as 2026-01-31")
     .option("--to <DAY>", "the last day (default: today)")
     .action(run(async () => (await import("./stats.ts")).stats));
+  withPageFlags(program.command("failures"))
+    .description("show what has failed and why, and whether a retry can help")
+    .addOption(flag("--kind <KIND>", FAILURE_KINDS.join(", "), oneOf([...FAILURE_KINDS])))
+    .action(run(async () => (await import("./failures.ts")).list));
+  program
+    .command("retry")
+    .description("try again what has failed")
+    .argument("<FAILURE>", "as `holdfast failures` names it, such as content-12")
+    .action(run(async () => (await import("./failures.ts")).retry));
   program
     .command("gc")
     .description("collect garbage now, and say what that freed")

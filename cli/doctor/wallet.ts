@@ -1,7 +1,7 @@
 // Whether the oracle's key has the role and the funds that it needs.
 import { type Address, isAddressEqual } from "viem";
 import type { Contracts } from "../../chain/contracts.ts";
-import { firstFees } from "../../chain/fees.ts";
+import { firstFees, GAS_RESERVE } from "../../chain/fees.ts";
 import { gasPrices, type Lotus } from "../../chain/lotus.ts";
 import { DEFAULT_REPLICAS } from "../../client/limits.ts";
 import { MIN_DEAL_EPOCHS } from "../../formats/deals/policy.ts";
@@ -9,8 +9,6 @@ import { formatBytes, formatFil } from "../../formats/units.ts";
 import type { Settings } from "../settings.ts";
 import { fail, ok, type Verdict, warn } from "./report.ts";
 
-/** A block's worth: a hundred or two of the oracle's calls on Filecoin. */
-const GAS_RESERVE = 10n ** 10n;
 const GIB = 1n << 30n;
 
 export async function checkRole({ pinningRequests }: Contracts, address: Address): Promise<Verdict> {

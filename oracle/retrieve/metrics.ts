@@ -2,6 +2,7 @@
 import { LRUCache } from "lru-cache";
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import type { BlockCache } from "../../store/block-cache/cache.ts";
+import type { RetrievalHistory } from "../stats/retrievals.ts";
 import { type Outcome, STAGES, type Transport, TRANSPORTS } from "./attempt.ts";
 
 const WAYS = ["gateway", "bitswap"] as const;
@@ -72,9 +73,11 @@ export class RetrievalMetrics {
   );
   readonly #providers = new LRUCache<string, true>(SEEN_OF_LATE);
   readonly #clients = new LRUCache<string, true>(SEEN_OF_LATE);
+  readonly history: RetrievalHistory;
   #underWay = 0;
 
-  constructor(cache: BlockCache) {
+  constructor(cache: BlockCache, history: RetrievalHistory) {
+    this.history = history;
     const count = (seen: LRUCache<string, true>): number => (seen.purgeStale(), seen.size);
     this.#gauge("attempts_under_way", "Requests to providers that are open.", () => this.#underWay);
     this.#gauge("distinct_providers", "The providers asked in the last hour.", () => count(this.#providers));
@@ -100,16 +103,21 @@ export class RetrievalMetrics {
         firstByte?.();
         firstByte = undefined;
         this.#sent.inc({ via }, bytes);
+        this.history.add("bytes", bytes);
       },
       end: (outcome) => {
-        if (!hasEnded) this.#requests.inc({ via, outcome });
+        if (hasEnded) return;
         hasEnded = true;
+        this.#requests.inc({ via, outcome });
+        this.history.add("requests");
+        if (outcome === "served") this.history.add("served");
       },
     };
   }
 
   block(source: (typeof SOURCES)[number]): void {
     this.#blocks.inc({ source });
+    if (source !== "store") this.history.add(source === "cache" ? "cacheHits" : "cacheMisses");
   }
 
   /** One look-up may be for several blocks, with different results. */
@@ -129,6 +137,8 @@ export class RetrievalMetrics {
     this.#underWay++;
     return (outcome) => {
       this.#underWay--;
+      this.history.add("attempts");
+      if (outcome?.ok === false) this.history.add("attemptsFailed");
       if (!outcome) return this.#calledOff.inc();
       if (!outcome.ok) return this.#failures.inc({ stage: outcome.stage });
       this.#successes.inc({ transport });

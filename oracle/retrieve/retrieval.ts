@@ -14,6 +14,7 @@ import { createHttpClient } from "../network/http.ts";
 import type { Reputation } from "../reputation/reputation.ts";
 import type { Router } from "../routing/listing.ts";
 import { type OracleSettings, providerPolicy } from "../settings.ts";
+import { RetrievalHistory } from "../stats/retrievals.ts";
 import { AttemptFailure, type Outcome } from "./attempt.ts";
 import { batched } from "./batch.ts";
 import { type Checkpoint, createCheckpoint, type Whereabouts } from "./checkpoint.ts";
@@ -77,7 +78,7 @@ export class Retrieval implements AsyncDisposable {
     const timeouts = { headersTimeoutMs: providerTimeoutMs, idleTimeoutMs: providerTimeoutMs };
     const http = this.#parts.adopt(createHttpClient(policy, timeouts), (client) => client.close());
     const directory = this.#parts.use(new ProviderDirectory(lotus, policy, settings));
-    const metrics = new RetrievalMetrics(cache);
+    const metrics = new RetrievalMetrics(cache, this.#parts.use(new RetrievalHistory(db, log)));
     const transfers = new Transfers(http, directory, metrics, settings);
     this.metrics = metrics;
     this.#options = options;

@@ -20,6 +20,19 @@ export interface StatEventTable {
   seconds: number | null;
 }
 
+/** What all the processes of a node served in one minute. A minute in which nothing happened has no row. */
+export interface RetrievalCountTable {
+  minute: Date;
+  requests: number;
+  served: number;
+  bytes: number;
+  cacheHits: number;
+  cacheMisses: number;
+  attempts: number;
+  attemptsFailed: number;
+}
+
 export interface StatTables {
   statEvents: StatEventTable;
+  retrievalCounts: RetrievalCountTable;
 }

@@ -1,0 +1,29 @@
+import { type Address, maxUint256 } from "viem";
+import type { Contracts } from "../chain/contracts.ts";
+import { firstFees, GAS_RESERVE } from "../chain/fees.ts";
+import { gasPrices, type Lotus } from "../chain/lotus.ts";
+import type { OracleFunds } from "./operating-schemas.ts";
+
+/** Where an oracle's money is. All of it is read from the chain, so anyone with an RPC can. */
+export async function readFunds(
+  { lotus, contracts }: { lotus: Lotus; contracts: Contracts },
+  address: Address,
+): Promise<OracleFunds> {
+  const { dealClient, pinningRequests, jobs, bounties } = contracts;
+  const [balance, prices, vault, [available, reserved, locked], earnings, jobFees, deposits] = await Promise.all([
+    lotus.getBalance({ address }),
+    gasPrices(lotus),
+    dealClient.read.vaultOf([address]),
+    dealClient.read.escrowOf([address]),
+    pinningRequests.read.earningsOf([address]),
+    jobs.read.feesOf([address]),
+    bounties.read.bondsOf([address]),
+  ]);
+  return {
+    address,
+    balance: String(balance),
+    gasReserve: String(GAS_RESERVE * (firstFees({ ...prices, cap: maxUint256 })?.maxFeePerGas ?? 0n)),
+    escrow: { vault, locked: String(locked), reserved: String(reserved), available: String(available) },
+    withdrawable: { earnings: String(earnings), jobFees: String(jobFees), deposits: String(deposits) },
+  };
+}
