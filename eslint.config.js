@@ -17,11 +17,16 @@ function importRules(layer, patterns = []) {
 
 const nodeOnly = { regex: "^node:|/node/", message: "This code also runs in browsers; Node-only code goes in node/." };
 
+const beyondClient = {
+  regex: `^(\\.\\./)+(${LAYERS.filter((layer) => layer !== "client").join("|")})/`,
+  message: "web/ may import only client/.",
+};
+
 export default defineConfig(
   { ignores: ["dist", "artifacts", "cache", "coverage", "**/generated"] },
   js.configs.recommended,
   {
-    files: ["**/*.ts"],
+    files: ["**/*.{ts,tsx}"],
     ignores: ["test/**"],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
@@ -40,6 +45,7 @@ export default defineConfig(
   },
   { files: ["**/*.js"], languageOptions: { globals: { process: "readonly", console: "readonly", URL: "readonly" } } },
   LAYERS.slice(0, -1).map((layer) => ({ files: [`${layer}/**`], rules: importRules(layer) })),
+  { files: ["web/**"], rules: { "no-restricted-imports": ["error", { patterns: [beyondClient, nodeOnly] }] } },
   BROWSER_SAFE.map((layer) => ({
     files: [`${layer}/**`],
     ignores: [`${layer}/node/**`],

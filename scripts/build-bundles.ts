@@ -5,6 +5,7 @@
 import { globSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { build, type Plugin } from "esbuild";
+import { licencesOf } from "./licences.ts";
 
 const FOLDER = "dist/bundles";
 /** No package outside the bundle may be handed objects of these, since it would have another copy of their classes. */
@@ -54,11 +55,4 @@ for (const file of inputs.filter((path) => path.startsWith("dist/") && !(path in
   }
 }
 
-const packages = new Set(inputs.flatMap((path) => /.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []));
-const licences = [...packages].map((folder) => {
-  const texts = globSync("{LICEN[SC]E,licen[sc]e}*", { cwd: folder }).map((file) => readFileSync(join(folder, file)));
-  const { name, license } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8")) as Record<string, string>;
-  if (texts.length === 0 && !license) throw new Error(`${folder} names no licence.`);
-  return `${name}\n\n${texts.join("\n") || license}`;
-});
-writeFileSync(join(FOLDER, "LICENSES.txt"), [...new Set(licences)].join("\n\n"));
+writeFileSync(join(FOLDER, "LICENSES.txt"), licencesOf(inputs));

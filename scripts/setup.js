@@ -28,12 +28,17 @@ export function setup() {
   whenChanged("contracts", contractSources, ["chain/generated", "devnet/generated"], () => {
     run("Compiling the contracts", node, ["scripts/build-contracts.ts"]);
   });
-  const recipes = ["tsconfig.json", "tsconfig.build.json", "scripts/build-bundles.ts"];
+  const recipes = ["tsconfig.json", "tsconfig.build.json", "scripts/build-bundles.ts", "scripts/licences.ts"];
   const sources = [...readJson("tsconfig.build.json").include, ...recipes];
-  whenChanged("dist", sources, ["dist"], () => {
-    rmSync(join(root, "dist"), { recursive: true, force: true });
+  whenChanged("dist", sources, ["dist/bundles"], () => {
+    const built = existsSync(join(root, "dist")) ? readdirSync(join(root, "dist")) : [];
+    for (const name of built) if (name !== "web") rmSync(join(root, "dist", name), { recursive: true });
     run("Compiling TypeScript", node, ["node_modules/typescript/bin/tsc", "--project", "tsconfig.build.json"]);
     run("Bundling packages for the command", node, ["scripts/build-bundles.ts"]);
+  });
+  const webSources = ["web", "client", "chain", "formats", "scripts/build-web.ts", "scripts/licences.ts"];
+  whenChanged("web", webSources, ["dist/web/index.html"], () => {
+    run("Building the web app", node, ["scripts/build-web.ts"]);
   });
   return node;
 }

@@ -1,5 +1,5 @@
 // `npm test [-- SUITE…]`: sets up, then runs each folder of test/ in a process of its own, four at a time.
-// The interop suite needs Kubo, so it runs only when it is named, or with `--all`.
+// The interop suite needs Kubo and the browser suite Chromium, so they run only when they are named, or with `--all`.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readdirSync } from "node:fs";
@@ -14,7 +14,18 @@ const PARTS = { pipeline: 2 };
 // A suite that leaves a timer or a socket open fails after this long, rather than hang.
 const LINGER_MS = 90_000;
 // The longest go first, so that the lanes finish together.
-const SLOWEST = ["pipeline", "cli", "service", "decade", "retrieval", "contracts", "oracle", "devnet", "indexer"];
+const SLOWEST = [
+  "browser",
+  "pipeline",
+  "cli",
+  "service",
+  "decade",
+  "retrieval",
+  "contracts",
+  "oracle",
+  "devnet",
+  "indexer",
+];
 
 const node = setup();
 const all = readdirSync(join(root, "test")).filter((name) => name !== "support");
@@ -24,8 +35,10 @@ if (unknown) {
   console.error(`There is no suite ${unknown}; choose from ${all.join(", ")}.`);
   process.exit(1);
 }
-const usual = process.argv.includes("--all") ? all : all.filter((name) => name !== "interop");
-const queue = (asked.length > 0 ? asked : [...new Set([...SLOWEST, ...usual])]).flatMap(partsOf);
+const usual = process.argv.includes("--all") ? all : all.filter((name) => !["interop", "browser"].includes(name));
+const queue = (
+  asked.length > 0 ? asked : [...new Set([...SLOWEST, ...usual])].filter((name) => usual.includes(name))
+).flatMap(partsOf);
 const totals = { passing: 0, failing: 0, pending: 0 };
 
 function partsOf(name) {

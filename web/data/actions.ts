@@ -1,0 +1,79 @@
+import { useRef, useState } from "react";
+import { type CallOptions, type Holdfast, HoldfastError, type Progress } from "../../client/index.ts";
+import type { NodeApi } from "../../client/node-api.ts";
+import { refresh } from "./live.ts";
+import { toast } from "./notices.ts";
+import { useSdk } from "./sdk.ts";
+import { asSession, currentSession } from "./session.ts";
+import { useWallet } from "./wallet.ts";
+
+export interface Outcome<T> {
+  /** Shown as a toast. */
+  success?: string | ((result: T) => string);
+  onDone?: (result: T) => void;
+}
+
+export interface ActionState {
+  busy: boolean;
+  /** What was thrown. `ActionStatus` and `explain` put it in words. */
+  error?: unknown;
+  progress?: Progress;
+  reset: () => void;
+}
+
+export interface Action extends ActionState {
+  /** Never rejects: it tells whether the work succeeded. A second call while one is under way does nothing. */
+  run: <T>(work: (api: NodeApi) => Promise<T>, outcome?: Outcome<T>) => Promise<boolean>;
+}
+
+export interface Transaction extends ActionState {
+  /** As `run`. The options must be passed on to the SDK's call. */
+  send: <T>(work: (sdk: Holdfast, options: CallOptions) => Promise<T>, outcome?: Outcome<T>) => Promise<boolean>;
+}
+
+/** Something that the user sets off. Everything on screen is refreshed after it. */
+export function useAction(): Action {
+  const [state, setState] = useState<{ busy: boolean; error?: unknown }>({ busy: false });
+  const isRunning = useRef(false);
+  return {
+    ...state,
+    reset: () => setState({ busy: isRunning.current }),
+    async run(work, { success, onDone } = {}) {
+      if (isRunning.current) return false;
+      isRunning.current = true;
+      setState({ busy: true });
+      try {
+        const session = currentSession();
+        const result = await asSession(session, () => work(session.api));
+        setState({ busy: false });
+        if (success) toast(typeof success === "string" ? success : success(result));
+        onDone?.(result);
+        return true;
+      } catch (error) {
+        setState({ busy: false, error });
+        return false;
+      } finally {
+        isRunning.current = false;
+        void refresh();
+      }
+    },
+  };
+}
+
+/** An action that the wallet signs. */
+export function useTransaction(): Transaction {
+  const { run, ...state } = useAction();
+  const [progress, onProgress] = useState<Progress>();
+  const { address } = useWallet();
+  const openSdk = useSdk();
+  return {
+    ...state,
+    progress: state.busy ? progress : undefined,
+    send: (work, outcome) =>
+      run(async () => {
+        onProgress(undefined);
+        if (!address) throw new HoldfastError("no-wallet", "No wallet is connected.");
+        return work(await openSdk(), { onProgress });
+      }, outcome),
+  };
+}

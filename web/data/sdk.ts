@@ -1,0 +1,36 @@
+import { useCallback } from "react";
+import { type Config, useConfig } from "wagmi";
+import { getConnection } from "wagmi/actions";
+import { type Eip1193Provider, type Holdfast, HoldfastError } from "../../client/index.ts";
+import { connect } from "../../client/sdk/connect.ts";
+import { ANYWHERE } from "../../client/sdk/platform.ts";
+import { currentSession, type Session } from "./session.ts";
+
+const connections = new WeakMap<Session, Promise<Holdfast>>();
+
+/** Opens the SDK with whichever key and wallet are in use when it is called. */
+export function useSdk(): () => Promise<Holdfast> {
+  const config = useConfig();
+  return useCallback(() => {
+    const session = currentSession();
+    const known = connections.get(session);
+    if (known) return known;
+    const connecting = connectAs(session, config);
+    connections.set(session, connecting);
+    connecting.catch(() => connections.delete(session));
+    return connecting;
+  }, [config]);
+}
+
+function connectAs({ token, project }: Session, config: Config): Promise<Holdfast> {
+  const wallet: Eip1193Provider = {
+    async request(call: { method: string }) {
+      const { connector, address } = getConnection(config);
+      if (!connector || !address) throw new HoldfastError("no-wallet", "None is connected.");
+      // The account that the page shows is the one that pays.
+      if (call.method === "eth_accounts") return [address];
+      return ((await connector.getProvider()) as Eip1193Provider).request(call);
+    },
+  };
+  return connect(ANYWHERE, { node: location.origin, token, project, wallet });
+}

@@ -1,0 +1,15 @@
+export { ActionStatus } from "./action-status.tsx";
+export { Badge, Meter, StateBadge, type Tone, toneOf } from "./badge.tsx";
+export { Button, ButtonLink, Spinner } from "./button.tsx";
+export { Confirm, Dialog, DialogActions } from "./dialog.tsx";
+export { DropZone, type PickedFile } from "./drop-zone.tsx";
+export { Checkbox, Field, type FieldState, Form, Input, Segmented, Select, Textarea, useField } from "./form.tsx";
+export * from "./format.ts";
+export { NeedsKey, NeedsOperator, NeedsRpc, NeedsWallet } from "./gates.tsx";
+export { NotFound } from "./not-found.tsx";
+export { Card, Fact, Facts, Page, Stat, Stats, type Tab, Tabs } from "./page.tsx";
+export { parse, type Parser } from "./parsers.ts";
+export { Empty, ErrorState, Loading, Notice, Query } from "./states.tsx";
+export { type Column, Pager, type Paging, Table, usePaging } from "./table.tsx";
+export { CopyText, ExternalLink } from "./text.tsx";
+export { Bytes, Duration, Epoch, Fil, Time, TimeLeft, useEpochDate } from "./values.tsx";

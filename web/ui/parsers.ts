@@ -1,0 +1,41 @@
+// Each turns a field's text into a value, or throws a sentence.
+import { parseBytes, parseEpochs, parseFil, toEthAddress } from "../../client/index.ts";
+
+export type Parser<T> = (text: string) => T;
+
+function required(text: string): string {
+  if (text.trim() === "") throw new Error("This is needed.");
+  return text.trim();
+}
+
+function positive<T extends number | bigint>(parse: Parser<T>): Parser<T> {
+  return (text) => {
+    const value = parse(required(text));
+    if (value <= 0) throw new Error("This must be more than zero.");
+    return value;
+  };
+}
+
+export const parse = {
+  any: (text: string): string => text,
+  text: required,
+  /** AttoFIL. */
+  fil: positive(parseFil),
+  filOrZero: (text: string): bigint => parseFil(required(text)),
+  /** Bytes. */
+  size: positive(parseBytes),
+  /** Epochs. */
+  duration: positive(parseEpochs),
+  address: (text: string): `0x${string}` => toEthAddress(required(text)),
+  count:
+    (min: number, max: number): Parser<number> =>
+    (text) => {
+      const count = /^\d+$/.test(required(text)) ? Number(text) : NaN;
+      if (!(count >= min && count <= max)) throw new Error(`This must be a whole number from ${min} to ${max}.`);
+      return count;
+    },
+  optional:
+    <T>(parser: Parser<T>): Parser<T | undefined> =>
+    (text) =>
+      text.trim() === "" ? undefined : parser(text),
+};
