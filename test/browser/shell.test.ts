@@ -74,6 +74,7 @@ describe("the web app's shell", () => {
     await page.getByLabel("key or token").fill("hf_wrong");
     await page.keyboard.press("Enter");
     await sees(page, "The token is wrong.");
+    await sees(page, "You are this node's operator.");
     await checkPage(page, "key");
     await page.getByLabel("key or token").fill(` ${project.token} `);
     await page.keyboard.press("Enter");

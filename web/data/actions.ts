@@ -1,6 +1,7 @@
-import { useRef, useState } from "react";
+import { useEffect, useRef, useState } from "react";
 import { type CallOptions, type Holdfast, HoldfastError, type Progress } from "../../client/index.ts";
 import type { NodeApi } from "../../client/node-api.ts";
+import { explain } from "./explain.ts";
 import { refresh } from "./live.ts";
 import { toast } from "./notices.ts";
 import { useSdk } from "./sdk.ts";
@@ -10,6 +11,7 @@ import { useWallet } from "./wallet.ts";
 export interface Outcome<T> {
   /** Shown as a toast. */
   success?: string | ((result: T) => string);
+  /** Not called once the component has gone. A failure then becomes a toast. */
   onDone?: (result: T) => void;
 }
 
@@ -35,6 +37,11 @@ export interface Transaction extends ActionState {
 export function useAction(): Action {
   const [state, setState] = useState<{ busy: boolean; error?: unknown }>({ busy: false });
   const isRunning = useRef(false);
+  const isShown = useRef(false);
+  useEffect(() => {
+    isShown.current = true;
+    return () => void (isShown.current = false);
+  }, []);
   return {
     ...state,
     reset: () => setState({ busy: isRunning.current }),
@@ -47,10 +54,11 @@ export function useAction(): Action {
         const result = await asSession(session, () => work(session.api));
         setState({ busy: false });
         if (success) toast(typeof success === "string" ? success : success(result));
-        onDone?.(result);
+        if (isShown.current) onDone?.(result);
         return true;
       } catch (error) {
         setState({ busy: false, error });
+        if (!isShown.current) toast(explain(error), "bad");
         return false;
       } finally {
         isRunning.current = false;

@@ -2,8 +2,6 @@ import { useCallback } from "react";
 import { type Config, useConfig } from "wagmi";
 import { getConnection } from "wagmi/actions";
 import { type Eip1193Provider, type Holdfast, HoldfastError } from "../../client/index.ts";
-import { connect } from "../../client/sdk/connect.ts";
-import { ANYWHERE } from "../../client/sdk/platform.ts";
 import { currentSession, type Session } from "./session.ts";
 
 const connections = new WeakMap<Session, Promise<Holdfast>>();
@@ -22,7 +20,11 @@ export function useSdk(): () => Promise<Holdfast> {
   }, [config]);
 }
 
-function connectAs({ token, project }: Session, config: Config): Promise<Holdfast> {
+async function connectAs({ token, project }: Session, config: Config): Promise<Holdfast> {
+  const [{ connect }, { ANYWHERE }] = await Promise.all([
+    import("../../client/sdk/connect.ts"),
+    import("../../client/sdk/platform.ts"),
+  ]);
   const wallet: Eip1193Provider = {
     async request(call: { method: string }) {
       const { connector, address } = getConnection(config);

@@ -4,6 +4,7 @@ import { HoldfastError } from "../../client/index.ts";
 import { KEY_PREFIX } from "../../client/limits.ts";
 import type { PlaygroundKey } from "../../client/local-schemas.ts";
 import { NodeApi } from "../../client/node-api.ts";
+import { codeOf, explain } from "./explain.ts";
 import { toast } from "./notices.ts";
 import { createSignal, useSignal } from "./signal.ts";
 import { recall, remember } from "./storage.ts";
@@ -50,7 +51,12 @@ export function useSession(): Session {
 export async function signIn(token: string): Promise<void> {
   // A header with other characters would fail with the token in the message.
   if (!/^[!-~]+$/.test(token)) throw new HoldfastError("invalid-argument", "A key has no spaces or accents in it.");
-  const { name } = await new NodeApi({ api: location.origin, token }).call<ProjectRecord>("GET", "/v1/project");
+  const { name } = await new NodeApi({ api: location.origin, token })
+    .call<ProjectRecord>("GET", "/v1/project")
+    .catch((error: unknown) => {
+      // A refusal of the new token says nothing of the one in use, so it must not end the session.
+      throw codeOf(error) === "unauthorized" ? new HoldfastError("invalid-argument", explain(error)) : error;
+    });
   begin({ token, project: name });
 }
 
@@ -73,9 +79,9 @@ export async function asSession<T>(session: Session, work: () => Promise<T>): Pr
   try {
     return await work();
   } catch (error) {
-    if (error instanceof HoldfastError && error.code === "unauthorized" && session.token && session === current.get()) {
+    if (codeOf(error) === "unauthorized" && session.token && session === current.get()) {
       signOut();
-      toast(`${error.message} You are signed out.`, "bad");
+      toast(`${explain(error)} You are signed out.`, "bad");
     }
     throw error;
   }

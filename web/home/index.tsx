@@ -10,10 +10,7 @@ import { Roots } from "./roots.tsx";
 const STEPS = [
   ["You set the terms", "Choose how many copies, and for how long. The budget goes into a contract, not to this node."],
   ["Providers prove their copies", "They earn only for time that the chain has checked. Lost copies are replaced."],
-  [
-    "Anyone can verify",
-    "Count the live copies from your own browser. What is neither earned nor committed can come back.",
-  ],
+  ["Anyone can verify", "Count the live copies from your own browser, straight from the chain."],
 ];
 
 export function Home(): ReactNode {

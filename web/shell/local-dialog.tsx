@@ -39,11 +39,7 @@ type Misbehaviour = keyof typeof MISBEHAVIOURS;
 
 export function LocalDialog({ onClose }: { onClose: () => void }): ReactNode {
   return (
-    <Dialog
-      title="Local network"
-      description="See what Holdfast does as time passes and providers fail."
-      onClose={onClose}
-    >
+    <Dialog title="Local network" description="Let time pass, and make providers fail." onClose={onClose}>
       <TimeControls />
       <hr />
       <ProviderControls />

@@ -85,7 +85,10 @@ function TextControl({ as: Tag, ...props }: TextProps<"input"> & { as: "input" |
         aria-invalid={error !== undefined}
         aria-describedby={(error ?? hint) ? `${id}-note` : undefined}
         onChange={({ target }) => field.setText(target.value)}
-        onBlur={() => field.error && field.text !== "" && setShowsError(true)}
+        // The error would move a button from under the pointer that is pressing it.
+        onBlur={({ relatedTarget }) =>
+          field.error && field.text && !relatedTarget?.matches("button") && setShowsError(true)
+        }
         onInvalid={() => setShowsError(true)}
       />
     </Field>

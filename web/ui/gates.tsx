@@ -12,7 +12,7 @@ import { Button } from "./button.tsx";
 import { Empty, Loading } from "./states.tsx";
 
 interface GateProps {
-  /** Ends the title: "to vote". */
+  /** Ends the title, as "vote" does in "Connect a wallet to vote". */
   to: string;
   children: ReactNode;
 }
@@ -32,7 +32,7 @@ export function NeedsWallet({ to, children }: GateProps): ReactNode {
   if (!rpc) return <NeedsRpc>{children}</NeedsRpc>;
   if (isWrongNetwork) {
     return (
-      <Empty icon={Wallet} tone="warn" title={`Switch network ${to}`} action={<SwitchNetwork />}>
+      <Empty icon={Wallet} tone="warn" title={`Switch network to ${to}`} action={<SwitchNetwork />}>
         Your wallet is on another network. This node's contracts are on {name}.
       </Empty>
     );
@@ -48,7 +48,7 @@ export function NeedsWallet({ to, children }: GateProps): ReactNode {
     </>
   );
   return (
-    <Empty icon={Wallet} title={`Connect a wallet ${to}`} action={ways}>
+    <Empty icon={Wallet} title={`Connect a wallet to ${to}`} action={ways}>
       {local
         ? "The local network has accounts with test FIL, so you need not install one."
         : "You approve each transaction in your wallet. Connecting costs nothing."}
@@ -68,7 +68,7 @@ export function NeedsKey({ to, children }: GateProps): ReactNode {
     </>
   );
   return (
-    <Empty icon={KeyRound} title={`Sign in ${to}`} action={ways}>
+    <Empty icon={KeyRound} title={`Sign in to ${to}`} action={ways}>
       A key opens one project on this node.{" "}
       {local ? "The playground is a project that anyone here may use." : "Its operator hands them out."}
     </Empty>
@@ -84,7 +84,7 @@ export function NeedsOperator({ to, children }: GateProps): ReactNode {
     </Button>
   );
   return (
-    <Empty icon={ShieldCheck} title={`Sign in as the operator ${to}`} action={way}>
+    <Empty icon={ShieldCheck} title={`Sign in as the operator to ${to}`} action={way}>
       This needs the node's own token, which is in the file <code>token</code> in its data directory.{" "}
       {local && (
         <>
