@@ -2,6 +2,7 @@
 import { globSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import hardhat from "hardhat";
+import { earlierOutput } from "./earlier-build.ts";
 
 interface Artifact {
   contractName: string;
@@ -55,6 +56,14 @@ const wanted = process.argv.slice(2);
 const groups = Object.entries(GROUPS)
   .filter(([name]) => wanted.length === 0 || wanted.includes(name))
   .map(([, group]) => group);
+
+const earlierBuilds = process.env.EARLIER_SOLC_BUILDS;
+if (earlierBuilds) {
+  hardhat.hooks.registerHandlers("solidity", {
+    invokeSolc: async (context, compiler, input, config, next) =>
+      earlierOutput(earlierBuilds, compiler.longVersion, input) ?? next(context, compiler, input, config),
+  });
+}
 
 await hardhat.tasks
   .getTask("build")

@@ -17,6 +17,8 @@ const env = Object.fromEntries(
 env.PATH = process.env.PATH.split(delimiter)
   .filter((folder) => !folder.includes("node_modules"))
   .join(delimiter);
+// The git install builds everything again, but solc need not answer the same question twice.
+env.EARLIER_SOLC_BUILDS = join(root, "artifacts", "build-info");
 
 const scratch = mkdtempSync(join(quickTmpdir(), "holdfast-install-"));
 const run = (cwd, command, ...args) =>
