@@ -9,6 +9,8 @@ import { modernNode } from "../bin/modern-node.js";
 
 export const root = dirname(dirname(fileURLToPath(import.meta.url)));
 export const toolEnvironment = { ...process.env, HARDHAT_DISABLE_TELEMETRY: "true" };
+/** For Node: a heap that starts large spares a busy process most of its collections. */
+export const ROOMY_HEAP = ["--min-semi-space-size=32", "--initial-old-space-size=512", "--no-flush-bytecode"];
 
 const STAMPS = join(root, "cache", "stamps");
 // No dependency needs its install script, and this package's own would call us again.
@@ -33,7 +35,8 @@ export function setup() {
   whenChanged("dist", sources, ["dist/bundles"], () => {
     const built = existsSync(join(root, "dist")) ? readdirSync(join(root, "dist")) : [];
     for (const name of built) if (name !== "web") rmSync(join(root, "dist", name), { recursive: true });
-    run("Compiling TypeScript", node, ["node_modules/typescript/bin/tsc", "--project", "tsconfig.build.json"]);
+    const tsc = [...ROOMY_HEAP, "node_modules/typescript/bin/tsc"];
+    run("Compiling TypeScript", node, [...tsc, "--project", "tsconfig.build.json"]);
     run("Bundling packages for the command", node, ["scripts/build-bundles.ts"]);
   });
   const webSources = ["web", "client", "chain", "formats", "scripts/build-web.ts", "scripts/licences.ts"];
@@ -105,4 +108,7 @@ function fail(message) {
   process.exit(1);
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) setup();
+if (process.argv[1] === fileURLToPath(import.meta.url)) {
+  if (process.argv.includes("--no-build")) installPackages();
+  else setup();
+}

@@ -5,7 +5,7 @@ import { once } from "node:events";
 import { readdirSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { clearTimeout, setTimeout } from "node:timers";
-import { root, setup, toolEnvironment } from "./setup.js";
+import { ROOMY_HEAP, root, setup, toolEnvironment } from "./setup.js";
 
 // Suites wait on their chains and providers for nearly half of their time, so four keep two cores busy.
 const AT_ONCE = 4;
@@ -64,7 +64,9 @@ async function runSuite({ name, files }) {
   // Hundreds of processes load the same modules.
   env.NODE_COMPILE_CACHE = join(root, "cache", "node");
   console.log(`Running test/${name}…`);
-  const child = spawn(node, args, { cwd: root, env, stdio: ["ignore", "pipe", "pipe"] });
+  // The formats suite measures the memory that is held between collections.
+  const flags = name === "formats" ? [] : ROOMY_HEAP;
+  const child = spawn(node, [...flags, ...args], { cwd: root, env, stdio: ["ignore", "pipe", "pipe"] });
   let output = "";
   let lingering;
   const endLingering = () => {
