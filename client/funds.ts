@@ -1,8 +1,9 @@
 import { type Address, maxUint256 } from "viem";
-import type { Contracts } from "../chain/contracts.ts";
+import { connectContracts, type Contracts } from "../chain/contracts.ts";
 import { firstFees, GAS_RESERVE } from "../chain/fees.ts";
-import { gasPrices, type Lotus } from "../chain/lotus.ts";
+import { createLotus, gasPrices, type Lotus } from "../chain/lotus.ts";
 import type { OracleFunds } from "./operating-schemas.ts";
+import type { NetworkInfo } from "./schemas.ts";
 
 /** Where an oracle's money is. All of it is read from the chain, so anyone with an RPC can. */
 export async function readFunds(
@@ -26,4 +27,10 @@ export async function readFunds(
     escrow: { vault, locked: String(locked), reserved: String(reserved), available: String(available) },
     withdrawable: { earnings: String(earnings), jobFees: String(jobFees), deposits: String(deposits) },
   };
+}
+
+/** The same, for whoever has only what a node says of its network. */
+export function readFundsAt(rpcUrl: string, network: NetworkInfo): Promise<OracleFunds> {
+  const lotus = createLotus(rpcUrl);
+  return readFunds({ lotus, contracts: connectContracts(lotus, network) }, network.oracle);
 }

@@ -105,7 +105,7 @@ const activityPeriod = z.object({
   bytes: z.number().describe("Sent to clients."),
   cacheHits: z.number().describe("Blocks that were not in the store, but in the cache."),
   cacheMisses: z.number().describe("Blocks that were in neither."),
-  attempts: z.number().describe("Requests to providers, probes included."),
+  attempts: z.number().describe("Requests to providers that were not called off, probes included."),
   attemptsFailed: z.number(),
 });
 

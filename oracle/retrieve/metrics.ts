@@ -137,9 +137,9 @@ export class RetrievalMetrics {
     this.#underWay++;
     return (outcome) => {
       this.#underWay--;
-      this.history.add("attempts");
-      if (outcome?.ok === false) this.history.add("attemptsFailed");
       if (!outcome) return this.#calledOff.inc();
+      this.history.add("attempts");
+      if (!outcome.ok) this.history.add("attemptsFailed");
       if (!outcome.ok) return this.#failures.inc({ stage: outcome.stage });
       this.#successes.inc({ transport });
       this.#firstBytes.observe({ transport }, outcome.firstByteMs / 1000);

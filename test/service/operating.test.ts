@@ -8,14 +8,18 @@ import { carOf, sampleDag } from "../store/support.ts";
 import { testLog, until } from "../support/helpers.ts";
 import { newProject, operatorOf } from "./support.ts";
 
-// A node of its own, since these tests break its only provider, jump in time and count all that it does.
+// A node of its own, since these tests break the one provider that takes deals, jump in time and count all that it does.
 describe("operating a node", () => {
   let world, operator, project, origin;
   const cars = {};
   before(async () => {
     // With these long pauses, nothing but a retry can cure a failure.
     const settings = { pinTimeoutMs: 300, retryDelayMs: 600_000, sampleAgeMs: 3_600_000, probeIntervalMs: 0 };
-    world = await startWorld({ hunters: false, settings, profiles: [{ ...LOCAL_BOOST, id: 1000, owner: 0 }] });
+    const profiles = [
+      { ...LOCAL_BOOST, id: 1000, owner: 0 },
+      { ...LOCAL_BOOST, id: 1001, owner: 1, latencyMs: 40, onlineDeals: false },
+    ];
+    world = await startWorld({ hunters: false, settings, profiles });
     [operator, project, origin] = [operatorOf(world), await newProject(world), await gatewayWith(cars)];
     await world.idle();
   });
@@ -25,6 +29,7 @@ describe("operating a node", () => {
   const listed = (id) => until(`${id} is listed`, async () => (await failures()).items.find((each) => each.id === id));
   const retry = (id) => operator.ok("POST", `/v1/failures/${id}/retry`);
   const refused = (status, id) => operator.refused(status, "POST", `/v1/failures/${id}/retry`);
+  const dealsPaidFor = async () => (await world.dealRequests()) - (await failures("?kind=deal")).total;
   const offer = (dag) => (cars[dag.root] = carOf(dag));
   const usedBytes = async (owner) => (await owner.ok("GET", "/v1/project")).usedBytes;
   async function failedPin(owner, dag) {
@@ -105,7 +110,7 @@ describe("operating a node", () => {
     const answers = await Promise.all([1, 2].map(() => retry(`request-${id}`)));
     expect(answers.map(({ retried }) => retried)).to.have.members([true, false]);
     await world.reach(id, "stored");
-    expect(await world.dealRequests()).to.equal(1);
+    expect(await dealsPaidFor()).to.equal(1);
   });
 
   it("shows open fillings, and finds deals for one that lacks them, also after its deadline", async () => {
@@ -117,6 +122,10 @@ describe("operating a node", () => {
     await world.provider(1000).misbehave("offline");
     await project.operator.ok("POST", "/v1/buckets/slow/close");
     expect((await listed(`filling-${open.id}`)).reason).to.include("1 not answering");
+    const [deal] = (await failures("?kind=deal")).items;
+    expect(deal.title).to.equal(`A deal with t01001 for filling ${open.id}`);
+    expect(deal.reason).to.include("online");
+    expect(await refused(409, deal.id)).to.include(`retry filling-${open.id}`);
     await world.passDays(22);
     expect((await listed(`content-${id}`)).reason).to.include("deadline");
     expect(await retry(`content-${id}`)).to.include({ retried: true });
@@ -127,7 +136,7 @@ describe("operating a node", () => {
     await Promise.all([retry(short.id), retry(short.id)]);
     await project.reach(id, "stored");
     expect(await retry(short.id)).to.include({ retried: false });
-    expect(await world.dealRequests()).to.equal(2);
+    expect(await dealsPaidFor()).to.equal(2);
 
     // As if the deal had been sealed just too late: it is taken up, and no other is bought.
     await world.idle();
@@ -139,7 +148,7 @@ describe("operating a node", () => {
     await retry(`content-${id}`);
     await project.reach(id, "stored");
     await world.idle();
-    expect(await world.dealRequests()).to.equal(2);
+    expect(await dealsPaidFor()).to.equal(2);
   });
 
   it("counts a failing task, and runs it when asked", async () => {
