@@ -2,6 +2,7 @@ import { useCallback } from "react";
 import { type Config, useConfig } from "wagmi";
 import { getConnection } from "wagmi/actions";
 import { type Eip1193Provider, type Holdfast, HoldfastError } from "../../client/index.ts";
+import type { ConnectSettings } from "../../client/sdk/connection.ts";
 import { currentSession, type Session } from "./session.ts";
 
 const connections = new WeakMap<Session, Promise<Holdfast>>();
@@ -20,11 +21,16 @@ export function useSdk(): () => Promise<Holdfast> {
   }, [config]);
 }
 
-async function connectAs({ token, project }: Session, config: Config): Promise<Holdfast> {
+async function connectAs(session: Session, config: Config): Promise<Holdfast> {
   const [{ connect }, { ANYWHERE }] = await Promise.all([
     import("../../client/sdk/connect.ts"),
     import("../../client/sdk/platform.ts"),
   ]);
+  return connect(ANYWHERE, settingsOf(session, config));
+}
+
+/** What the SDK connects with, also for a page that needs client's own callers. */
+export function settingsOf({ token, project }: Session, config: Config): ConnectSettings {
   const wallet: Eip1193Provider = {
     async request(call: { method: string }) {
       const { connector, address } = getConnection(config);
@@ -34,5 +40,5 @@ async function connectAs({ token, project }: Session, config: Config): Promise<H
       return ((await connector.getProvider()) as Eip1193Provider).request(call);
     },
   };
-  return connect(ANYWHERE, { node: location.origin, token, project, wallet });
+  return { node: location.origin, token, project, wallet };
 }
