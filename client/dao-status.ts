@@ -33,7 +33,7 @@ export function describeCurated({ cid, unfunded, storageId, ...entry }: CuratedC
   return { cid: cidText(cid) ?? cid, ...entry, unfunded: unfunded || null, ...storageOf(cid, storageId) };
 }
 
-function describeTerms(terms: DaoTerms): DaoTermsStatus {
+export function describeTerms(terms: DaoTerms): DaoTermsStatus {
   return {
     ...terms,
     deposit: String(terms.deposit),
