@@ -1,3 +1,4 @@
+import { readContentCar } from "../oracle/contents/car.ts";
 import { sql } from "kysely";
 import { z } from "zod";
 import { contentRecord, pageOf } from "../client/content-schemas.ts";
@@ -8,7 +9,6 @@ import { contentsOf, describeContent, findContent, whereRef } from "../oracle/co
 import { removeContent } from "../oracle/contents/remove.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { whileAllowed } from "../oracle/deny/pieces.ts";
-import { readOffloadedCar } from "../oracle/offload/read.ts";
 import { contentStatusOf, orderStatusOf, ordersFor, whereabouts } from "../oracle/status.ts";
 import { caseless, containing, readPage } from "../store/paging.ts";
 import { scopeOf } from "./access.ts";
@@ -26,7 +26,7 @@ const listing = z.object({
 });
 
 export function addContentRoutes(routes: Routes, context: OracleContext): void {
-  const { db, store } = context;
+  const { db } = context;
   routes.get(
     "/v1/contents",
     {
@@ -83,7 +83,7 @@ export function addContentRoutes(routes: Routes, context: OracleContext): void {
       const whole = parseCid(found(local || offloaded ? root : undefined, `whole copy of ${ref.toString()}`));
       await context.denyList.checkContent(whole);
       const signal = whileConnected(reply);
-      const car = local ? store.readCar(whole, signal) : readOffloadedCar(context, whole, signal);
+      const car = readContentCar(context, whole, { local, signal });
       const allowed = whileAllowed(db, car, () => context.denyList.checkContent(whole));
       return sendStream(reply, 200, { "content-type": CAR }, allowed);
     },

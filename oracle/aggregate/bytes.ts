@@ -83,6 +83,9 @@ export async function openSubPiece(
     .where("root", "=", root)
     .where("disposal", "is", null)
     .$if(size !== undefined, (query) => query.where("size", "=", size ?? 0).where("payloadSize", "=", payloadSize ?? 0))
+    // Several contents may have it.
+    .orderBy("damaged")
+    .orderBy("offloaded")
     .executeTakeFirst();
   if (!piece) return undefined;
   if (piece.damaged) throw new HoldfastError("damaged-copy", damageReason(piece.contentRoot));

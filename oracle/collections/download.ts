@@ -1,13 +1,8 @@
 import type { CID } from "multiformats/cid";
-import * as raw from "multiformats/codecs/raw";
-import { blockPrefix, carHeader } from "../../formats/car/write.ts";
-import { blockLinks } from "../../formats/dag/block.ts";
-import { walkDag } from "../../formats/dag/walk.ts";
-import { readAhead } from "../../formats/read-ahead.ts";
 import type { GetBlock } from "../../formats/unixfs/load.ts";
+import { carByWalking } from "../contents/car.ts";
 import type { OracleContext } from "../context.ts";
 import { blocksIn } from "../directories/sources.ts";
-import { checkCounts } from "../pin/limits.ts";
 import { snapshotTag } from "./commit.ts";
 import { tarOf } from "./tar.ts";
 
@@ -34,22 +29,5 @@ export async function downloadTag(
   const root = step.value.cid;
   const stored = blocksIn(context, signal);
   const getBlock: GetBlock = async (cid) => own.get(cid.toString()) ?? stored(cid);
-  return { name: tag.name, root, bytes: (format === "car" ? carOf : tarOf)(root, getBlock) };
-}
-
-/** The canonical CAR, which has each block once however often the DAG repeats it. */
-async function* carOf(root: CID, getBlock: GetBlock): AsyncIterable<Uint8Array> {
-  let seen = 0;
-  async function linksOf(cid: CID): Promise<CID[]> {
-    // The walk remembers each.
-    checkCounts({ blocks: ++seen });
-    return cid.code === raw.code ? [] : blockLinks({ cid, bytes: await getBlock(cid) });
-  }
-
-  yield carHeader([root]);
-  const blocks = readAhead(walkDag(root, linksOf), async (cid) => ({ cid, bytes: await getBlock(cid) }));
-  for await (const { cid, bytes } of blocks) {
-    yield blockPrefix(cid, bytes.length);
-    if (bytes.length > 0) yield bytes;
-  }
+  return { name: tag.name, root, bytes: (format === "car" ? carByWalking : tarOf)(root, getBlock) };
 }

@@ -44,8 +44,13 @@ export async function markContentPinned(
   const cid = pinned.root.toString();
   // Another shard size gives a few more or fewer headers, and what is released must equal what was charged.
   const size = (await heldSize(trx, caller.projectId, cid)) ?? pinned.size;
-  await charge(trx, caller, { id, cid, size });
-  await trx.updateTable("contents").set({ cid, size, url: null, replacedCid: null }).where("id", "=", id).execute();
+  const surplus = Math.max(0, (pinned.sentSize ?? 0) - size);
+  await charge(trx, caller, { id, cid, size, surplus });
+  await trx
+    .updateTable("contents")
+    .set({ cid, size, surplus, url: null, replacedCid: null })
+    .where("id", "=", id)
+    .execute();
   const deadline = indexer.headEpoch() + TIME_TO_SERVE;
   await trx
     .updateTable("orders")

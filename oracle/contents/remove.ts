@@ -15,8 +15,12 @@ export async function removeContent(trx: Database, projectId: number, ref: Conte
   if (removed.length === 0) throw noContent(ref);
   const aggregateIds: number[] = [];
   for (const { id, cid, size } of removed) {
-    if (cid !== null && size !== null) await release(trx, projectId, { id, cid, size });
-    await trx.deleteFrom("contents").where("id", "=", id).execute();
+    const { surplus } = await trx
+      .deleteFrom("contents")
+      .where("id", "=", id)
+      .returning("surplus")
+      .executeTakeFirstOrThrow();
+    if (cid !== null && size !== null) await release(trx, projectId, { id, cid, size, surplus });
     const ended = { state: "ended", reason: "It was removed.", wanted: 0, warning: null } as const;
     await trx.updateTable("orders").set(ended).where("id", "=", id).execute();
     const placed = await trx.selectFrom("orderPieces").select("aggregateId").where("orderId", "=", id).execute();

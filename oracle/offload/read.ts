@@ -9,7 +9,7 @@ import { collectedMeanwhile, locate } from "../../store/content/block-index.ts";
 import { hashKey, inBatches, keyOf } from "../../store/content/keys.ts";
 import { manifestPages } from "../../store/content/manifest.ts";
 import { isAnyOffloaded } from "../../store/content/offload.ts";
-import { shardsOf } from "../../store/content/pieces.ts";
+import { headerOf, shardsOf } from "../../store/content/pieces.ts";
 import type { StoredPiece } from "../../store/content/store.ts";
 import type { Database } from "../../store/database.ts";
 import type { OracleContext } from "../context.ts";
@@ -44,10 +44,11 @@ export async function* readOffloadedCar(
 /** All of a piece's blocks in order, a run at a time, from wherever each can be had. */
 export async function* retrieveBlocksOf(
   context: OracleContext,
-  { id, contentRoot, payloadSize }: StoredPiece,
+  piece: StoredPiece,
   signal: AbortSignal,
 ): AsyncGenerator<Block[]> {
-  let reached = carHeader([contentRoot]).length;
+  const { id, contentRoot, payloadSize } = piece;
+  let reached = (await headerOf(context.db, piece)).length;
   for await (const blocks of readAhead(runsOf(context.db, id), (cids) => fetchAll(context, cids, signal))) {
     for (const { cid, bytes } of blocks) reached += blockPrefix(cid, bytes.length).length + bytes.length;
     yield blocks;

@@ -17,6 +17,8 @@ export interface Pinned {
   root: CID;
   /** The payload bytes of all shards. */
   size: number;
+  /** For shards that are kept as sent. `size` then leaves out their further headers and repeated blocks. */
+  sentSize?: number;
   pieces: StoredPiece[];
 }
 
@@ -53,6 +55,21 @@ export async function finishPin(writer: ContentWriter, root: CID, options: Finis
 }
 
 async function planShards(writer: ContentWriter, root: CID, options: FinishOptions): Promise<ManifestEntry[][]> {
+  const splitter = new ShardSplitter(options.shardSize, carHeader([root]).length);
+  const shards: ManifestEntry[][] = [];
+  for await (const { cid, length } of walkWhole(writer, root, options)) {
+    const { shard, offset } = splitter.place(blockPrefix(cid, length).length + length);
+    (shards[shard] ??= []).push({ cidKey: keyOf(cid.bytes), offset, length });
+  }
+  return shards;
+}
+
+/** The DAG's blocks in canonical order. It throws unless the writer holds them all. */
+export async function* walkWhole(
+  writer: ContentWriter,
+  root: CID,
+  options: Pick<FinishOptions, "isLeaf" | "borrows" | "signal">,
+): AsyncGenerator<{ cid: CID; length: number }> {
   const lengthOf = (cid: CID): number => writer.lengthOf(cid) ?? throwIncomplete(root, cid);
   const counts = { blocks: 0, links: 0 };
   /** For each block on the way down to the present one, the links up to and including its own. */
@@ -72,15 +89,10 @@ async function planShards(writer: ContentWriter, root: CID, options: FinishOptio
     return links;
   }
 
-  const splitter = new ShardSplitter(options.shardSize, carHeader([root]).length);
-  const shards: ManifestEntry[][] = [];
   for await (const cid of walkDag(root, linksOf, { signal: options.signal })) {
     path.pop();
-    const length = lengthOf(cid);
-    const { shard, offset } = splitter.place(blockPrefix(cid, length).length + length);
-    (shards[shard] ??= []).push({ cidKey: keyOf(cid.bytes), offset, length });
+    yield { cid, length: lengthOf(cid) };
   }
-  return shards;
 }
 
 async function readLinks(writer: ContentWriter, cid: CID): Promise<CID[]> {

@@ -7,7 +7,7 @@ import { concatBytes, encodeVarint } from "../../formats/bytes.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { decodeAdvertisement } from "../../formats/ipni/advertisement.ts";
 import { NO_ENTRIES } from "../../formats/ipni/entries.ts";
-import type { Piece } from "../../formats/piece.ts";
+import { type Piece, samePiece } from "../../formats/piece.ts";
 import { inBatches, keyOf } from "../../store/content/keys.ts";
 import type { Database } from "../../store/database.ts";
 import type { AdvertisedPieceTable, EntryChunkTable } from "../../store/tables/advertisements.ts";
@@ -33,7 +33,7 @@ interface Plan {
   statements: Statement[];
   listed: AdvertisedPieceTable[];
   chunks: EntryChunkTable[];
-  removed: Piece[];
+  removed: AdvertisedPieceTable[];
 }
 
 /** Takes one step, whole or not at all, and tells whether there may be more. `onGrown` joins its transaction. */
@@ -68,7 +68,7 @@ export async function publishBacklog(
     await sql`delete from advertising_backlog where id = any(${backlog.map(({ id }) => id)}::bigint[])`.execute(trx);
     if (plan.statements.length > 0) await onGrown(trx);
   });
-  return backlog.length === CONTENTS_PER_STEP;
+  return backlog.length === CONTENTS_PER_STEP || plan.removed.length > 0;
 }
 
 async function planContent(
@@ -87,6 +87,7 @@ async function planContent(
     const advertised = unmatched.get(keyOf(ContextID));
     unmatched.delete(keyOf(ContextID));
     if (advertised && equals(advertised.metadata, metadata)) continue;
+    if (!advertised && (await isListedBeside(db, plan, piece))) continue;
     // With no entries, an advertisement changes the metadata of those that are listed already.
     const entries = advertised ? { lists: [NO_ENTRIES], chunks: [] } : await chunkPiece(db, piece, signal);
     if (!entries?.lists.length) continue;
@@ -98,6 +99,13 @@ async function planContent(
     plan.statements.push({ ContextID: contextIdOf(piece), Entries: NO_ENTRIES, Metadata: NOTHING, IsRm: true });
     plan.removed.push(piece);
   }
+}
+
+/** A shard that a client made can be a piece of several contents, and is advertised for one of them. */
+async function isListedBeside(db: Database, { listed }: Plan, piece: Piece): Promise<boolean> {
+  if (listed.some((other) => samePiece(other, piece))) return true;
+  const advertised = db.selectFrom("advertisedPieces").select("size").where("root", "=", piece.root);
+  return (await advertised.where("size", "=", piece.size).executeTakeFirst()) !== undefined;
 }
 
 /** Offloaded ones too, which the node gets back from their providers. */
@@ -113,7 +121,11 @@ async function servedPieces({ db, denyList }: PublishContext, contentRoot: strin
 }
 
 async function recordPlan(trx: Database, { listed, chunks, removed }: Plan): Promise<void> {
-  for (const { root, size } of removed) {
+  for (const { root, size, contentRoot } of removed) {
+    await sql`
+      insert into advertising_backlog (content_root) select content_root from pieces
+      where root = ${root} and size = ${size} and content_root <> ${contentRoot} and disposal is null
+    `.execute(trx);
     await trx.deleteFrom("advertisedPieces").where("root", "=", root).where("size", "=", size).execute();
   }
   for (const batch of inBatches(listed, ROWS_PER_STATEMENT)) {

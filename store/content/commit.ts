@@ -1,4 +1,7 @@
 import { sql } from "kysely";
+import { equals } from "multiformats/bytes";
+import type { CID } from "multiformats/cid";
+import { carHeader } from "../../formats/car/write.ts";
 import type { Database } from "../database.ts";
 import { sealFile } from "./block-file.ts";
 import { holdOffRemovals, locate, lossOf } from "./block-index.ts";
@@ -30,7 +33,7 @@ export function commitContent(db: Database, content: ContentManifest, file?: New
     for (const shard of content.shards) {
       pieces.push({
         ...shard.commitment,
-        id: await savePiece(transaction, contentRoot, shard),
+        id: await savePiece(transaction, content.root, shard),
         contentRoot: content.root,
       });
     }
@@ -83,11 +86,13 @@ async function checkOtherBlocks(transaction: Database, { shards }: ContentManife
   }
 }
 
-async function savePiece(transaction: Database, contentRoot: string, shard: ShardManifest): Promise<number> {
+async function savePiece(transaction: Database, content: CID, shard: ShardManifest): Promise<number> {
+  const contentRoot = content.toString();
+  const header = shard.header && !equals(shard.header, carHeader([content])) ? shard.header : null;
   const { root, size, payloadSize } = shard.commitment;
   const created = await transaction
     .insertInto("pieces")
-    .values({ root, size, payloadSize, contentRoot })
+    .values({ root, size, payloadSize, contentRoot, header })
     .onConflict((conflict) => conflict.doNothing())
     .returning("id")
     .executeTakeFirst();
@@ -101,6 +106,7 @@ async function savePiece(transaction: Database, contentRoot: string, shard: Shar
     .select(["id", "disposal"])
     .where("root", "=", root)
     .where("size", "=", size)
+    .where("contentRoot", "=", contentRoot)
     .executeTakeFirstOrThrow();
   if (disposal !== null) {
     await transaction.updateTable("pieces").set({ disposal: null }).where("id", "=", id).execute();

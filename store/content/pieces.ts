@@ -1,5 +1,8 @@
+import { createHash } from "node:crypto";
 import { type Selectable, sql } from "kysely";
 import { CID } from "multiformats/cid";
+import { carHeader } from "../../formats/car/write.ts";
+import type { Piece } from "../../formats/piece.ts";
 import type { Database } from "../database.ts";
 import type { PieceTable } from "../tables/content.ts";
 import type { StoredPiece } from "./types.ts";
@@ -13,15 +16,36 @@ export async function getPiece(db: Database, id: number): Promise<StoredPiece | 
   return row && toPiece(row);
 }
 
+export async function headerOf(db: Database, { id, contentRoot }: StoredPiece): Promise<Uint8Array> {
+  const row = await db.selectFrom("pieces").select("header").where("id", "=", id).executeTakeFirst();
+  return row?.header ?? carHeader([contentRoot]);
+}
+
+/** Stands in for the shard size of pieces that a client made. It is negative, so that no request can name it. */
+export function layoutKeyOf(pieces: Piece[]): number {
+  const hash = pieces.reduce((sum, { root }) => sum.update(root), createHash("sha256"));
+  return -1 - hash.digest().readUIntBE(0, 6);
+}
+
+/** Of several contents that have it, one whose copy is whole. */
 export async function findPiece(db: Database, root: Uint8Array, size?: number): Promise<StoredPiece | undefined> {
-  const sameRoot = db.selectFrom("pieces").selectAll().where("root", "=", root).orderBy("id");
+  const sameRoot = db
+    .selectFrom("pieces")
+    .selectAll()
+    .where("root", "=", root)
+    .orderBy("damaged")
+    .orderBy("offloaded")
+    .orderBy("id");
   const row = await (size === undefined ? sameRoot : sameRoot.where("size", "=", size)).executeTakeFirst();
   return row && toPiece(row);
 }
 
-/** At the given shard size, or else at the largest for which the content was pinned. */
+/** The canonical pieces: at the given shard size, or else at the largest for which the content was pinned. */
 export async function shardsOf(db: Database, root: CID, shardSize?: number): Promise<StoredPiece[] | undefined> {
-  const ofContent = db.selectFrom("shards").where("shards.contentRoot", "=", root.toString());
+  const ofContent = db
+    .selectFrom("shards")
+    .where("shards.contentRoot", "=", root.toString())
+    .where("shardSize", ">", 0);
   const rows = await ofContent
     .where("shardSize", "=", shardSize ?? ofContent.select((eb) => eb.fn.max("shardSize").as("largest")))
     .innerJoin("pieces", "pieces.id", "shards.pieceId")

@@ -4,7 +4,7 @@ import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
 import { collectedMeanwhile, lossOf } from "./block-index.ts";
-import { getPiece, shardsOf } from "./pieces.ts";
+import { getPiece, headerOf, shardsOf } from "./pieces.ts";
 import { readBlocks } from "./read-blocks.ts";
 import type { ContentContext, LocatedBlock } from "./types.ts";
 
@@ -44,7 +44,7 @@ export async function* readPiece(
     bytes.subarray(Math.max(start - at, 0), Math.max(end - at, 0));
 
   const chunks = new Chunker();
-  const header = carHeader([piece.contentRoot]);
+  const header = await headerOf(context.db, piece);
   yield* chunks.add(clip(header, 0));
   // A piece that is dropped loses its manifest, and what is left of that must not pass for the whole.
   let reached = Math.max(start, header.length);

@@ -39,6 +39,8 @@ export interface ContentManifest {
 
 export interface ShardManifest {
   commitment: PieceCommitment;
+  /** The canonical one by default. */
+  header?: Uint8Array;
   blocks: ManifestEntry[];
 }
 

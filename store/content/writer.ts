@@ -1,11 +1,12 @@
 import type { CID } from "multiformats/cid";
-import { blockPrefix, carHeader } from "../../formats/car/write.ts";
+import { blockPrefix } from "../../formats/car/write.ts";
 import type { Block } from "../../formats/dag/block.ts";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
 import { BlockFile, discardUnsealed } from "./block-file.ts";
 import { collectedMeanwhile, isMissed, locate } from "./block-index.ts";
 import { AlreadyStoredError, commitContent } from "./commit.ts";
 import { cidOfKey, hashKey, inBatches, multihashKey } from "./keys.ts";
+import { headerOf } from "./pieces.ts";
 import { checkBlocks, readBlocks } from "./read-blocks.ts";
 import type { ContentContext, ContentManifest, LocatedBlock, Location, StoredPiece } from "./types.ts";
 
@@ -110,14 +111,15 @@ export class ContentWriter implements AsyncDisposable {
   /** As `commit`, for the blocks of one known piece in order, whose bytes the caller has checked against its commitment. */
   async restore(piece: StoredPiece, cidKeys: string[]): Promise<void> {
     await this.#flush();
-    let end = carHeader([piece.contentRoot]).length;
+    const header = await headerOf(this.#context.db, piece);
+    let end = header.length;
     const blocks = cidKeys.map((cidKey) => {
       const cid = cidOfKey(cidKey);
       const [offset, { length }] = [end, this.#locationOf(cid)];
       end += blockPrefix(cid, length).length + length;
       return { cidKey, offset, length };
     });
-    await this.commit({ root: piece.contentRoot, shards: [{ commitment: piece, blocks }] });
+    await this.commit({ root: piece.contentRoot, shards: [{ commitment: piece, header, blocks }] });
   }
 
   [Symbol.asyncDispose](): Promise<void> {

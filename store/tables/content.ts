@@ -28,8 +28,10 @@ export interface PieceTable {
   /** Padded. */
   size: number;
   payloadSize: number;
-  /** The CID that the piece's CAR header names. */
+  /** The content that it is a shard of. */
   contentRoot: string;
+  /** Its CAR header, unless that is the canonical one, which names the content's root. */
+  header: Uint8Array | null;
   /** One of its blocks was lost, or it was dropped, and the content has not been pinned whole since. */
   damaged: Generated<boolean>;
   /** When it last lost a block. */
@@ -59,6 +61,7 @@ export interface PieceBlockTable {
 /** The pieces that content is split into at one shard size: all of them, or none. */
 export interface ShardTable {
   contentRoot: string;
+  /** Negative for shards as a client made them; see `layoutKeyOf`. */
   shardSize: number;
   position: number;
   pieceId: number;

@@ -12,6 +12,7 @@ import type { OracleTables } from "./oracle.ts";
 import type { OutboxTables } from "./outbox.ts";
 import type { ProjectTables } from "./projects.ts";
 import type { ReputationTables } from "./reputation.ts";
+import type { SpaceTables } from "./spaces.ts";
 import type { StatTables } from "./stats.ts";
 import type { TaskTables } from "./tasks.ts";
 import type { UploadTables } from "./uploads.ts";
@@ -28,6 +29,7 @@ export type Tables = TaskTables &
   ProjectTables &
   NameTables &
   UploadTables &
+  SpaceTables &
   CollectionTables &
   BucketTables &
   StatTables &

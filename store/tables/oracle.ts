@@ -88,7 +88,7 @@ export interface AggregateTable {
   closedAt: Date | null;
   root: Uint8Array | null;
   size: number | null;
-  /** The root CID of the CAR that its bytes begin with. */
+  /** The root of the content whose shard its bytes begin with. */
   label: string | null;
   /** Its first deals last at least until this epoch. */
   coveredUntil: number | null;

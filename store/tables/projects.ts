@@ -41,6 +41,8 @@ export interface OwnedContentTable {
   name: Generated<string>;
   /** The bytes of its CAR shards. Null until it is pinned. */
   size: number | null;
+  /** What shards that are kept as sent take beyond that. It counts even if the project has the CID already. */
+  surplus: Generated<number>;
   meta: JSONColumnType<Record<string, string>, string | undefined>;
   origins: Generated<string[]>;
   /** Kept only until it is fetched, since it may hold a secret. */

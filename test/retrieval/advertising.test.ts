@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import { generateKeyPair } from "@libp2p/crypto/keys";
 import { peerIdFromPrivateKey } from "@libp2p/peer-id";
 import { expect } from "chai";
@@ -9,15 +10,17 @@ import { startIndex } from "../../devnet/ipni/server.ts";
 import { decodeAdvertisement } from "../../formats/ipni/advertisement.ts";
 import { verifyHead } from "../../formats/ipni/head.ts";
 import { transportsOf } from "../../formats/ipni/metadata.ts";
+import { createPieceHasher } from "../../formats/node/commp.ts";
 import { addEntries, removeEntry } from "../../oracle/deny/change.ts";
 import { openDenyList } from "../../oracle/deny/list.ts";
 import { parseRule } from "../../oracle/deny/rules.ts";
 import { deleteDroppedBlocks } from "../../oracle/garbage/pieces.ts";
+import { ingestShards } from "../../oracle/pin/shards.ts";
 import { ENTRIES_PER_CHUNK } from "../../oracle/routing/chunks.ts";
 import { advertisingStages } from "../../oracle/routing/stages.ts";
 import { dropPieces } from "../../store/content/drop.ts";
 import { startWorld } from "../pipeline/support.ts";
-import { dagOf, freshStore, sampleDag } from "../store/support.ts";
+import { carOf, dagOf, freshStore, sampleDag, streamOf } from "../store/support.ts";
 import { rejection, scratchFolder, testLog, until } from "../support/helpers.ts";
 import { answers, closeAll, serverThat } from "./engine.ts";
 
@@ -135,6 +138,34 @@ describe("advertising", () => {
       await count("advertisements"),
       await count("advertisingBacklog"),
     ]).to.deep.equal([2, 1, 0]);
+  });
+
+  it("lists a shard that two contents have once, and for the other when one of them goes", async () => {
+    const dags = [3, 4].map((count) => sampleDag(count, 50, "shared shard"));
+    for (const { root, blocks } of dags) {
+      const shards = [{ blocks: blocks.slice(0, 2) }, { root, blocks: blocks.slice(2) }]
+        .map(carOf)
+        .map(async (bytes) => {
+          const hasher = createPieceHasher();
+          await hasher.write(bytes);
+          return {
+            name: "",
+            digest: hash("sha256", bytes, "buffer"),
+            commitment: await hasher.finish(),
+            read: () => streamOf(bytes),
+          };
+        });
+      await ingestShards(fresh.store, root, await Promise.all(shards), {});
+    }
+    const before = await count("advertisedPieces");
+    await publish();
+    expect(await count("advertisedPieces")).to.equal(before + 3);
+
+    await collect(dags[0]);
+    await publish();
+    await gone(dags[0].blocks.at(-1));
+    await found(dags[1].blocks[0]);
+    expect(await count("advertisedPieces")).to.equal(before + 2);
   });
 
   it("removes collected content but not the blocks that other content has, and lists it again when it returns", async () => {
