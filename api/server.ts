@@ -3,6 +3,7 @@ import type { ZodTypeProvider } from "fastify-type-provider-zod";
 import { health, type NetworkInfo, networkInfo } from "../client/schemas.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { healthOf } from "../oracle/health.ts";
+import type { ServiceIdentity } from "../oracle/ucan/identity.ts";
 import { addBountyRoutes } from "./bounties.ts";
 import { addBucketRoutes } from "./buckets.ts";
 import { addChainRoutes } from "./chain.ts";
@@ -24,12 +25,14 @@ import { addPinningRoutes } from "./pinning/routes.ts";
 import { addProjectRoutes } from "./projects.ts";
 import { addProviderRoutes } from "./providers.ts";
 import { addStatsRoutes } from "./stats.ts";
+import { ucanRouteGroups } from "./ucan/routes.ts";
 import { addUploadRoutes } from "./uploads/routes.ts";
 
 export interface ApiOptions {
   context: OracleContext;
   network: NetworkInfo;
   token: string;
+  ucan: ServiceIdentity;
   /** Whether anything else in this process has work left at the indexed epoch. */
   isBusyBeside?: (epoch: number) => boolean;
 }
@@ -57,7 +60,7 @@ const GROUPS: ((routes: Routes, context: OracleContext) => void)[] = [
   addLighthouseRoutes,
 ];
 
-export async function createApi({ context, network, token, isBusyBeside }: ApiOptions): Promise<FastifyInstance> {
+export async function createApi({ context, network, token, ucan, isBusyBeside }: ApiOptions): Promise<FastifyInstance> {
   const { routes: server, guard } = await createGuardedServer(context, token);
   addMetrics(server, context.retrieval, nodeFigures(context));
 
@@ -80,7 +83,7 @@ export async function createApi({ context, network, token, isBusyBeside }: ApiOp
     },
   );
 
-  for (const addRoutes of GROUPS) {
+  for (const addRoutes of [...GROUPS, ...ucanRouteGroups(ucan)]) {
     await server.register((scope, _options, done) => {
       addRoutes(scope.withTypeProvider<ZodTypeProvider>(), context);
       done();

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { generateKeyPair, privateKeyFromProtobuf, privateKeyToProtobuf } from "@libp2p/crypto/keys";
 import type { PrivateKey } from "@libp2p/interface";
 import { peerIdFromPrivateKey } from "@libp2p/peer-id";
+import { HoldfastError } from "../formats/errors.ts";
 import { readTextIfPresent, writeDurably } from "../store/files.ts";
 
 export async function identityOf(dir: string): Promise<{ token: string; peerKey: PrivateKey; peerId: string }> {
@@ -13,6 +14,14 @@ export async function identityOf(dir: string): Promise<{ token: string; peerKey:
   );
   const peerKey = privateKeyFromProtobuf(Buffer.from(key, "hex"));
   return { token, peerKey, peerId: peerIdFromPrivateKey(peerKey).toString() };
+}
+
+/** The seed of the key that signs UCAN receipts, and to which the node's own spaces are delegated. */
+export async function ucanSecretOf(dir: string): Promise<Uint8Array> {
+  const path = join(dir, "ucan-key");
+  const secret = Buffer.from(await keptSecret(path, () => randomBytes(32)), "hex");
+  if (secret.length === 32) return secret;
+  throw new HoldfastError("invalid-key", `${path} must hold 64 hexadecimal digits; restore it from a backup.`);
 }
 
 /** In hexadecimal. */

@@ -9,6 +9,7 @@ import { type JobTerms, LOCAL_JOB_TERMS } from "../chain/job-terms.ts";
 import { createLotus } from "../chain/lotus.ts";
 import { actorName } from "../chain/networks.ts";
 import type { FundedAccount } from "../devnet/chain/types.ts";
+import { startInbox } from "../devnet/inbox.ts";
 import { type Devnet, type DevnetOptions, startDevnet } from "../devnet/network.ts";
 import { TASK } from "../oracle/context.ts";
 import type { Hunters } from "../oracle/hunt/hunters.ts";
@@ -43,9 +44,12 @@ export interface LocalNode extends Node {
   /** For users. The oracle and the deployer have others, so that nobody takes their nonces. */
   accounts: FundedAccount[];
   logFile: string;
+  /** Where its mail can be read, unless smtp_url names another server. */
+  inbox: string;
   hunters: Pick<Hunters, "idle">;
 }
 
+const LOCAL_SENDER = "holdfast@localhost";
 const LONGEST_SURVEY_MS = 10_000;
 const SURVEY_POLL_MS = 25;
 
@@ -84,17 +88,18 @@ export async function startLocalNode(options: LocalNodeOptions): Promise<LocalNo
     : { isBusy: () => false, idle: () => Promise.resolve() };
   const { isBusy: isBusyBeside } = hunters;
   const providers = devnet.providers.map(({ id }) => actorName(id, deployment.chainId));
+  const inbox = parts.use(await startInbox(log));
   const node = parts.use(
     await startNode({
       ...{ dir, database, ports, rpc, endpoints, deployment, account, log, isBusyBeside },
       addRoutes: (server) => addLocalRoutes(server, database.db, { accounts, providers }),
-      settings: withLocalIndex(settings, devnet.ipni),
+      settings: { smtpUrl: inbox.smtpUrl, mailFrom: LOCAL_SENDER, ...withLocalIndex(settings, devnet.ipni) },
     }),
   );
   await untilProvidersSampled(node.context.db);
   await announceNode(dir, { api: node.api, token: node.token });
   parts.defer(() => withdrawNode(dir));
-  return handOver(parts, { ...node, devnet, deployment, accounts, logFile, hunters });
+  return handOver(parts, { ...node, devnet, deployment, accounts, logFile, inbox: inbox.url, hunters });
 }
 
 /** Only in place of the preset's own lists: an empty one that the operator gives means none. */

@@ -14,12 +14,13 @@ import { largestShardSize } from "../oracle/contents/terms.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { startOracle } from "../oracle/oracle.ts";
 import { startRetrieval } from "../oracle/retrieve/start.ts";
+import { serviceIdentity } from "../oracle/ucan/identity.ts";
 import { openContentStore } from "../store/content/store.ts";
 import { type Database, openDatabase } from "../store/database.ts";
 import { startEmbeddedPostgres } from "../store/postgres.ts";
 import type { Endpoints } from "./endpoints.ts";
 import { handOver } from "./hand-over.ts";
-import { identityOf } from "./identity.ts";
+import { identityOf, ucanSecretOf } from "./identity.ts";
 import type { RpcEndpoint } from "./network.ts";
 import { listenUrl, portFailure } from "./ports.ts";
 import type { Settings } from "./settings.ts";
@@ -49,6 +50,8 @@ export interface Node extends AsyncDisposable {
   api: string;
   gateway: string;
   token: string;
+  /** Of its UCAN service. */
+  did: string;
   context: OracleContext;
 }
 
@@ -96,11 +99,15 @@ export async function startNode(options: NodeOptions): Promise<Node> {
   parts.defer(() => oracle.stop());
   const { context } = oracle;
   const { isBusyBeside } = options;
-  const server = await createApi({ context, network: describeNetwork(options, gatewayUrl), token, isBusyBeside });
+  const ucan = serviceIdentity(
+    settings.publicApiUrl ?? listenUrl(endpoints.apiHost, ports.api),
+    await ucanSecretOf(dir),
+  );
+  const server = await createApi({ context, network: describeNetwork(options, gatewayUrl), token, ucan, isBusyBeside });
   addWebApp(server, { rpc: endpoints.publicRpcUrl ?? null, gateway: gatewayUrl });
   options.addRoutes?.(server);
   const api = await listen(parts, server, endpoints.apiHost, ports.api);
-  return handOver(parts, { api, gateway, token, context });
+  return handOver(parts, { api, gateway, token, did: ucan.did, context });
 }
 
 function describeNetwork({ deployment, endpoints, account, settings }: NodeOptions, gateway: string): NetworkInfo {

@@ -25,6 +25,7 @@ const MAINNET_SETTINGS: Settings = {
   pieceFee: parseFil("0.05"),
   freeSize: 0,
   freeTotal: 0,
+  signupDomains: [],
 
   // Curio takes nothing smaller by default.
   minAggregateSize: parseBytes("16 GiB"),

@@ -69,6 +69,9 @@ export const LOCAL_SETTINGS: Settings = {
   garbageGraceMs: parseMillis("1h"),
   garbageIntervalMs: parseMillis("10min"),
 
+  signupDomains: ["any"],
+  signupQuota: GIB,
+
   retrieval: true,
   routers: [],
   retrievalAllow: [],
@@ -96,8 +99,11 @@ const EVERY_SETTING: Record<keyof Settings, unknown> = {
   databaseUrl: undefined,
   redisUrl: undefined,
   publicApiUrl: undefined,
+  smtpUrl: undefined,
+  mailFrom: undefined,
 };
 const NAMES = Object.keys(EVERY_SETTING) as (keyof Settings)[];
+const SIGNUP_NEEDS = ["smtpUrl", "mailFrom", "publicApiUrl"] as const;
 
 export function readSettings(preset: Settings, sources: Sources): Settings {
   const configuration = Configuration.from(sources);
@@ -111,6 +117,12 @@ export function readSettings(preset: Settings, sources: Sources): Settings {
       "invalid-argument",
       `${configuration.nameOf("minAggregateSize")} is larger than ${configuration.nameOf("maxAggregateSize")}.`,
     );
+  }
+  // The local network has an inbox and one address.
+  const lacking = SIGNUP_NEEDS.find((name) => settings[name] === undefined);
+  if (preset !== LOCAL_SETTINGS && settings.signupDomains.length > 0 && lacking) {
+    const message = `${configuration.nameOf("signupDomains")} needs ${configuration.nameOf(lacking)} too.`;
+    throw new HoldfastError("invalid-argument", message);
   }
   return settings;
 }

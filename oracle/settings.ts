@@ -85,13 +85,22 @@ export interface ServiceSettings {
   keyMaxDuration: number;
   /** How users reach the API. Without it, links follow each request's Host header. */
   publicApiUrl?: string;
-  /** How long an unfinished resumable upload is kept after its last byte. */
+  /** How long an unfinished upload is kept after its last byte. */
   uploadExpiryMs: number;
   /** How long failed content stays listed, with its reason. */
   keepFailedMs: number;
   /** How long blocks that nothing needs are kept all the same. */
   garbageGraceMs: number;
   garbageIntervalMs: number;
+}
+
+export interface SignupSettings {
+  /** The domains, in lower case, whose addresses may log in and register spaces. `any` lets all. */
+  signupDomains: string[];
+  /** Of the project that each such account gets. */
+  signupQuota: number;
+  smtpUrl?: string;
+  mailFrom?: string;
 }
 
 export interface RetrievalSettings {
@@ -140,6 +149,7 @@ export interface OracleSettings
     UpkeepSettings,
     ChainSettings,
     ServiceSettings,
+    SignupSettings,
     RetrievalSettings,
     OffloadSettings,
     ReputationSettings {

@@ -21,6 +21,7 @@ export type Send = (
 
 export interface BenchNode extends AsyncDisposable {
   dir: string;
+  api: string;
   gateway: string;
   /** To the API, as the operator. */
   send: Send;
@@ -49,7 +50,7 @@ export async function startBenchNode(flags: string[] = []): Promise<BenchNode> {
   const { api, gateway, token } = JSON.parse(ready.value) as { api: string; gateway: string; token: string };
   const peakMemory = async (): Promise<number> =>
     1024 * Number(/^VmHWM:\s*(\d+) kB/m.exec(await readFile(`/proc/${node.pid}/status`, "utf8"))?.[1]);
-  return handOver(parts, { dir, gateway, send: senderTo(api, token), peakMemory });
+  return handOver(parts, { dir, api, gateway, send: senderTo(api, token), peakMemory });
 }
 
 /** Bytes that never repeat, so that the node must store them all. */

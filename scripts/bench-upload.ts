@@ -1,9 +1,12 @@
 // Streams a large upload by each route to one `holdfast dev`, and reads that process's peak memory. Linux only.
 // Usage: node scripts/bench-upload.ts [SIZE] [ROUTE…]
 import { randomBytes } from "node:crypto";
+import * as Proof from "@storacha/client/proof";
 import { table } from "../cli/terminal.ts";
-import type { ContentRecord } from "../client/content-schemas.ts";
+import type { ContentRecord, Page } from "../client/content-schemas.ts";
+import type { NewDelegation } from "../client/space-schemas.ts";
 import type { UploadRecord } from "../client/upload-schemas.ts";
+import { connect, type Service } from "../docs/examples/w3up/connect.ts";
 import { formatBytes, parseBytes } from "../formats/units.ts";
 import { type Body, describeMachine, MiB, noise, type Send, startBenchNode } from "./bench-node.ts";
 
@@ -33,6 +36,17 @@ const ROUTES: Record<string, (send: Send, size: number) => Promise<ContentRecord
     const headers = { ...TUS, "upload-offset": 0, "content-type": "application/offset+octet-stream" };
     await send("PATCH", path, headers, noise(size));
     return (JSON.parse(await send("GET", path)) as UploadRecord).content;
+  },
+  async w3up(send, size) {
+    const json = { "content-type": "application/json" };
+    const { id: did } = JSON.parse(await send("GET", "/.well-known/did.json")) as { id: Service["did"] };
+    const client = await connect({ url: `${node.api}/ucan`, did });
+    await send("POST", `/v1/spaces?${NO_DEALS}`, json, [JSON.stringify({ name: "bench" })]);
+    const made = await send("POST", "/v1/spaces/bench/delegations", json, [JSON.stringify({ audience: client.did() })]);
+    await client.addSpace(await Proof.parse((JSON.parse(made) as NewDelegation).proof));
+    // The client's own CommP would take nearly all of the time. The node computes it in any case.
+    await client.uploadFile({ stream: () => ReadableStream.from(noise(size)) }, { pieceHasher: null as never });
+    return (JSON.parse(await send("GET", "/v1/contents?limit=1")) as Page<ContentRecord>).items[0] ?? null;
   },
 };
 

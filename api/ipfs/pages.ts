@@ -1,4 +1,5 @@
 // The pages that the gateway writes itself: a folder's listing, and a view of a DAG-CBOR or DAG-JSON block.
+import { escapeHtml } from "../../formats/html.ts";
 import { CID } from "multiformats/cid";
 import { type Cursor, type ListedEntry, listFolder } from "../../formats/select/folder.ts";
 import { decodeDocument, hasFields } from "../../formats/select/resolve.ts";
@@ -123,7 +124,5 @@ function link(href: string, text: string): string {
 
 function escape(text: string): string {
   const shown = text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT)}…` : text;
-  return shown
-    .replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`)
-    .replace(/[\p{Cc}\p{Bidi_Control}]/gu, "\ufffd");
+  return escapeHtml(shown).replace(/[\p{Cc}\p{Bidi_Control}]/gu, "\ufffd");
 }

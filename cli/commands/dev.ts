@@ -26,7 +26,7 @@ export async function dev(
   await using node = await startLocalNode({ dir, port, settings, hunters: flags.hunters && {} });
   if (signal.aborted) return;
 
-  const { api, gateway, token, accounts, devnet, deployment, context } = node;
+  const { api, gateway, token, did, inbox, accounts, devnet, deployment, context } = node;
   const { chainId, contracts } = deployment;
   const { multiaddrs } = context.sources;
   const rpc = devnet.chain.rpcUrl;
@@ -35,8 +35,8 @@ export async function dev(
   const oracle = context.address;
   // A browser never sends the fragment to a server.
   const web = `${api}/#token=${encodeURIComponent(token)}`;
-  const urls = { api, web, gateway, rpc, ipni };
-  terminal.result({ ...urls, token, multiaddrs, contracts, accounts, providers, chainId, oracle }, [
+  const urls = { api, web, gateway, rpc, ipni, inbox };
+  terminal.result({ ...urls, token, did, multiaddrs, contracts, accounts, providers, chainId, oracle }, [
     "Holdfast is running on a local network. Filecoin's actors and providers are simulated.",
     "",
     ...table([
@@ -44,6 +44,8 @@ export async function dev(
       ["Gateway", gateway],
       ["RPC", `${rpc} (chain ID ${chainId})`],
       ["IPNI", ipni],
+      ["UCAN", `${api}/ucan as ${did}`],
+      ["Inbox", inbox],
       ...multiaddrs.map((address) => ["Bitswap", address]),
       ...Object.entries(contracts),
       ["Oracle", oracle],

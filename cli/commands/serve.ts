@@ -29,17 +29,18 @@ export async function serve(invocation: Invocation, _flags: unknown, command: Co
 
   await using node = await startServedNode({ dir, port, network, rpc, deployment, account, settings, endpoints, log });
   if (signal.aborted) return;
-  const { api, gateway, context } = node;
+  const { api, gateway, did, context } = node;
   const { gatewayUrl: publicUrl, address: oracle } = context;
   const { contracts } = deployment;
   const { multiaddrs } = context.sources;
   // Not the token, since a service's output goes to a log.
-  terminal.result({ network: name, chainId, api, gateway, publicUrl, multiaddrs, contracts, oracle }, [
+  terminal.result({ network: name, chainId, api, gateway, publicUrl, did, multiaddrs, contracts, oracle }, [
     `Holdfast is running on ${name} (chain ID ${chainId}).`,
     ...table([
       ["API", api],
       ["Gateway", gateway],
       ["Public URL", publicUrl],
+      ["UCAN DID", did],
       ...multiaddrs.map((address) => ["Bitswap", address]),
       ["Oracle", oracle],
       ["Data", dir],

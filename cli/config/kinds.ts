@@ -145,6 +145,19 @@ export const queueUrl = secretUrl(
   () => new HoldfastError("bad-queue-url", "The queue's URL must start with postgres:// or redis://."),
 );
 
+export const smtpUrl = secretUrl(/^smtps?:$/, () => new Unfit("invalid-argument", "is not an smtp or smtps URL."));
+
+export const mailDomain = plain((text) => {
+  const domain = text.trim().toLowerCase().replace(/^@/, "");
+  if (/^(any|[a-z0-9-]+(\.[a-z0-9-]+)+)$/.test(domain)) return domain;
+  throw new Unfit("invalid-argument", "is neither a domain, such as example.org, nor the word any.");
+});
+
+export const mailAddress = plain((text) => {
+  if (/^[^\s@<>,;"]+@[^\s@<>,;"]+$/.test(text.trim())) return text.trim();
+  throw new Unfit("invalid-argument", "is not an email address.");
+});
+
 export const bearerToken: Kind<string> = {
   read(text) {
     const token = text.replace(/^Bearer\s+/i, "");

@@ -68,7 +68,7 @@ const SERVERS = {
 const STORAGE = {
   databaseUrl: ["database_url", kinds.databaseUrl, "Another Postgres, in place of the embedded one"],
   redisUrl: ["redis_url", kinds.queueUrl, "Redis for the queues, in place of Postgres"],
-  uploadExpiryMs: ["upload_expiry", someMillis, "How long an unfinished resumable upload is kept after its last byte"],
+  uploadExpiryMs: ["upload_expiry", someMillis, "How long an unfinished upload is kept after its last byte"],
   keepFailedMs: ["keep_failed", millis(), "How long failed content stays listed, with its reason"],
   garbageGraceMs: ["garbage_grace", millis(), "How long blocks that nothing needs are kept all the same"],
   garbageIntervalMs: ["garbage_interval", someMillis, "The time between garbage collections"],
@@ -85,6 +85,14 @@ const POLICY = {
   freeDuration: ["free_duration", epochs(), "The longest free request"],
   keyMaxReplicas: ["key_max_replicas", plain(wholeNumber(0, MAX_REPLICAS)), "The most copies that a project's key may ask for"],
   keyMaxDuration: ["key_max_duration", epochs(positive(parseEpochs)), "The longest term that it may ask for"],
+} satisfies Partial<Rows>;
+
+// prettier-ignore
+const SIGNUP = {
+  signupDomains: ["signup_domains", list(kinds.mailDomain), "The domains whose addresses may log in and register spaces, or any"],
+  signupQuota: ["signup_quota", size(), "The quota of the project that each such account gets"],
+  smtpUrl: ["smtp_url", kinds.smtpUrl, "The SMTP server for login links"],
+  mailFrom: ["mail_from", kinds.mailAddress, "The address that they come from"],
 } satisfies Partial<Rows>;
 
 // prettier-ignore
@@ -145,13 +153,24 @@ const CHAIN = {
 } satisfies Partial<Rows>;
 
 /** Its type makes the compiler refuse a setting that has no row. */
-const ROWS: Rows = { ...NETWORK, ...SERVERS, ...STORAGE, ...POLICY, ...PINNING, ...DEALS, ...RETRIEVAL, ...CHAIN };
+const ROWS: Rows = {
+  ...NETWORK,
+  ...SERVERS,
+  ...STORAGE,
+  ...POLICY,
+  ...SIGNUP,
+  ...PINNING,
+  ...DEALS,
+  ...RETRIEVAL,
+  ...CHAIN,
+};
 
 export const SECTIONS = Object.entries({
   Network: NETWORK,
   Servers: SERVERS,
   Storage: STORAGE,
   Policy: POLICY,
+  "Sign-up by email": SIGNUP,
   "Pinning and aggregates": PINNING,
   "Providers and deals": DEALS,
   Retrieval: RETRIEVAL,

@@ -6,6 +6,7 @@ import { shedBlocks } from "../../store/content/offload.ts";
 import type { Database } from "../../store/database.ts";
 import type { Next } from "../../store/tasks/schedule.ts";
 import type { OracleContext } from "../context.ts";
+import { expireSpaceRecords } from "../spaces/expiry.ts";
 import { expireUploads } from "../uploads/expiry.ts";
 import { removeLongFailed } from "./failed.ts";
 import { deleteDroppedBlocks, dropIfUnneeded, findOverdue } from "./pieces.ts";
@@ -62,6 +63,7 @@ async function runPass(context: OracleContext, signal: AbortSignal): Promise<Gar
       freed.bytes += bytes;
     });
     await expireUploads(context);
+    await expireSpaceRecords(context);
     return { ...freed, heldBack };
   } finally {
     if (Object.values(freed).some((count) => count > 0)) {

@@ -1,4 +1,4 @@
-// Where a resumable upload's bytes rest: a folder for the upload, and in it a file for each part.
+// Where unfinished uploads rest: a folder for each resumable one with a file for each part, and one for spaces' blobs.
 import { randomBytes } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { type FileHandle, mkdir, open, rm } from "node:fs/promises";
@@ -19,6 +19,10 @@ export async function makeFolder({ uploadsDir }: Place, id: string): Promise<voi
 export function removeFolder({ uploadsDir }: Place, id: string): Promise<void> {
   // A request that is still under way may add a file meanwhile.
   return rm(join(uploadsDir, id), { recursive: true, force: true, maxRetries: 3 });
+}
+
+export function removePart({ uploadsDir }: Place, id: string, file: string): Promise<void> {
+  return rm(join(uploadsDir, id, file), { force: true });
 }
 
 export async function* readPart(

@@ -2,10 +2,15 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
+import * as Proof from "@storacha/client/proof";
 import { expect } from "chai";
 import { connectContracts } from "../../chain/contracts.ts";
 import { createLotus, minerInfo } from "../../chain/lotus.ts";
 import { parseActorId } from "../../formats/address.ts";
+import { connect } from "../../docs/examples/w3up/connect.ts";
+import { clientOf } from "../service/support.ts";
+import { addShard } from "../spaces/support.ts";
+import { carOf, sampleDag } from "../store/support.ts";
 import { scratchFolder, seededBytes, until } from "../support/helpers.ts";
 import { fileWith, json, processesIn, refusal, startDev } from "./support.ts";
 
@@ -56,6 +61,14 @@ describe("holdfast dev", () => {
     this.timeout(240_000);
     node = await startDev();
     const { dir, contracts: addresses, token } = node;
+    // A space's blob, acknowledged before the kills, becomes an upload after them.
+    const [agent, dag] = [await connect({ url: `${node.api}/ucan`, did: node.did }), sampleDag(2, 100, "killed")];
+    const operator = clientOf({ node }, token);
+    await operator.ok("POST", "/v1/spaces?replicas=0", { json: { name: "kept" } });
+    const { proof } = await operator.ok("POST", "/v1/spaces/kept/delegations", { json: { audience: agent.did() } });
+    await agent.addSpace(await Proof.parse(proof));
+    const shard = await addShard(agent, dag);
+
     const { cid, requestId } = await json(["store", fileWith(seededBytes(300_000, "killed")), ...node.at]);
     const status = async () =>
       (await fetch(`${node.api}/v1/contents/${cid}`, { headers: { authorization: `Bearer ${token}` } })).json();
@@ -72,6 +85,8 @@ describe("holdfast dev", () => {
       expect(node).to.deep.include({ contracts: addresses, token });
     }
 
+    await agent.capability.upload.add(dag.root, [shard]);
+    expect(await operator.ok("GET", `/v1/contents/${dag.root}/car`)).to.deep.equal(carOf(dag));
     await until("it is stored", async () => (await status()).state === "stored");
     const contracts = connectContracts(createLotus(node.rpc), node);
     expect(await contracts.pinningRequests.read.copiesOf([BigInt(requestId)])).to.equal(3n);

@@ -9,6 +9,8 @@ const PUBLIC = [
   ...["GET /v1/bounties", "GET /v1/bounties/{id}", "GET /v1/daos/{address}"],
   ...["GET /v1/daos/{address}/proposals", "GET /v1/daos/{address}/votes", "GET /v1/daos/{address}/cids"],
   ...["OPTIONS /v1/uploads/resumable", "POST /v1/upload-urls/{token}", "PUT /v1/upload-urls/{token}"],
+  ...["GET /.well-known/did.json", "POST /ucan", "GET /receipt/{task}", "PUT /ucan/blobs/{task}"],
+  ...["GET /ucan/logins/{token}", "POST /ucan/logins/{token}"],
 ];
 
 /** They take a key, but reach nothing that a project has: they only add to the caller's, or tell of the network. */
@@ -22,14 +24,14 @@ const IMPERSONAL = [
 /** They take a key, and list what its project has. Each of a project's things has its marker in its name. */
 const LISTINGS = [
   ...["GET /v1/contents", "GET /pinning/pins", "GET /v1/uploads/resumable", "GET /v1/buckets", "GET /v1/names"],
-  ...["GET /collections/tag", "GET /collections/search", "GET /v1/project", "GET /viewer"],
+  ...["GET /collections/tag", "GET /collections/search", "GET /v1/project", "GET /viewer", "GET /v1/spaces"],
 ];
 
 const TUS = { "tus-resumable": "1.0.0" };
 const TUS_PATCH = { ...TUS, "upload-offset": "0", "content-type": "application/offset+octet-stream" };
 
 /** For each route that names something of a project, the rest of a call with which its owner succeeds. */
-const naming = ({ content, cid, marker, upload, filling }) => ({
+const naming = ({ content, cid, marker, upload, filling, space }) => ({
   "POST /v1/uploads/file": { query: `?replicas=0&bucket=${marker}`, body: "a" },
   "HEAD /v1/uploads/resumable/{id}": { id: upload, headers: TUS },
   "GET /v1/uploads/resumable/{id}": { id: upload },
@@ -73,6 +75,7 @@ const naming = ({ content, cid, marker, upload, filling }) => ({
   "POST /pinning/pins/{requestid}": { query: "?replicas=0", json: { cid } },
   "DELETE /pinning/pins/{requestid}": {},
   "GET /content/status/{id}": {},
+  "GET /v1/spaces/{space}/uploads": { space },
 });
 
 describe("every route", () => {
@@ -96,15 +99,16 @@ describe("every route", () => {
     const entries = [{ path: "a", base64: btoa(marker) }];
     const { id: content, cid } = await ok("POST", `/v1/directories?replicas=0&name=${marker}`, { json: { entries } });
     const begin = { headers: { ...TUS, "upload-length": "10" } };
-    const [{ id: upload }] = await Promise.all([
+    const [{ id: upload }, { did: space }] = await Promise.all([
       ok("POST", `/v1/uploads/resumable?name=${marker}`, begin),
+      project.operator.ok("POST", "/v1/spaces", { json: { name: marker } }),
       ok("POST", `/collections/tag/${marker}/${content}`).then(() =>
         ok("POST", `/collections/commit/${marker}?replicas=0`),
       ),
       ok("POST", "/v1/names", { json: { name: marker, content } }),
       ok("POST", "/v1/buckets", { json: { name: marker, age: "1h" } }),
     ]);
-    const things = { marker, content, cid, upload };
+    const things = { marker, content, cid, upload, space };
     if (!withFilling) return { ...project, things };
     const { id: waiting } = await ok("POST", `/v1/uploads/file?replicas=1&bucket=${marker}`, { body: marker });
     await project.reach(waiting, "dealing");
@@ -116,9 +120,18 @@ describe("every route", () => {
   }
 
   function send(client, route, things = owner.things, more = {}) {
-    const { query = "", id = things.content, ...options } = naming(things)[route] ?? {};
+    const { query = "", id = things.content, space, ...options } = naming(things)[route] ?? {};
     const { marker, content } = things;
-    const params = { id, content, requestid: content, tag: marker, name: marker, bucket: marker, project: marker };
+    const params = {
+      id,
+      space,
+      content,
+      requestid: content,
+      tag: marker,
+      name: marker,
+      bucket: marker,
+      project: marker,
+    };
     const [method, path] = route.split(" ");
     const headers = { ...options.headers, ...more };
     return client.call(method, path.replace(/{(\w+)}/g, (_, name) => params[name]) + query, { ...options, headers });
