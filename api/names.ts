@@ -1,10 +1,12 @@
 import { z } from "zod";
 import { nameRecord, pageOf } from "../client/content-schemas.ts";
+import { spellingsOf } from "../formats/cid.ts";
 import { quote } from "../formats/quote.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import {
   createName,
   describeName,
+  latestVersions,
   moveName,
   noName,
   presentNames,
@@ -17,15 +19,22 @@ import * as input from "./inputs.ts";
 
 const params = z.object({ name: input.slug });
 const querystring = z.object(input.paging);
+const listing = querystring.extend({
+  cid: input.cid.optional().describe("Only those that point at it."),
+  cleared: z.stringbool().optional().describe("List cleared names too."),
+});
 const one = { 200: nameRecord };
 const many = { 200: pageOf(nameRecord) };
 
 export function addNameRoutes(routes: Routes, { db }: OracleContext): void {
   routes.get(
     "/v1/names",
-    { schema: { access: "read", summary: "The project's names, in order", querystring, response: many } },
-    ({ caller, query }) =>
-      readPage(presentNames(db).where("projectId", "=", caller.projectId).orderBy("names.name"), query, describeName),
+    { schema: { access: "read", summary: "The project's names, in order", querystring: listing, response: many } },
+    ({ caller, query: { cid, cleared, ...paging } }) => {
+      let names = (cleared ? latestVersions(db) : presentNames(db)).where("projectId", "=", caller.projectId);
+      if (cid) names = names.where("cid", "in", spellingsOf(cid));
+      return readPage(names.orderBy("names.name"), paging, describeName);
+    },
   );
 
   routes.post(

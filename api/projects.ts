@@ -13,7 +13,7 @@ import type { OracleContext } from "../oracle/context.ts";
 import { createKey, type Key, revokeKey } from "../oracle/projects/keys.ts";
 import { createProject, type Project, projectNamed, readProject, setQuota } from "../oracle/projects/projects.ts";
 import { readPage } from "../store/paging.ts";
-import type { Routes } from "./http.ts";
+import { found, type Routes } from "./http.ts";
 import * as input from "./inputs.ts";
 
 const DEFAULT_KEY_LIFE_MS = parseMillis("365d");
@@ -40,6 +40,15 @@ export function addProjectRoutes(routes: Routes, { db }: OracleContext): void {
     "/v1/project",
     { schema: { access: "key", summary: "The caller's project and its quota", response: { 200: projectRecord } } },
     async ({ caller }) => describeProject(await readProject(db, caller.projectId)),
+  );
+
+  routes.get(
+    "/v1/key",
+    { schema: { access: "key", summary: "The caller's key, with its rights and usage", response: { 200: keyRecord } } },
+    async ({ caller: { keyId } }) => {
+      const id = found(keyId ?? undefined, "key for the node's own token");
+      return describeKey(await db.selectFrom("keys").selectAll().where("id", "=", id).executeTakeFirstOrThrow());
+    },
   );
 
   routes.get(

@@ -36,9 +36,14 @@ export function versionsOf(db: Database): NameQuery {
   return db.selectFrom("names").innerJoin("nameVersions", "nameVersions.name", "names.name").selectAll("nameVersions");
 }
 
+/** Each name as it is now, even if it is cleared. */
+export function latestVersions(db: Database): NameQuery {
+  return versionsOf(db).whereRef("nameVersions.version", "=", "names.version");
+}
+
 /** Each name that points at something, as it is now. */
 export function presentNames(db: Database): NameQuery {
-  return versionsOf(db).whereRef("nameVersions.version", "=", "names.version").where("cid", "is not", null);
+  return latestVersions(db).where("cid", "is not", null);
 }
 
 export function createName(db: Database, projectId: number, name: string, to: ContentRef): Promise<NameVersion> {

@@ -18,7 +18,7 @@ const IMPERSONAL = [
   ...["POST /v1/uploads", "POST /v1/uploads/folder", "POST /v1/uploads/url", "POST /v1/uploads/resumable"],
   ...["POST /v1/upload-urls", "POST /pinning/pins", "POST /collections/tag", "POST /v1/buckets"],
   ...["POST /content/add", "POST /content/add-car", "POST /content/add-ipfs", "POST /api/v0/add"],
-  ...["GET /v1/providers", "GET /v1/providers/{id}", "GET /v1/requests/{id}"],
+  ...["GET /v1/providers", "GET /v1/providers/{id}", "GET /v1/requests/{id}", "GET /v1/key"],
 ];
 
 /** They take a key, and list what its project has. Each of a project's things has its marker in its name. */

@@ -23,6 +23,17 @@ describe("projects and keys", () => {
     expect(JSON.stringify([rows, items]) + readFileSync(world.node.logFile, "utf8")).to.not.include(secret);
   });
 
+  it("shows a key its own record and no token, whatever its rights", async () => {
+    const project = await newProject(world);
+    for (const access of ["read", "write"]) {
+      const client = await project.withKey({ access, label: access, maxUses: 5 });
+      const own = await client.ok("GET", "/v1/key");
+      expect(own).to.include({ id: client.key.id, access, label: access, uses: 1, maxUses: 5 });
+      expect(own).to.not.have.property("token");
+    }
+    await project.operator.refused(404, "GET", "/v1/key");
+  });
+
   it("says that a key is revoked, or has expired", async () => {
     const project = await newProject(world);
     const brief = await project.withKey({ expiresIn: "1ms" });

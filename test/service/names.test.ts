@@ -39,6 +39,19 @@ describe("names", () => {
     expect(await statuses(moves)).to.deep.equal([200, 409]);
   });
 
+  it("lists the names that point at a CID now, and cleared ones on request", async () => {
+    const own = await newProject(world);
+    const [first, second] = await Promise.all([1, 2].map((n) => own.upload(sampleDag(1, 10, `named ${n}`))));
+    for (const name of ["stays", "moves", "goes"])
+      await own.ok("POST", "/v1/names", { json: { name, content: first.id } });
+    await own.ok("PUT", "/v1/names/moves", { json: { content: second.id } });
+    await own.ok("DELETE", "/v1/names/goes");
+    const listed = async (query) => (await own.ok("GET", `/v1/names?${query}`)).items.map(({ name }) => name);
+    expect(await listed(`cid=${first.cid}`)).to.deep.equal(["stays"]);
+    expect(await listed("")).to.deep.equal(["moves", "stays"]);
+    expect(await listed("cleared=true")).to.deep.equal(["goes", "moves", "stays"]);
+  });
+
   it("keeps a cleared name from other projects", async () => {
     await create("cleared");
     expect(await project.ok("DELETE", "/v1/names/cleared")).to.include({ cid: null, version: 2 });
