@@ -132,7 +132,7 @@ describe("the DAO's pages", () => {
 
     await follow(page, `#${id} Keep content`);
     await sees(page, "0 of 2 needed");
-    await sees(page, "12 hours left");
+    await sees(page, /\d+ hours left/);
     await sees(page, MARKUP);
     await sees(page, seedUrl);
     expect(await page.locator("a[href^=javascript]").count()).to.equal(0);

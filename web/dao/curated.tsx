@@ -36,7 +36,7 @@ export function Curated(): ReactNode {
     },
     { header: "Size", cell: ({ size }) => <Bytes value={size} /> },
     { header: "Live copies", cell: (entry) => <LiveCopies {...entry} /> },
-    { header: "Paid through", cell: (entry) => <Funding {...entry} /> },
+    { header: "Paid into", cell: (entry) => <Funding {...entry} /> },
     {
       header: "Added by",
       cell: ({ addedBy }) => <Link href={`${base}/proposals/${addedBy}`}>Proposal {addedBy}</Link>,
@@ -45,9 +45,9 @@ export function Curated(): ReactNode {
       header: "Propose",
       align: "end",
       hideHeader: true,
-      cell: ({ cid, size }) => (
+      cell: ({ cid, size, proposal: { payloadCid } }) => (
         <div className="row">
-          <ButtonLink size="small" href={`${base}/propose?cid=${cid}&size=${size}`}>
+          <ButtonLink size="small" href={`${base}/propose?cid=${cid}&size=${size}&payload=${payloadCid ?? ""}`}>
             Renew
           </ButtonLink>
           <ButtonLink size="small" href={`${base}/propose?kind=remove-cid&cid=${cid}`}>

@@ -16,13 +16,18 @@ interface EffectsProps {
   /** It may still be executed. */
   isOpen: boolean;
   isRenewal?: boolean;
+  /** If a newer figure than the index's is known. */
+  treasury?: bigint;
 }
 
 export function Effects(props: EffectsProps): ReactNode {
   const { motion, terms, isOpen } = props;
-  const { kind, cid, account, token, amount } = motion;
+  const { kind, state, cid, account, token, amount } = motion;
   const dao = useDao();
-  const left = BigInt(dao.treasury) - BigInt(amount ?? 0);
+  const left = (props.treasury ?? BigInt(dao.treasury)) - BigInt(amount ?? 0);
+  const isUnpaid = state === "executed" && kind === "add-cid" && (motion.bountyId ?? motion.requestId) === null;
+  // That one is refused, and the reason is given where its button would be.
+  const isBlocked = state === "passed" && kind === "withdraw";
   const drawsFil = isOpen && amount != null && !token;
   return (
     <>
@@ -45,7 +50,7 @@ export function Effects(props: EffectsProps): ReactNode {
             <Amount value={terms.reward} token={terms.rewardToken} />
           </Fact>
         )}
-        <Fact label="Cost to the treasury" total>
+        <Fact label={isUnpaid ? "Cost, not paid" : "Cost to the treasury"} total>
           {amount == null ? "Nothing" : <Amount value={amount} token={token} exact={kind === "withdraw"} />}
         </Fact>
         {drawsFil && left >= 0n && (
@@ -54,7 +59,7 @@ export function Effects(props: EffectsProps): ReactNode {
           </Fact>
         )}
       </Facts>
-      {drawsFil && left < 0n && (
+      {drawsFil && left < 0n && !isBlocked && (
         <Notice tone="warn">
           The treasury is {roundFil(-left)} short of this.{" "}
           {kind === "withdraw"
@@ -62,7 +67,7 @@ export function Effects(props: EffectsProps): ReactNode {
             : "Executing would add the content to the set, but pay for no copies until the money is there."}
         </Notice>
       )}
-      {kind === "add-cid" && isOpen && motion.id !== undefined && (
+      {kind === "add-cid" && state === "voting" && (
         <p className="muted small">
           No contract can check that the content is what its proposer says, or that it can be fetched. Open it before
           you vote.

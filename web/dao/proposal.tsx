@@ -1,7 +1,8 @@
 import type { ReactNode } from "react";
 import type { Address } from "viem";
+import type { ProposalStatus } from "../../client/dao-schemas.ts";
 import { HoldfastError } from "../../client/index.ts";
-import { codeOf, explain, useChain, useNetwork, useNodeQuery } from "../data/index.ts";
+import { codeOf, explain, useChain, useNetwork, useNodeQuery, useWallet } from "../data/index.ts";
 import { Badge, Card, Epoch, Fact, Facts, Fil, Page, Query, StateBadge } from "../ui/index.ts";
 import { type Reading, readStanding } from "./chain-readings.ts";
 import { useDao } from "./context.ts";
@@ -49,14 +50,19 @@ export function ProposalPage({ id }: { id: number }): ReactNode {
 }
 
 function Details({ proposal, standing }: Reading): ReactNode {
-  const { state, description, token } = proposal;
+  const { state, description, token, closesAt, deposit } = proposal;
+  const { address: account } = useWallet();
   const isOpen = state === "voting" || state === "passed";
-  const title = isOpen ? "What executing it will do" : state === "executed" ? "What it did" : "What it would have done";
+  const title = isOpen
+    ? "What executing it will do"
+    : state === "executed"
+      ? "What was decided"
+      : "What it would have done";
   return (
     <div className="split">
       <div className="stack">
         <Card title={title}>
-          <Effects motion={proposal} terms={standing?.terms} isOpen={isOpen} isRenewal={standing?.isRenewal} />
+          <Effects motion={proposal} isOpen={isOpen} {...standing} />
         </Card>
         {description && (
           <Card title="The proposer's words" description="Nobody has checked them, and they change nothing above.">
@@ -75,20 +81,32 @@ function Details({ proposal, standing }: Reading): ReactNode {
         >
           <Tally proposal={proposal} />
           <p>{verdictOf(proposal)}</p>
-          <Steps proposal={proposal} standing={standing} />
-          <Record proposal={proposal} />
+          <Facts>
+            <Fact label={state === "voting" ? "Voting closes" : "Voting closed"}>
+              <Epoch value={closesAt} time />
+            </Fact>
+            {deposit !== "0" && (
+              <Fact label="Deposit held">
+                <Fil value={deposit} />
+              </Fact>
+            )}
+          </Facts>
+          <Steps key={account} proposal={proposal} standing={standing} />
         </Card>
         <Owed tokens={[token, standing?.terms.rewardToken]} />
+        <Voters {...proposal} />
       </div>
     </div>
   );
 }
 
-function Record({ proposal: { votes, state, closesAt, deposit } }: Reading): ReactNode {
+function Voters({ votes }: ProposalStatus): ReactNode {
   return (
-    <>
-      {votes.length > 0 && (
-        <ul className="dao-votes" aria-label="Who voted">
+    <Card title="Who voted">
+      {votes.length === 0 ? (
+        <p className="muted">Nobody.</p>
+      ) : (
+        <ul className="dao-votes">
           {votes.map(({ voter, upvote }) => (
             <li key={voter} className="row spread">
               <span>
@@ -99,17 +117,6 @@ function Record({ proposal: { votes, state, closesAt, deposit } }: Reading): Rea
           ))}
         </ul>
       )}
-      <hr />
-      <Facts>
-        <Fact label={state === "voting" ? "Voting closes" : "Voting closed"}>
-          <Epoch value={closesAt} time />
-        </Fact>
-        {deposit !== "0" && (
-          <Fact label="Deposit held">
-            <Fil value={deposit} />
-          </Fact>
-        )}
-      </Facts>
-    </>
+    </Card>
   );
 }

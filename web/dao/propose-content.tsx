@@ -119,7 +119,7 @@ function useNamed(given: URLSearchParams): Source {
     if (piece) return readPiece(piece, piece.startsWith("baga") || text.trim() ? parse.size(text) : undefined).size;
     return parse.size(text);
   });
-  const payload = useField("", (text) => (piece ? parse.optional(parseCid)(text) : undefined));
+  const payload = useField(given.get("payload") ?? "", (text) => (piece ? parse.optional(parseCid)(text) : undefined));
   const seed = useField("", (text) => {
     const url = upToBytes(LONGEST_SEED)(text);
     if (url === "" || /^https?:$/.test(URL.parse(url)?.protocol ?? "") || (!piece && url.startsWith("/"))) return url;
@@ -128,11 +128,12 @@ function useNamed(given: URLSearchParams): Source {
   const pieceSeed = gateway
     ? "Optional: the URL of the piece's bytes. Without one, providers try the DAO's gateway."
     : "The URL of the piece's bytes. Without one, providers may not find it.";
-  const isValid = cid.value && size.value && !payload.error && !seed.error;
+  const extras = { payloadCid: payload.value, seedUrl: seed.value || undefined };
   return {
-    content: isValid
-      ? { cid: cid.value ?? "", size: size.value ?? 0, payloadCid: payload.value, seedUrl: seed.value || undefined }
-      : undefined,
+    content:
+      cid.value && size.value && !payload.error && !seed.error
+        ? { cid: cid.value, size: size.value, ...extras }
+        : undefined,
     fields: (
       <>
         <Input label="CID" field={cid} hint="A piece CID opens a bounty. Any other makes a request to the oracle." />

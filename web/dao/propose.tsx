@@ -20,7 +20,7 @@ const FORMS = {
 const OPTIONS = PROPOSAL_KINDS.map((value) => ({ value, label: KIND_NAMES[value] }));
 const LONGEST_DESCRIPTION = 1024;
 
-/** A link can fill the form in, by `kind`, `cid`, `size` and `account` in its query. */
+/** A link can fill the form in, by `kind`, `cid`, `size`, `payload` and `account` in its query. */
 export function Propose(): ReactNode {
   const [given, setGiven] = useSearchParams();
   const kind = PROPOSAL_KINDS.find((each) => each === given.get("kind")) ?? "add-cid";

@@ -1,11 +1,11 @@
 // What the visitor can do about a proposal now, or why nothing.
-import { Play, ThumbsDown, ThumbsUp } from "lucide-react";
+import { FastForward, Play, ThumbsDown, ThumbsUp } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import type { Address } from "viem";
 import type { ProposalStatus } from "../../client/dao-schemas.ts";
 import type { CallOptions, Dao } from "../../client/index.ts";
 import { panel, useChain, useNetwork, useNodeQuery, useTransaction, useWallet } from "../data/index.ts";
-import { ActionStatus, Button, Epoch, Loading, NeedsRpc, NeedsWallet, Notice, roundFil } from "../ui/index.ts";
+import { ActionStatus, Button, Loading, NeedsRpc, NeedsWallet, Notice, roundFil } from "../ui/index.ts";
 import { type Reading, type Standing, wasMember } from "./chain-readings.ts";
 import { isMember, isSame, useDao } from "./context.ts";
 import { FundButton } from "./money.tsx";
@@ -46,13 +46,9 @@ export function Steps({ proposal, standing }: Reading): ReactNode {
       )}
       {step && state === "voting" && <Voting {...step} />}
       {step && state === "passed" && <Execution {...step} />}
-      {step && (hasDeposit || step.standing.awaitsMoney || step.standing.awaitsReward) && (
-        <NeedsWallet to="settle it">
-          {step.standing.awaitsMoney && <Payment {...step} />}
-          {hasDeposit && <Deposit {...step} />}
-          {step.standing.awaitsReward && <Reward {...step} />}
-        </NeedsWallet>
-      )}
+      {step && hasDeposit && <Deposit {...step} />}
+      {step?.standing.awaitsMoney && <Payment {...step} />}
+      {step?.standing.awaitsReward && <Reward {...step} />}
       <ActionStatus of={tx} />
     </>
   );
@@ -64,10 +60,12 @@ function Voting(step: StepProps): ReactNode {
   return (
     <>
       <NeedsWallet to="vote">{address && <Ballot {...step} account={address} />}</NeedsWallet>
-      <p className="muted small">
-        It cannot be executed before voting closes, <Epoch value={step.proposal.closesAt} relative />.
-      </p>
-      {local && <Button onClick={() => panel.set("local")}>Move local time</Button>}
+      <p className="muted small">It cannot be executed before voting closes.</p>
+      {local && (
+        <Button size="small" icon={FastForward} onClick={() => panel.set("local")}>
+          Move local time
+        </Button>
+      )}
     </>
   );
 }
@@ -136,12 +134,14 @@ function Payment({ proposal: { id, amount }, standing: { treasury }, sends }: St
   return (
     <>
       <Notice>The content is not paid for yet, and the treasury now has its {roundFil(cost)}. You pay only gas.</Notice>
-      <Button
-        variant="primary"
-        {...sends("The treasury has paid for it.", (to, options) => to.fundProposal(id, options))}
-      >
-        Pay from the treasury
-      </Button>
+      <NeedsWallet to="pay for it">
+        <Button
+          variant="primary"
+          {...sends("The treasury has paid for it.", (to, options) => to.fundProposal(id, options))}
+        >
+          Pay from the treasury
+        </Button>
+      </NeedsWallet>
     </>
   );
 }
@@ -160,14 +160,14 @@ function Shortfall({ lacks, children }: { lacks: bigint; children: string }): Re
 function Deposit({ proposal: { id, state, deposit }, sends }: StepProps): ReactNode {
   const fate = state === "rejected" ? "goes to the treasury" : "goes back to the proposer, who then collects it";
   return (
-    <div className="stack tight">
+    <NeedsWallet to="release the deposit">
       <Button {...sends("The deposit is released.", (to, options) => to.release(id, "deposit", options))}>
         Release the deposit
       </Button>
       <p className="muted small">
         The deposit of {roundFil(BigInt(deposit))} {fate}. You pay only gas.
       </p>
-    </div>
+    </NeedsWallet>
   );
 }
 
@@ -182,11 +182,11 @@ function Reward({ proposal: { id }, standing: { terms, rewardRefusal: refusal },
     );
   }
   return (
-    <div className="stack tight">
+    <NeedsWallet to="release the reward">
       <Button {...sends("The reward is released.", (to, options) => to.release(id, "reward", options))}>
         Release the reward
       </Button>
       <p className="muted small">A copy is proven, so the treasury owes the proposer {reward}. You pay only gas.</p>
-    </div>
+    </NeedsWallet>
   );
 }

@@ -91,6 +91,9 @@ function Accounts({ due, asked, inStorage }: Commitments): ReactNode {
                   </Fact>
                 </>
               )}
+              <Fact label="Treasury">
+                <Fil value={treasury} />
+              </Fact>
               <Fact label="Committed">
                 <Fil value={-committed} />
               </Fact>
