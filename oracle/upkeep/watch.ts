@@ -11,13 +11,19 @@ import { isReliedOn, sendChecks } from "./checks.ts";
 const CHECK_AT = 0.9;
 /** Filecoin pays a provider only when someone asks. One that wants its money sooner can ask itself. */
 const SETTLE_EVERY = 90 * EPOCHS_PER_DAY;
+/**
+ * The least time between looks at a replica that needs nothing, which were most of a local node's work. It is less than
+ * the 12 blocks that the local chain mines after any activity, so a change is still noticed before the chain rests.
+ */
+const QUIET_EPOCHS = 10;
 
 /** Follows a replica's sector, keeps its record in `Replicas` true and credited, and has its provider paid. */
 export async function watchReplica(context: OracleContext, id: number): Promise<Next> {
   const { db, contracts, indexer, settings } = context;
   const deal = await readDeal(db, id);
   if (deal.state !== "active" && deal.state !== "faulty") return { done: true };
-  const later = { atEpoch: indexer.indexedEpoch() + settings.watchEpochs };
+  const seenAt = indexer.indexedEpoch();
+  const later = { atEpoch: seenAt + settings.watchEpochs };
   const lastCall = await callOutcome(context, deal.callKey);
   const record = await replicaOf(db, deal);
   if (!record) return reenter(context, deal);
@@ -51,6 +57,8 @@ export async function watchReplica(context: OracleContext, id: number): Promise<
     const call = await settlementCall(context, deal);
     if (call) await callForDeal(context, TASK.watch, deal, call, { settledAt: head });
     else await updateDeal(context, deal, { settledAt: head });
+  } else {
+    return { atEpoch: Math.max(later.atEpoch, seenAt + QUIET_EPOCHS) };
   }
   return later;
 }
