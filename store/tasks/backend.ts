@@ -44,6 +44,8 @@ async function openPostgres(url: string, workers: number, onError: (error: Error
     connectionString: url,
     max: workers + QUERY_CONNECTIONS,
     connectionTimeoutMillis: 30_000,
+    // A new connection has to compile the queue's functions again.
+    idleTimeoutMillis: 60_000,
     keepAlive: true,
     // A lost job is enqueued again, so no commit here needs to wait for the disk.
     options: "-c search_path=bullmq -c synchronous_commit=off",

@@ -25,6 +25,8 @@ export interface TaskRunner {
 }
 
 const STOP_GRACE_MS = 3_000;
+/** Runs that end within this time of a sweep share the next one. */
+const HURRIED_PAUSE_MS = 20;
 const REPEAT_WARNING_MS = 10_000;
 
 /** Runs due tasks until stopped. The tasks table decides what runs; the queues only carry the news to a worker. */
@@ -57,12 +59,13 @@ export async function startTaskRunner(options: TaskRunnerOptions): Promise<TaskR
   return { stop: () => (stopped ??= stop()) };
 }
 
-/** Does some work again and again, never twice at once, pausing in between unless hurried. */
+/** Does some work again and again, never twice at once, pausing in between, and only briefly if hurried. */
 class Repeater {
   readonly #pauseMs: number;
   readonly #work: () => Promise<void>;
   #timer: NodeJS.Timeout | undefined;
   #working: Promise<void> | undefined;
+  #endedAt = -Infinity;
   #isHurried = false;
   #isStopped = false;
 
@@ -72,19 +75,33 @@ class Repeater {
   }
 
   hurry(): void {
-    this.#isHurried = this.#working !== undefined;
-    if (this.#isHurried || this.#isStopped) return;
-    clearTimeout(this.#timer);
-    this.#working = this.#work().finally(() => {
-      this.#working = undefined;
-      if (!this.#isStopped) this.#timer = setTimeout(() => this.hurry(), this.#isHurried ? 0 : this.#pauseMs);
-    });
+    if (this.#isHurried) return;
+    this.#isHurried = true;
+    if (!this.#working) this.#schedule();
   }
 
   async stop(): Promise<void> {
     this.#isStopped = true;
     clearTimeout(this.#timer);
     await this.#working;
+  }
+
+  #schedule(): void {
+    clearTimeout(this.#timer);
+    if (this.#isStopped) return;
+    const pauseMs = this.#isHurried ? Math.min(HURRIED_PAUSE_MS, this.#pauseMs) : this.#pauseMs;
+    const leftMs = this.#endedAt + pauseMs - performance.now();
+    if (leftMs > 0) this.#timer = setTimeout(() => this.#run(), leftMs);
+    else this.#run();
+  }
+
+  #run(): void {
+    this.#isHurried = false;
+    this.#working = this.#work().finally(() => {
+      this.#working = undefined;
+      this.#endedAt = performance.now();
+      this.#schedule();
+    });
   }
 }
 
