@@ -1,0 +1,9 @@
+import { readCid } from "../../client/sdk/inputs.ts";
+
+/** In its usual spelling. Throws a sentence if the text is no CID. */
+export const parseCid = (text: string): string => readCid(text).toString();
+
+export const isSameCid = (one: string, other: string): boolean => readCid(one).toV1().equals(readCid(other).toV1());
+
+/** Of either version, in its usual spelling. */
+export const isPieceCid = (cid: string): boolean => /^(baga6ea4sea|bafkzcib)/.test(cid);
