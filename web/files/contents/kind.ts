@@ -1,0 +1,33 @@
+import type { ContentRecord } from "../../../client/content-schemas.ts";
+import type { DirectoryListing } from "../../../client/library-schemas.ts";
+import { useNodeQuery } from "../../data/index.ts";
+import type { Kind } from "../gateway.tsx";
+
+/** How the CID of a raw block begins. */
+const RAW = "bafk";
+
+let queue: Promise<unknown> = Promise.resolve();
+
+/** The CID of content whose bytes the node has had. */
+export function pinnedCid({ cid, size }: ContentRecord): string | undefined {
+  return cid !== null && size !== null ? cid : undefined;
+}
+
+/**
+ * Only its root block tells what content is. That of offloaded content comes from a provider, so the questions go one
+ * at a time, and leave the browser's other connections free.
+ */
+export function useKind(content: ContentRecord): Kind | undefined {
+  const cid = pinnedCid(content);
+  const isRaw = cid?.startsWith(RAW);
+  const { data } = useNodeQuery(
+    ["kind", cid],
+    async (api, signal) => {
+      const ask = (): Promise<DirectoryListing> =>
+        api.call("GET", `/v1/directories/${cid}`, { query: { limit: 1 }, signal });
+      return (await (queue = queue.then(ask, ask))).type;
+    },
+    { enabled: cid !== undefined && !isRaw, live: false },
+  );
+  return isRaw ? "file" : data;
+}
