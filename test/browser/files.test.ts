@@ -2,6 +2,7 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "nod
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { expect } from "chai";
+import { until } from "../support/helpers.ts";
 import { checkPage, journey, MARKUP, newProject, openPage, operatorOf, press, screenshot, sees } from "./support.ts";
 
 /** "%41" would turn into "A" if it were decoded once too often. */
@@ -27,9 +28,9 @@ async function finish(page, button, fields = {}) {
 }
 
 async function copied(page, button) {
+  await page.evaluate(() => navigator.clipboard.writeText(""));
   await press(page, button);
-  await sees(page, "Copied");
-  return page.evaluate(() => navigator.clipboard.readText());
+  return until("it is copied", () => page.evaluate(() => navigator.clipboard.readText()));
 }
 
 describe("files in the web app", () => {
@@ -167,7 +168,7 @@ describe("files in the web app", () => {
     expect(await textAt(await link(page, `Open ${MARKUP}`).getAttribute("href"))).to.equal(`${ODD}/${MARKUP}`);
     await press(page, "New folder");
     await finish(page, "Create", { Name: "empty" });
-    await press(page, "Add from the project");
+    await press(page, "Add existing");
     await page.getByRole("radio", { name: "logo.txt" }).check();
     await finish(page, "Add");
     expect(await contentsOf(api), "nothing is stored before the save").to.have.length(2);
@@ -187,6 +188,13 @@ describe("files in the web app", () => {
     expect(await namesIn(`docs/${ODD}`)).to.have.members([MARKUP, "empty", "logo.txt"]);
     expect((await listed("many")).total).to.equal(54);
     expect(await textAt(`${dev.gateway}/ipns/${project}/index.txt`)).to.equal("newer");
+
+    await press(page, "Ask for copies");
+    await finish(page, "Ask for copies", { Copies: "1" });
+    await sees(page, "of 1 copy");
+    const [copy] = await contentsOf(api);
+    expect(copy).to.deep.include({ cid: saved.cid, target: 1, tags: ["live"] });
+    await api.call("DELETE", `/v1/contents/${copy.id}`);
   });
 
   journey("lets the operator make a project and keys, and tells each key what it may do", async (dev) => {
@@ -200,7 +208,7 @@ describe("files in the web app", () => {
     await press(page, "New key");
     await page.getByLabel("Write", { exact: true }).check();
     await screenshot(page, "files-new-key");
-    await answer(page, "Create the key", { Label: MARKUP, "Expires in": "2d", "Most content": "1 MiB" });
+    await answer(page, "Create the key", { Label: MARKUP, "Expires in": "2d", "Content limit": "1 MiB" });
     const token = await copied(page, "Copy key");
     await finish(page, "Done");
     await sees(page, "in 2 days");

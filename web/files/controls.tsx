@@ -21,7 +21,7 @@ export function SearchBox(props: { label: string; value: string; onChange: (text
     return () => clearTimeout(timer);
   }, [typed, onChange]);
   return (
-    <div className="grow" role="search">
+    <div className="files-search" role="search">
       <Input
         {...{ label, hideLabel: true, placeholder: label, type: "search", maxLength: MAX_NAME_LENGTH }}
         field={{ text: typed ?? value, setText }}

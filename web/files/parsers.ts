@@ -22,7 +22,7 @@ export function parseTag(text: string): string {
   return tag;
 }
 
-/** Whether a path can name it. Other tools can make entries for which none does. */
+/** Whether it can name a folder's entry, as a content's name need not. */
 export function isStep(name: string): boolean {
   return !["", ".", ".."].includes(name) && !/[/\0]/.test(name);
 }

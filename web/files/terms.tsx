@@ -18,7 +18,7 @@ export function useTerms({ inherits = false, copies = "" } = {}): Terms {
         label="Copies"
         inputMode="numeric"
         placeholder={inherits ? "As before" : String(DEFAULT_REPLICAS)}
-        hint="With 0 it stays on this node alone."
+        hint="With 0, no deals are made."
         field={replicas}
       />
       <Input

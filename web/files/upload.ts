@@ -1,4 +1,4 @@
-import { useEffect, useRef, useState } from "react";
+import { useRef, useState } from "react";
 import type { ContentRecord } from "../../client/content-schemas.ts";
 import { fetchWithProgress } from "../../client/fetch-with-progress.ts";
 import { HoldfastError, type Progress } from "../../client/index.ts";
@@ -46,16 +46,6 @@ export function randomText(): string {
   return Array.from(crypto.getRandomValues(new Uint32Array(4)), (word) => word.toString(36)).join("");
 }
 
-/** Asks before the tab closes, for as long as that would lose something. */
-export function useLeaveWarning(isNeeded: boolean): void {
-  useEffect(() => {
-    if (!isNeeded) return;
-    const warn = (event: Event): void => event.preventDefault();
-    addEventListener("beforeunload", warn);
-    return () => removeEventListener("beforeunload", warn);
-  }, [isNeeded]);
-}
-
 export interface Uploader {
   /** Of all the items together, while any is on its way. */
   progress?: Progress;
@@ -78,12 +68,16 @@ export function useUploader(): Uploader {
         setProgress({ stage: "uploading", bytes: done + Math.round((size * sent) / (body.size || 1)), total });
       const headers = { "content-type": "file" in item ? "application/octet-stream" : body.type };
       const path = `/v1/uploads/${route}?${queryOf({ name: item.name, ...query })}`;
+      // An upload goes on after its dialog has closed, but not after the tab has.
+      const warnOfLeaving = (event: Event): void => event.preventDefault();
+      addEventListener("beforeunload", warnOfLeaving);
       try {
         onSent(0);
         const response = await api.send(path, { method: "POST", headers, signal }, fetchWithProgress(body, onSent));
         done += size;
         return (await response.json()) as ContentRecord;
       } finally {
+        removeEventListener("beforeunload", warnOfLeaving);
         setProgress(undefined);
       }
     };

@@ -5,8 +5,9 @@ import { Badge, plural, StateBadge } from "../../ui/index.ts";
 import { tagHref } from "../address.ts";
 import { Name } from "../text.tsx";
 
+/** A request on chain may keep copies of the same CID, so "none" would be too much to say. */
 export function copiesOf({ copies, target }: ContentRecord): string {
-  return target === 0 ? "On this node only" : `${copies} of ${plural(target, "copy", "copies")}`;
+  return target === 0 ? "No deals of its own" : `${copies} of ${plural(target, "copy", "copies")}`;
 }
 
 export function ContentState({ content }: { content: ContentRecord }): ReactNode {

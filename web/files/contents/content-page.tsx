@@ -1,4 +1,4 @@
-import { FileX, Link2, Pencil, ShieldCheck, Tag, Trash2 } from "lucide-react";
+import { CopyPlus, FileX, Link2, Pencil, ShieldCheck, Tag, Trash2 } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { useLocation } from "wouter";
 import type { Page as Listing } from "../../../client/content-schemas.ts";
@@ -14,7 +14,7 @@ import { KeyLimits, NeedsReading, useRights } from "../rights.tsx";
 import { nameOf } from "../text.tsx";
 import { copiesOf, TagLinks } from "./cells.tsx";
 import { type Asked, ContentDialog } from "./dialogs.tsx";
-import { pinnedCid, useKind } from "./kind.ts";
+import { EMPTY_FOLDER, pinnedCid, useKind } from "./kind.ts";
 
 const BACK = { href: "/files", label: "Files" };
 
@@ -25,8 +25,9 @@ export function ContentPage({ id }: { id: number }): ReactNode {
   const [last, setLast] = useState(current);
   if (current && current !== last) setLast(current);
   const [draft] = useDraft(id);
-  const content = current ?? (draft && last);
-  if (content) return <Details content={content} isGone={!current} />;
+  const [to, ask] = useState<Asked["to"]>();
+  const content = current ?? ((draft ?? to) && last);
+  if (content) return <Details content={content} isGone={!current} to={to} ask={ask} />;
   return (
     <Page title={`Content ${id}`} back={BACK}>
       <NeedsReading to="look at its contents">
@@ -48,11 +49,19 @@ export function ContentPage({ id }: { id: number }): ReactNode {
   );
 }
 
-function Details({ content, isGone }: { content: TaggedContent; isGone: boolean }): ReactNode {
+interface DetailsProps {
+  content: TaggedContent;
+  isGone: boolean;
+  /** The dialog that is open. */
+  to?: Asked["to"];
+  ask: (to?: Asked["to"]) => void;
+}
+
+function Details({ content, isGone, to, ask }: DetailsProps): ReactNode {
   const [, navigate] = useLocation();
   const { mayWrite } = useRights();
-  const [to, ask] = useState<Asked["to"]>();
   const { data: names = [] } = useNamesOf([content]);
+  const [draft] = useDraft(content.id);
   const kind = useKind(content);
   const cid = pinnedCid(content);
   const actions = cid && (
@@ -99,6 +108,11 @@ function Details({ content, isGone }: { content: TaggedContent; isGone: boolean 
             </Fact>
             <Fact label="Shared as">{names.length > 0 ? <NameLinks names={names} /> : none}</Fact>
           </Facts>
+          {mayWrite && kind === "directory" && content.target === 0 && content.cid !== EMPTY_FOLDER && !draft && (
+            <Button icon={CopyPlus} onClick={() => ask("copy")}>
+              Ask for copies
+            </Button>
+          )}
           {content.cid && (
             <ButtonLink icon={ShieldCheck} href={`/cid/${content.cid}`}>
               Copies and proofs

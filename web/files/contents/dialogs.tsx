@@ -1,15 +1,21 @@
 import type { ReactNode } from "react";
+import { navigate } from "wouter/use-browser-location";
+import type { ContentRecord } from "../../../client/content-schemas.ts";
 import type { TaggedContent } from "../../../client/library-schemas.ts";
+import { DEFAULT_REPLICAS } from "../../../client/limits.ts";
 import { codeOf, useAction } from "../../data/index.ts";
 import { Confirm, Dialog, DialogActions, Form, Input, Notice, plural, useField } from "../../ui/index.ts";
+import { contentHref } from "../address.ts";
+import { dropDraft } from "../directory/drafts.ts";
 import { NameLinks, useNamesOf } from "../names/names.tsx";
 import { ShareDialog } from "../names/share-dialog.tsx";
 import { parseLabel } from "../parsers.ts";
 import { TaggingDialog } from "../tags/tagging-dialog.tsx";
+import { useTerms } from "../terms.tsx";
 import { Name, nameOf } from "../text.tsx";
 
 export interface Asked {
-  to: "tag" | "share" | "rename" | "remove";
+  to: "tag" | "share" | "rename" | "remove" | "copy";
   contents: TaggedContent[];
 }
 
@@ -24,7 +30,7 @@ export function ContentDialog({ asked: { to, contents }, onClose, onDone }: Prop
   const finish = (): void => (onClose(), onDone?.());
   if (to === "tag") return <TaggingDialog contents={contents} onClose={onClose} onDone={finish} />;
   if (to === "remove") return <RemoveDialog contents={contents} onClose={onClose} onDone={finish} />;
-  const OfOne = to === "share" ? ShareDialog : RenameDialog;
+  const OfOne = { share: ShareDialog, rename: RenameDialog, copy: CopiesDialog }[to];
   return content && <OfOne content={content} onClose={onClose} />;
 }
 
@@ -46,6 +52,26 @@ function RenameDialog({ content, onClose }: Props & { content: TaggedContent }):
   );
 }
 
+/** For a folder that was saved without copies. A change that changes nothing gives the same root on new terms. */
+function CopiesDialog({ content, onClose }: Props & { content: TaggedContent }): ReactNode {
+  const { terms, fields } = useTerms({ inherits: true, copies: String(DEFAULT_REPLICAS) });
+  const action = useAction();
+  const request = { query: terms, json: { changes: [{ op: "mkdir", path: "/" }], replace: true } };
+  const save = (): unknown =>
+    action.run((api) => api.call<ContentRecord>("POST", `/v1/directories/${content.id}/changes`, request), {
+      onDone: ({ id }) => navigate(contentHref(id), { replace: true }),
+    });
+  return (
+    <Dialog title="Ask for copies" description="Its CID, tags and names stay as they are." onClose={onClose}>
+      <Form onSubmit={save}>
+        {fields}
+        <p className="muted small">The node's operator pays for the deals. A deal cannot be taken back.</p>
+        <DialogActions confirm="Ask for copies" action={action} onClose={onClose} />
+      </Form>
+    </Dialog>
+  );
+}
+
 /** What removal means, wherever it is part of an action. */
 export const DEALS_RUN_ON =
   "Deals that have been made cannot be taken back: providers keep the bytes until those end, and nothing is refunded. " +
@@ -62,6 +88,7 @@ function RemoveDialog({ contents, onClose, onDone }: Props & { contents: TaggedC
           await api.call("DELETE", `/v1/contents/${id}`).catch((error: unknown) => {
             if (codeOf(error) !== "not-found") throw error;
           });
+          dropDraft(id);
         }
       },
       { success: `Removed ${plural(contents.length, "item")}.`, onDone },
@@ -80,7 +107,8 @@ function RemoveDialog({ contents, onClose, onDone }: Props & { contents: TaggedC
       <p>
         {contents.some(({ target }) => target > 0)
           ? DEALS_RUN_ON
-          : "No deals were asked for here, so the node's copy may be the only one."}
+          : "No deals were asked for here, so the node's copy may be the only one."}{" "}
+        A request on chain for the same CID goes on.
       </p>
       {names.length > 0 && (
         <Notice tone="warn">

@@ -3,6 +3,7 @@ import type { DirectoryListing } from "../../../client/library-schemas.ts";
 import { useNodeQuery } from "../../data/index.ts";
 import type { Kind } from "../gateway.tsx";
 
+export const EMPTY_FOLDER = "bafybeiczsscdsbs7ffqz55asqdf3smv6klcw3gofszvwlyarci47bgf354";
 /** How the CID of a raw block begins. */
 const RAW = "bafk";
 
@@ -20,7 +21,7 @@ export function pinnedCid({ cid, size }: ContentRecord): string | undefined {
 export function useKind(content: ContentRecord): Kind | undefined {
   const cid = pinnedCid(content);
   const isRaw = cid?.startsWith(RAW);
-  const { data } = useNodeQuery(
+  const { data, isError } = useNodeQuery(
     ["kind", cid],
     async (api, signal) => {
       const ask = (): Promise<DirectoryListing> =>
@@ -29,5 +30,6 @@ export function useKind(content: ContentRecord): Kind | undefined {
     },
     { enabled: cid !== undefined && !isRaw, live: false },
   );
-  return isRaw ? "file" : data;
+  // What cannot be listed can still be had as a CAR.
+  return isRaw ? "file" : isError ? "other" : data;
 }

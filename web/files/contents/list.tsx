@@ -1,13 +1,14 @@
-import { Link2, Pencil, SearchX, Tag, Trash2, X } from "lucide-react";
+import { Link2, Pencil, SearchX, Trash2, X } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
 import type { Page } from "../../../client/content-schemas.ts";
 import type { TaggedContent } from "../../../client/library-schemas.ts";
 import { useApi } from "../../data/index.ts";
-import { Button, Bytes, Card, Checkbox, type Column, CopyText, Empty } from "../../ui/index.ts";
+import { Badge, Button, Bytes, Card, Checkbox, type Column, CopyText, Empty } from "../../ui/index.ts";
 import { formatCount, Pager, Query, Table, Time } from "../../ui/index.ts";
 import { contentHref, setSearch, useAddressPaging, useParam } from "../address.ts";
 import { RowButton, SearchBox } from "../controls.tsx";
+import { useDraft } from "../directory/drafts.ts";
 import { GatewayLinks, KindIcon } from "../gateway.tsx";
 import { useRights } from "../rights.tsx";
 import { Name, nameOf } from "../text.tsx";
@@ -90,10 +91,10 @@ export function ContentList({ tag, actions, empty }: ListProps): ReactNode {
             {selected.length > 0 && (
               <div className="row">
                 <span role="status">{formatCount(selected.length)} selected</span>
-                <Button size="small" icon={Tag} onClick={() => ask({ to: "tag", contents: selected })}>
+                <Button size="small" onClick={() => ask({ to: "tag", contents: selected })}>
                   Tags
                 </Button>
-                <Button size="small" icon={Trash2} onClick={() => ask({ to: "remove", contents: selected })}>
+                <Button size="small" onClick={() => ask({ to: "remove", contents: selected })}>
                   Remove
                 </Button>
                 <RowButton icon={X} verb="Clear" of="the selection" onClick={() => setPicked([])} />
@@ -122,6 +123,7 @@ export function ContentList({ tag, actions, empty }: ListProps): ReactNode {
 }
 
 function Title({ content }: { content: TaggedContent }): ReactNode {
+  const [draft] = useDraft(content.id);
   return (
     <>
       <KindIcon kind={useKind(content)} />
@@ -129,6 +131,7 @@ function Title({ content }: { content: TaggedContent }): ReactNode {
         <Link href={contentHref(content.id)}>
           <Name>{nameOf(content)}</Name>
         </Link>
+        {draft && <Badge tone="warn">Unsaved changes</Badge>}
         <TagLinks tags={content.tags} />
       </div>
     </>

@@ -7,7 +7,7 @@ import { RowButton } from "../controls.tsx";
 import { KindIcon } from "../gateway.tsx";
 import { useTerms } from "../terms.tsx";
 import { Name, nameOf } from "../text.tsx";
-import { type Item, itemsOf, sizeOf, useLeaveWarning, useUploader } from "../upload.ts";
+import { type Item, itemsOf, sizeOf, useUploader } from "../upload.ts";
 
 /** Each file or folder becomes a content of its own. After a failure, those that are left can be sent again. */
 export function UploadForm({ onClose }: { onClose?: () => void }): ReactNode {
@@ -16,7 +16,6 @@ export function UploadForm({ onClose }: { onClose?: () => void }): ReactNode {
   const { terms, fields } = useTerms();
   const { progress, begin, stop } = useUploader();
   const action = useAction();
-  useLeaveWarning(action.busy);
   const drop = (item: Item): void => setWaiting((items) => items.filter((each) => each !== item));
   const upload = (): unknown =>
     action.run(
@@ -68,7 +67,9 @@ export function UploadForm({ onClose }: { onClose?: () => void }): ReactNode {
             ))}
           </ul>
           {fields}
-          <p className="muted small">The node's operator pays for the deals. A deal cannot be taken back.</p>
+          {terms.replicas !== 0 && (
+            <p className="muted small">The node's operator pays for the deals. A deal cannot be taken back.</p>
+          )}
           <ActionStatus of={{ ...action, progress }} />
           <div className="dialog-actions">
             <Button onClick={action.busy ? stop : (onClose ?? (() => setWaiting([])))}>

@@ -1,5 +1,5 @@
 import { FilePlus, FolderInput, FolderPlus, FolderX, Undo2 } from "lucide-react";
-import { type ReactNode, useRef, useState } from "react";
+import { type ReactNode, useEffect, useRef, useState } from "react";
 import { useLocation } from "wouter";
 import type { TaggedContent } from "../../../client/library-schemas.ts";
 import { useAction, useNodeQuery } from "../../data/index.ts";
@@ -10,7 +10,7 @@ import { stepsOf } from "../parsers.ts";
 import { useRights } from "../rights.tsx";
 import { nameOf } from "../text.tsx";
 import { useUploader } from "../upload.ts";
-import { useDraft, withChange } from "./drafts.ts";
+import { dropDraft, useDraft, withChange } from "./drafts.ts";
 import { AddExisting, AddFiles, type EditProps, MakeFolder, Move } from "./edit-dialogs.tsx";
 import { Breadcrumbs, Entries } from "./entries.tsx";
 import { SaveDialog } from "./save-dialog.tsx";
@@ -20,7 +20,7 @@ import { type Path, readFolder, rootOf } from "./tree.ts";
 const PAGE_SIZE = 50;
 const ADDITIONS = [
   { label: "Add files", icon: FilePlus, Form: AddFiles },
-  { label: "Add from the project", icon: FolderInput, Form: AddExisting },
+  { label: "Add existing", icon: FolderInput, Form: AddExisting },
   { label: "New folder", icon: FolderPlus, Form: MakeFolder },
 ];
 const LEAVES: Record<Exclude<Kind, "directory">, string> = {
@@ -48,6 +48,9 @@ export function Browser({ content, cid, isGone }: { content: TaggedContent; cid:
   const uploader = useUploader();
   const bar = useRef<HTMLDivElement>(null);
   const mayEdit = useRights().mayWrite && !saving.busy && !isGone;
+  const isLost = draft !== undefined && isGone && !saving.busy;
+  // Nothing leads back to it, so it would only keep the tab from closing.
+  useEffect(() => (isGone ? () => dropDraft(id) : undefined), [isGone, id]);
 
   const stage: EditProps["stage"] = async (api, change) => setDraft(await withChange(api, tree, draft, change));
   const edit = {
@@ -77,14 +80,14 @@ export function Browser({ content, cid, isGone }: { content: TaggedContent; cid:
       <Button size="small" disabled={saving.busy} onClick={() => ask("discard")}>
         Discard
       </Button>
-      <Button size="small" variant="primary" onClick={() => ask("save")}>
+      <Button size="small" variant="primary" disabled={isLost} onClick={() => ask("save")}>
         Review and save
       </Button>
     </div>
   );
   return (
     <div className="stack">
-      {isGone && !saving.busy && (
+      {isLost && (
         <Notice tone="warn">This version was removed or replaced meanwhile, so your changes cannot be saved.</Notice>
       )}
       {saving.error !== undefined && !asking && (

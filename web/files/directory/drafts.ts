@@ -1,7 +1,6 @@
 // Every saved root is stored and paid for whole, so changes are gathered here and saved as one.
 import type { ContentRecord } from "../../../client/content-schemas.ts";
 import type { NodeApi } from "../../../client/node-api.ts";
-import { useSession } from "../../data/index.ts";
 import { createSignal, useSignal } from "../../data/signal.ts";
 import { legible } from "../text.tsx";
 import type { Item } from "../upload.ts";
@@ -12,7 +11,7 @@ export type Change =
   | { op: "mkdir" | "remove"; path: Path }
   | { op: "move"; from: Path; to: Path }
   | { op: "add"; path: Path; content: ContentRecord }
-  | { op: "upload"; into: Path; items: Item[] };
+  | { op: "upload"; into: Path; items: Item[]; replaced: number };
 
 export interface Draft {
   /** No other state of any draft has it. */
@@ -24,20 +23,20 @@ export interface Draft {
 }
 
 let revisions = 0;
-/** They outlast a visit to another page, but not the tab. */
-const drafts = createSignal(new Map<string, Draft>());
+/** By content ID. They outlast a visit to another page, but not the tab. */
+const drafts = createSignal(new Map<number, Draft>());
 
 addEventListener("beforeunload", (event) => void (drafts.get().size > 0 && event.preventDefault()));
 
+export function dropDraft(contentId: number): void {
+  const all = new Map(drafts.get());
+  if (all.delete(contentId)) drafts.set(all);
+}
+
 export function useDraft(contentId: number): [Draft | undefined, (draft?: Draft) => void] {
-  const key = `${useSession().project} ${contentId}`;
-  function setDraft(draft?: Draft): void {
-    const all = new Map(drafts.get());
-    if (draft) all.set(key, draft);
-    else all.delete(key);
-    drafts.set(all);
-  }
-  return [useSignal(drafts).get(key), setDraft];
+  const setDraft = (draft?: Draft): void =>
+    draft ? drafts.set(new Map(drafts.get()).set(contentId, draft)) : dropDraft(contentId);
+  return [useSignal(drafts).get(contentId), setDraft];
 }
 
 /** Throws a sentence if the node would refuse the change, so that no save fails for it. */

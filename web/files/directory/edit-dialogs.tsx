@@ -21,13 +21,13 @@ export interface EditProps {
 export function AddFiles({ tree, path, stage, onClose }: EditProps): ReactNode {
   const [clash, setClash] = useState<{ items: Item[]; taken: string[] }>();
   const action = useAction();
-  const add = (items: Item[], overwrites: boolean): unknown =>
+  const add = (items: Item[], replaced = 0): unknown =>
     action.run(async (api) => {
       const names = items.map(({ name }) => name);
       if (new Set(names).size < names.length) throw new Error("Two of those have the same name.");
-      const taken = overwrites ? [] : await takenIn(api, tree, path, names);
+      const taken = replaced > 0 ? [] : await takenIn(api, tree, path, names);
       if (taken.length > 0) return setClash({ items, taken });
-      await stage(api, { op: "upload", into: path, items });
+      await stage(api, { op: "upload", into: path, items, replaced });
       onClose();
     });
   return (
@@ -42,11 +42,16 @@ export function AddFiles({ tree, path, stage, onClose }: EditProps): ReactNode {
               </li>
             ))}
           </ul>
-          <DialogActions confirm="Replace" action={action} onConfirm={() => add(clash.items, true)} onClose={onClose} />
+          <DialogActions
+            confirm="Replace"
+            action={action}
+            onConfirm={() => add(clash.items, clash.taken.length)}
+            onClose={onClose}
+          />
         </>
       ) : (
         <>
-          <DropZone hint="They are uploaded when you save." onFiles={(picked) => add(itemsOf(picked), false)} />
+          <DropZone hint="They are uploaded when you save." onFiles={(picked) => add(itemsOf(picked))} />
           <ActionStatus of={action} />
         </>
       )}
@@ -67,7 +72,7 @@ export function AddExisting({ path, stage, onClose }: EditProps): ReactNode {
       onDone: onClose,
     });
   return (
-    <Dialog wide title="Add from the project" description={`Into ${showPath(path)}`} onClose={onClose}>
+    <Dialog wide title="Add existing content" description={`Into ${showPath(path)}`} onClose={onClose}>
       <Form onSubmit={add}>
         <ContentPicker value={content} onChange={choose} />
         {content && <Input label="Name in this folder" field={name} />}

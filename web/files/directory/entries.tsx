@@ -5,7 +5,6 @@ import { Badge, Bytes, type Column, Empty, Table } from "../../ui/index.ts";
 import { contentHref } from "../address.ts";
 import { RowButton } from "../controls.tsx";
 import { GatewayLinks, KindIcon } from "../gateway.tsx";
-import { isStep } from "../parsers.ts";
 import { Name } from "../text.tsx";
 import type { Path, Row } from "./tree.ts";
 
@@ -47,7 +46,6 @@ interface EntriesProps {
 }
 
 export function Entries({ id, path, rows, edit }: EntriesProps): ReactNode {
-  const isOpen = ({ name, departure }: Row): boolean => !departure && isStep(name);
   const columns: Column<Row>[] = [
     {
       header: "Name",
@@ -55,7 +53,7 @@ export function Entries({ id, path, rows, edit }: EntriesProps): ReactNode {
         <div className="files-title">
           <KindIcon kind={row.entry.type} />
           <div className="row">
-            {row.entry.type === "directory" && isOpen(row) ? (
+            {row.entry.type === "directory" && !row.departure ? (
               <Link href={contentHref(id, [...path, row.name])}>
                 <Name>{row.name}</Name>
               </Link>
@@ -84,7 +82,7 @@ export function Entries({ id, path, rows, edit }: EntriesProps): ReactNode {
             {source && !children && (
               <GatewayLinks compact cid={source.root} path={source.path} name={name} kind={type} />
             )}
-            {edit && isOpen(row) && (
+            {edit && !row.departure && (
               <>
                 <RowButton icon={Pencil} verb="Move or rename" of={name} onClick={() => edit.move(own)} />
                 <RowButton icon={Trash2} verb="Remove" of={name} onClick={() => edit.remove(own)} />
@@ -100,12 +98,11 @@ export function Entries({ id, path, rows, edit }: EntriesProps): ReactNode {
       {edit && "Add files from your device, or content that the project has already."}
     </Empty>
   );
-  // Another tool's folder may hold a name twice.
-  return <Table label="Entries" {...{ columns, rows, empty }} rowKey={(row) => `${rows.indexOf(row)} ${row.name}`} />;
+  // A name shows twice while one entry replaces another.
+  return <Table label="Entries" {...{ columns, rows, empty }} rowKey={(row) => `${row.departure}/${row.name}`} />;
 }
 
-function Status({ row: { name, entry, departure } }: { row: Row }): ReactNode {
+function Status({ row: { entry, departure } }: { row: Row }): ReactNode {
   if (departure) return <Badge tone="warn">{departure}</Badge>;
-  if (entry.arrival ?? entry.children) return <Badge tone="info">{entry.arrival ?? "changed"}</Badge>;
-  return !isStep(name) && <Badge>no path can name it</Badge>;
+  return (entry.arrival ?? entry.children) && <Badge tone="info">{entry.arrival ?? "changed"}</Badge>;
 }

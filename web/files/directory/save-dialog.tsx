@@ -5,6 +5,7 @@ import { DEFAULT_REPLICAS } from "../../../client/limits.ts";
 import type { Action } from "../../data/index.ts";
 import { ActionStatus, Button, Bytes, Checkbox, Dialog, Form, plural, Query, Segmented } from "../../ui/index.ts";
 import { DEALS_RUN_ON } from "../contents/dialogs.tsx";
+import { EMPTY_FOLDER } from "../contents/kind.ts";
 import { useNamesOf } from "../names/names.tsx";
 import { useTerms } from "../terms.tsx";
 import { nameOf } from "../text.tsx";
@@ -12,7 +13,6 @@ import type { Uploader } from "../upload.ts";
 import { type Change, showPath } from "./drafts.ts";
 import type { Saving } from "./save.ts";
 
-const EMPTY_FOLDER = "bafybeiczsscdsbs7ffqz55asqdf3smv6klcw3gofszvwlyarci47bgf354";
 const FATES = [
   { value: "replace", label: "Replace it" },
   { value: "keep", label: "Keep it too" },
@@ -57,7 +57,7 @@ export function SaveDialog({ content, changes, action, uploader, onSave, onClose
                   more changes are to come.
                 </>
               ) : (
-                "No deals are made, so the new version is on this node alone until you save it with copies."
+                "No deals are made, so the new version is on this node alone until you ask for copies."
               )}
             </p>
             <Segmented label="The old version" value={fate} options={FATES} onChange={setFate} />
@@ -90,7 +90,7 @@ export function SaveDialog({ content, changes, action, uploader, onSave, onClose
 
 function fateOf({ target }: ContentRecord, replace: boolean): string {
   if (!replace) return "It keeps its tags and its deals, and both versions count towards the quota.";
-  return `It leaves the project, and its tags pass to the new one. ${target > 0 ? DEALS_RUN_ON : "It has no deals."}`;
+  return `It leaves the project, and its tags pass to the new one. ${target > 0 ? DEALS_RUN_ON : "It has no deals of its own."}`;
 }
 
 function describe(change: Change): string {
@@ -104,10 +104,10 @@ function describe(change: Change): string {
     case "add":
       return `Add \u2068${nameOf(change.content)}\u2069 as ${showPath(change.path)}`;
     case "upload": {
-      const { items, into } = change;
+      const { items, into, replaced } = change;
       const [only] = items.length === 1 ? items : [];
-      if (only) return `Upload ${showPath([...into, only.name])}`;
-      return `Upload ${plural(items.length, "item")} into ${showPath(into)}`;
+      const what = only ? showPath([...into, only.name]) : `${plural(items.length, "item")} into ${showPath(into)}`;
+      return `Upload ${what}${replaced > 0 ? `, replacing ${plural(replaced, "item")}` : ""}`;
     }
   }
 }

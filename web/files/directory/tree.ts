@@ -4,7 +4,6 @@ import type { DirectoryListing } from "../../../client/library-schemas.ts";
 import type { NodeApi } from "../../../client/node-api.ts";
 import { codeOf } from "../../data/index.ts";
 import type { Kind } from "../gateway.tsx";
-import { isStep } from "../parsers.ts";
 import type { Item } from "../upload.ts";
 
 export type Path = string[];
@@ -16,6 +15,8 @@ export interface Entry {
   source?: { root: string; path: Path };
   /** How it came here, if it is not in its stored parent. */
   arrival?: "new" | "moved";
+  /** Why the stored entry of its name had left before it arrived. */
+  follows?: Departure;
   /** What differs from its source. Text says why a stored entry is gone. */
   children?: ReadonlyMap<string, Entry | Departure>;
 }
@@ -55,7 +56,10 @@ function walk(tree: Entry, path: Path): Entry | undefined {
 
 /** A tree with something else at a path, whose folders must exist. */
 export function put(tree: Entry, [name = "", ...rest]: Path, value: Entry | Departure): Entry {
-  const child = rest.length === 0 ? value : put(childOf(tree, name) ?? NEW_FOLDER, rest, value);
+  const before = tree.children?.get(name);
+  const follows = typeof before === "string" ? before : before?.follows;
+  const last = typeof value === "string" ? (follows ?? value) : { ...value, follows };
+  const child = rest.length === 0 ? last : put(childOf(tree, name) ?? NEW_FOLDER, rest, value);
   return { ...tree, children: new Map(tree.children).set(name, child) };
 }
 
@@ -132,12 +136,11 @@ export async function readFolder(
 
   const page = { limit, offset: Math.max(0, offset - arrived.length) };
   const stored = await listStored(api, folder.source, page, signal);
-  for (const { name, type, size, cid } of stored.items.slice(0, limit - rows.length)) {
-    const source = isStep(name) ? storedIn(folder, name)?.source : { root: cid, path: [] };
-    const entry = { type, size, source };
+  for (const { name, type, size } of stored.items.slice(0, limit - rows.length)) {
+    const entry = { ...storedIn(folder, name), type, size };
     const child = folder.children?.get(name);
     if (typeof child === "string") rows.push({ name, entry, departure: child });
-    else if (child?.arrival) rows.push({ name, entry, departure: "replaced" });
+    else if (child?.arrival) rows.push({ name, entry, departure: child.follows ?? "replaced" });
     else rows.push({ name, entry: { ...entry, children: child?.children } });
   }
   return { entry: { ...folder, type: stored.type, size: stored.size }, total: arrived.length + stored.total, rows };

@@ -37,8 +37,12 @@ export function Keys(): ReactNode {
     { header: "Rights", cell: ({ access }) => RIGHTS[access] },
     { header: "Requests", align: "end", cell: requestsOf },
     { header: "Added", align: "end", cell: addedBy },
-    { header: "Last used", cell: ({ lastUsedAt }) => (lastUsedAt ? <Time value={lastUsedAt} /> : "Never") },
-    { header: "Expires", cell: ({ revokedAt, expiresAt }) => !revokedAt && <Time value={expiresAt} /> },
+    {
+      header: "Last used",
+      align: "end",
+      cell: ({ lastUsedAt }) => (lastUsedAt ? <Time value={lastUsedAt} /> : "Never"),
+    },
+    { header: "Expires", align: "end", cell: ({ revokedAt, expiresAt }) => !revokedAt && <Time value={expiresAt} /> },
     {
       header: "Actions",
       hideHeader: true,

@@ -58,8 +58,8 @@ export function NewKeyDialog({ onClose }: { onClose: () => void }): ReactNode {
         )}
         <div className="fields">
           <Input label="Expires in" hint="Such as 12h or 90d." field={life} />
-          <Input label="Most content" placeholder="No limit" hint="Ever, such as 10 GiB." field={maxBytes} />
-          <Input label="Most requests" placeholder="No limit" hint="This app makes many." field={maxUses} />
+          <Input label="Content limit" placeholder="No limit" hint="In all, such as 10 GiB." field={maxBytes} />
+          <Input label="Request limit" placeholder="No limit" hint="This app makes many." field={maxUses} />
         </div>
         <DialogActions confirm="Create the key" action={action} onClose={onClose} />
       </Form>

@@ -4,7 +4,7 @@ import { Link } from "wouter";
 import type { Page } from "../../../client/content-schemas.ts";
 import type { TagRecord } from "../../../client/library-schemas.ts";
 import { useApi } from "../../data/index.ts";
-import { Badge, Button, Card, type Column, Empty, formatCount, Pager, Query, Table } from "../../ui/index.ts";
+import { Button, Card, type Column, Empty, formatCount, Pager, Query, StateBadge, Table } from "../../ui/index.ts";
 import { setSearch, tagHref, useAddressPaging, useParam } from "../address.ts";
 import { SearchBox } from "../controls.tsx";
 import { NeedsReading, useRights } from "../rights.tsx";
@@ -12,8 +12,12 @@ import { Name } from "../text.tsx";
 import { EditTag } from "./dialogs.tsx";
 
 export function CommitBadge({ commit }: TagRecord): ReactNode {
-  if (!commit) return <Badge>Not committed</Badge>;
-  return commit.changed ? <Badge tone="warn">Changed since its commit</Badge> : <Badge tone="good">Committed</Badge>;
+  if (!commit) return <StateBadge state="not-committed" />;
+  return commit.changed ? (
+    <StateBadge state="changed-since-its-commit" tone="warn" />
+  ) : (
+    <StateBadge state="committed" tone="good" />
+  );
 }
 
 const COLUMNS: Column<TagRecord>[] = [

@@ -69,8 +69,12 @@ function Details({ name }: { name: string }): ReactNode {
                   <div className="row">
                     {commit && <ButtonLink href={contentHref(commit.id)}>Browse the folder</ButtonLink>}
                     {commit && mayWrite && <Button onClick={opens(UncommitTag)}>Remove the commit</Button>}
-                    {mayWrite && count > 0 && (commit?.changed ?? true) && (
-                      <Button variant="primary" icon={FolderCheck} onClick={opens(CommitTag)}>
+                    {mayWrite && count > 0 && (
+                      <Button
+                        variant={commit?.changed === false ? "secondary" : "primary"}
+                        icon={FolderCheck}
+                        onClick={opens(CommitTag)}
+                      >
                         {commit ? "Commit again" : "Commit"}
                       </Button>
                     )}
