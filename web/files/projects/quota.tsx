@@ -13,7 +13,7 @@ export function Usage({ project: { usedBytes, quota } }: { project: ProjectRecor
   if (quota === null) {
     return (
       <span>
-        <Bytes value={usedBytes} /> <span className="muted">used, with no quota</span>
+        <Bytes value={usedBytes} /> <span className="muted">used, no quota</span>
       </span>
     );
   }
