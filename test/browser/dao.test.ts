@@ -7,7 +7,8 @@ import { checkPage, journey, MARKUP, newProject, openPage, press, rpc, screensho
 const STRANGER = 3;
 
 const follow = (within, name) => within.getByRole("link", { name, exact: true }).first().click();
-const fact = (page, label) => page.locator(".fact", { hasText: label }).locator("dd");
+const exactCost = (page) =>
+  page.locator(".fact", { hasText: "Cost to the treasury" }).locator("[title]").getAttribute("title");
 
 async function propose(page) {
   await press(page, "Propose");
@@ -27,7 +28,7 @@ describe("the DAO's pages", () => {
       .locator("input[name=files]")
       .setInputFiles({ name: "survey.txt", mimeType: "text/plain", buffer: Buffer.from(text) });
     await page.getByLabel("Description").fill(MARKUP);
-    const quoted = await fact(page, "Cost to the treasury").locator("[title]").getAttribute("title");
+    const quoted = await exactCost(page);
     await checkPage(page, "dao-propose");
     wallet.rejectNext();
     await press(page, "Propose");
@@ -98,6 +99,13 @@ describe("the DAO's pages", () => {
     expect((await first.info()).treasury).to.equal(treasury);
 
     await follow(page, "Proposals");
+    await follow(page, "Terms");
+    await follow(page, "Propose other terms");
+    await page.getByLabel("Copies").fill("4");
+    const { terms } = await first.proposal(await propose(page));
+    expect(terms).to.deep.equal({ ...(await first.info()).terms, replicas: 4 });
+
+    await follow(page, "Proposals");
     await follow(page, "Curated set");
     const { bountyId } = await first.proposal(keep);
     const row = page.getByRole("row").filter({ has: page.locator(`a[href="/bounties/${bountyId}"]`) });
@@ -111,7 +119,7 @@ describe("the DAO's pages", () => {
     const { address, members } = await dao.info();
     const seedUrl = "javascript:alert(1)";
     const cid = "bafkreihdwdcefgh4dqkjv67uzcmw7ojee6xedzdetojuzjevtenxquvyku";
-    const { id } = await dao.propose({ kind: "add-cid", cid, size: 1000, seedUrl, description: MARKUP });
+    const { id, amount } = await dao.propose({ kind: "add-cid", cid, size: "17 GiB", seedUrl, description: MARKUP });
 
     // The node as it would describe itself with no DAO of its own and no public RPC.
     const before = (page) =>
@@ -143,5 +151,11 @@ describe("the DAO's pages", () => {
     await follow(page, "Treasury");
     await sees(page, `#${id} Keep content`);
     await checkPage(page, "dao-treasury");
+
+    await follow(page, "New proposal");
+    await page.getByLabel("From a CID").check();
+    await page.getByLabel("CID", { exact: true }).fill(cid);
+    await page.getByLabel("Size").fill("17 GiB");
+    expect(await exactCost(page)).to.equal(formatFil(amount));
   });
 });

@@ -39,8 +39,12 @@ export async function readStanding(chain: PublicClient, address: Address, id: nu
   const [terms, treasury, entry] = await Promise.all([
     read.getProposal(args).then(({ termsId }) => read.getTerms([termsId])),
     read.treasury([FIL]),
-    proposal.kind === "add-cid" ? readCuratedCid(contract, proposal.cid) : undefined,
+    proposal.cid === "0x" ? undefined : readCuratedCid(contract, proposal.cid),
   ]);
+  // A removal names only the piece, and voters know the content by its own CID.
+  if (proposal.kind === "remove-cid" && entry) {
+    proposal.payloadCid = (await read.getProposal([BigInt(entry.addedBy)])).content.payloadCid;
+  }
   const awaitsReward = entry?.addedBy === id && !entry.rewarded && terms.reward > 0n;
   const attempt = (functionName: "execute" | "releaseReward"): Promise<Refusal | null> =>
     refusalOf(chain.simulateContract({ abi, address, functionName, args }));

@@ -6,7 +6,7 @@ import type * as Sdk from "../../client/index.ts";
 import { useBalance, useTransaction, useWallet } from "../data/index.ts";
 import { ActionStatus, Button, Card, Duration, Fact, Facts, type FieldState, Fil, Form } from "../ui/index.ts";
 import { NeedsWallet, Notice, type Parser, plural, roundFil, Textarea } from "../ui/index.ts";
-import { isMember, useDao } from "./context.ts";
+import { isMember, isSame, useDao } from "./context.ts";
 import { Effects, type Motion } from "./effects.tsx";
 
 export interface KindProps {
@@ -57,6 +57,11 @@ export function DraftForm({ draft, description, awaited, children }: DraftFormPr
     await tx.send(
       async (sdk, options) => {
         const motion = await draft.motion(sdk, options);
+        // The SDK attaches what the chain asks for, which must be what the page has shown.
+        const { members, terms } = await sdk.dao(dao.address).info();
+        if ((members.some((member) => isSame(member, address)) ? 0n : terms.deposit) !== deposit) {
+          throw new Error("Your deposit has just changed. Nothing was sent; check the new one and try again.");
+        }
         return sdk.dao(dao.address).propose({ ...motion, description: description.value }, options);
       },
       {

@@ -1,7 +1,8 @@
 // What a motion does and costs, for its voters and for whoever is about to propose it.
 import type { ReactNode } from "react";
 import type { DaoTermsStatus, ProposalStatus } from "../../client/dao-schemas.ts";
-import { Bytes, CopyText, ExternalLink, Fact, Facts, Fil, Notice, plural, roundFil, roundSpan } from "../ui/index.ts";
+import { formatEpochs } from "../../client/index.ts";
+import { Bytes, CopyText, ExternalLink, Fact, Facts, Fil, Notice, plural, roundFil } from "../ui/index.ts";
 import { useDao } from "./context.ts";
 import { isPiece } from "./cost.ts";
 import { TermChanges } from "./terms.tsx";
@@ -81,7 +82,7 @@ function summaryOf({ motion: { kind, cid }, terms, isRenewal }: EffectsProps): s
   switch (kind) {
     case "add-cid": {
       const copies = terms
-        ? `${plural(terms.replicas, "copy", "copies")} for ${roundSpan(terms.duration)}`
+        ? `${plural(terms.replicas, "copy", "copies")} for ${formatEpochs(terms.duration)}`
         : "its copies";
       const means = cid && isPiece(cid) ? "a bounty that providers claim" : "a request to the oracle";
       const first = isRenewal

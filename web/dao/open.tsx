@@ -2,10 +2,18 @@
 import { Landmark, SearchX } from "lucide-react";
 import type { ReactNode } from "react";
 import { useLocation } from "wouter";
+import { useNetwork } from "../data/index.ts";
 import { Button, Card, Dialog, Empty, Form, Input, Page, parse, useField } from "../ui/index.ts";
+import { isSame } from "./context.ts";
 
 export const ABOUT = "Anyone proposes content, members vote, and the treasury pays to keep what passes.";
 const INDEXED = "It must be one that this node's operator has listed in the daos setting.";
+
+/** To the network's own DAO, if it has one and this is another. */
+export function useWayBack(address?: string): { href: string; label: string } | undefined {
+  const own = useNetwork().contracts.DataDAO;
+  return own && !isSame(own, address) ? { href: "/dao", label: "This network's DAO" } : undefined;
+}
 
 export function NoDao(): ReactNode {
   return (
@@ -22,7 +30,7 @@ export function NoDao(): ReactNode {
 
 export function UnknownDao({ reason }: { reason: string }): ReactNode {
   return (
-    <Page title="DAO" back={{ href: "/dao", label: "This network's DAO" }} narrow>
+    <Page title="DAO" back={useWayBack()} narrow>
       <Card>
         <Empty icon={SearchX} title="This node has no such DAO">
           <span className="wrap">{reason}</span>

@@ -1,11 +1,11 @@
 import { Plus } from "lucide-react";
 import { type ReactNode, useState } from "react";
-import { useNetwork, useWallet } from "../data/index.ts";
+import { useWallet } from "../data/index.ts";
 import { Badge, Button, ButtonLink, CopyText, Page } from "../ui/index.ts";
-import { isMember, isSame, useDao } from "./context.ts";
+import { isMember, useDao } from "./context.ts";
 import { Curated } from "./curated.tsx";
 import { Members } from "./members.tsx";
-import { ABOUT, OpenDialog } from "./open.tsx";
+import { ABOUT, OpenDialog, useWayBack } from "./open.tsx";
 import { Proposals } from "./proposals.tsx";
 import { Terms } from "./terms.tsx";
 import { Treasury } from "./treasury.tsx";
@@ -21,13 +21,12 @@ export const VIEWS = [
 export function Overview({ view: { Body } }: { view: (typeof VIEWS)[number] }): ReactNode {
   const dao = useDao();
   const { address } = useWallet();
-  const isOwn = isSame(dao.address, useNetwork().contracts.DataDAO);
   const [isOpening, setIsOpening] = useState(false);
   return (
     <Page
       title="DAO"
       description={ABOUT}
-      back={isOwn ? undefined : { href: "/dao", label: "This network's DAO" }}
+      back={useWayBack(dao.address)}
       badge={
         <>
           <CopyText value={dao.address} label="DAO's address" />

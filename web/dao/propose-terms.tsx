@@ -1,6 +1,6 @@
 import { type ReactNode, useState } from "react";
 import type { DaoTermsStatus } from "../../client/dao-schemas.ts";
-import { type DaoTermChanges, formatEpochs, formatFil, parseEpochs, parseFil } from "../../client/index.ts";
+import { formatEpochs, formatFil, parseEpochs, parseFil } from "../../client/index.ts";
 import { MAX_DURATION, MAX_REPLICAS } from "../../client/limits.ts";
 import { EPOCHS_PER_DAY, EPOCHS_PER_HOUR } from "../data/index.ts";
 import { type FieldState, Input, parse, type Parser, useField } from "../ui/index.ts";
@@ -70,7 +70,7 @@ export function NewTerms({ description }: KindProps): ReactNode {
 function draftOf(terms: DaoTermsStatus): Draft {
   const amounts = Object.fromEntries(AMOUNTS.map((name) => [name, BigInt(terms[name] ?? 0)]));
   const kind = "set-terms";
-  return { preview: { kind, terms }, motion: () => ({ kind, terms: { ...terms, ...amounts } as DaoTermChanges }) };
+  return { preview: { kind, terms }, motion: () => ({ kind, terms: { ...terms, ...amounts } }) };
 }
 
 function hintOf(name: TermName): string | undefined {

@@ -1,7 +1,8 @@
 import { Pencil } from "lucide-react";
 import type { ReactNode } from "react";
 import type { DaoTermsStatus } from "../../client/dao-schemas.ts";
-import { ButtonLink, Card, type Column, CopyText, Duration, Fact, Facts, Fil, plural, Table } from "../ui/index.ts";
+import { formatEpochs } from "../../client/index.ts";
+import { ButtonLink, Card, type Column, CopyText, Fact, Facts, Fil, plural, Table } from "../ui/index.ts";
 import { useDao } from "./context.ts";
 import { Amount } from "./values.tsx";
 
@@ -103,7 +104,7 @@ function Term({ name, terms }: { name: TermName; terms: DaoTermsStatus }): React
       return terms.replicas;
     case "votingPeriod":
     case "duration":
-      return <Duration epochs={terms[name]} />;
+      return <span title={plural(terms[name], "epoch")}>{formatEpochs(terms[name])}</span>;
     case "reward":
       return terms.reward === "0" ? "None" : <Amount value={terms.reward} token={terms.rewardToken} />;
     case "rewardToken":
