@@ -134,7 +134,7 @@ function ContentFacts(motion: Motion & { cid: string }): ReactNode {
       )}
       {(bountyId ?? requestId) !== null && (
         <Fact label="Paid into">
-          <StorageLink {...{ cid, bountyId, requestId }} />
+          <StorageLink {...{ bountyId, requestId }} />
         </Fact>
       )}
     </>

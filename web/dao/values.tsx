@@ -54,7 +54,7 @@ export function ProposalName({ proposal }: { proposal: ProposalStatus }): ReactN
   );
 }
 
-/** The content's page, and its bytes on the gateway. A piece with no payload CID has only the bytes. */
+/** The content's page, and its bytes on the gateway. Without a payload CID, a piece stands for itself. */
 export function ContentLinks({ cid, payloadCid }: { cid: string; payloadCid: string | null }): ReactNode {
   const network = useNetwork();
   const shown = payloadCid ?? cid;
@@ -64,14 +64,13 @@ export function ContentLinks({ cid, payloadCid }: { cid: string; payloadCid: str
   const url = isBare ? `${network.gateway.replace(/\/+$/, "")}/piece/${shown}` : gatewayUrl(network, shown);
   return (
     <span className="dao-links">
-      <CopyText value={shown} label="CID" href={isBare ? undefined : `/cid/${shown}`} />
+      <CopyText value={shown} label="CID" href={`/cid/${shown}`} />
       <ExternalLink href={url}>{isBare ? "Download" : "Open"}</ExternalLink>
     </span>
   );
 }
 
-export function StorageLink(props: Pick<ProposalStatus, "cid" | "bountyId" | "requestId">): ReactNode {
-  const { cid, bountyId, requestId } = props;
+export function StorageLink({ bountyId, requestId }: Pick<ProposalStatus, "bountyId" | "requestId">): ReactNode {
   if (bountyId !== null) return <Link href={`/bounties/${bountyId}`}>Bounty {bountyId}</Link>;
-  return requestId !== null && <Link href={`/cid/${cid}`}>Request {requestId}</Link>;
+  return requestId !== null && <Link href={`/store/requests/${requestId}`}>Request {requestId}</Link>;
 }
