@@ -139,6 +139,7 @@ describe("storing in the web app", () => {
     } finally {
       await rpc(dev, "Devnet.Provider", provider, "recover");
     }
+    await sees(visitor, notice(visitor, "good", "Verified."));
   });
 
   journey("stores a picked file once a key is had, and lets a wallet alone keep a CID or cancel", async (dev) => {

@@ -10,6 +10,9 @@ import { PieceFacts } from "./pieces.tsx";
 const LARGE = 2 ** 30;
 const MOST_LISTED = 100;
 
+/** The button that had the focus went with the drop zone. */
+const takeFocus = (heading: HTMLElement | null): void => heading?.focus({ preventScroll: true });
+
 export function HashMeter({ hashed }: { hashed?: Hashed }): ReactNode {
   const text = hashed ? `${formatBytes(hashed.bytes)} of ${formatBytes(hashed.total)}` : "Starting";
   return <Meter progress label="Computing the piece CID" text={text} value={hashed?.bytes ?? 0} max={hashed?.total} />;
@@ -31,11 +34,13 @@ export function DraftCard({ draft }: { draft: Draft }): ReactNode {
       <div className="store-chosen">
         <span className="empty-icon">{isFolder ? <Folder aria-hidden /> : <FileIcon aria-hidden />}</span>
         <div className="grow">
-          <h2 className="wrap">{selection.name}</h2>
+          <h2 className="wrap" tabIndex={-1} ref={takeFocus}>
+            {selection.name}
+          </h2>
           <p className="muted small">{isFolder ? `A folder of ${plural(kept.length, "file")}, ${size}` : size}</p>
         </div>
         {!sending && (
-          <Button size="small" autoFocus onClick={discardDraft}>
+          <Button size="small" onClick={discardDraft}>
             {isPacking ? "Cancel" : "Start over"}
           </Button>
         )}
@@ -90,7 +95,7 @@ function Omissions({ draft }: { draft: Draft }): ReactNode {
           onChange={(checked) => startDraft(selection, shardSize, checked)}
         />
       )}
-      <p className="muted">A browser passes on no empty folders, and no symbolic links as such.</p>
+      <p className="muted">Empty folders and symbolic links are not kept, since a browser does not report them.</p>
     </div>
   );
 }

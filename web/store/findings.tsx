@@ -57,7 +57,7 @@ export function Report(props: ReportProps): ReactNode {
   ];
   const notShown = [
     !isLinked && `That the pieces hold this CID. That is the word of ${voucher}, until you use your own copy.`,
-    "That the providers will serve it. The command holdfast verify downloads each copy.",
+    "That the providers will serve it. The command line's verify downloads each copy.",
   ];
   return (
     <>

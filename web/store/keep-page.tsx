@@ -1,12 +1,16 @@
 import { PenLine } from "lucide-react";
 import type { ReactNode } from "react";
 import { useLocation, useSearchParams } from "wouter";
+import type { RequestRecord } from "../../client/chain-schemas.ts";
+import type { Page } from "../../client/content-schemas.ts";
 import { MAX_ORIGIN_BYTES, MAX_ORIGINS } from "../../client/limits.ts";
-import { explain, useNetwork, useTransaction, useWallet } from "../data/index.ts";
+import type { ContentStatus } from "../../client/schemas.ts";
+import { explain, useApi, useNetwork, useSession, useTransaction, useWallet } from "../data/index.ts";
 import {
   ActionStatus,
   Button,
   Card,
+  Facts,
   Form,
   Input,
   NeedsWallet,
@@ -18,6 +22,7 @@ import {
 import { Bill, useIsShort } from "./bill.tsx";
 import { parseCid } from "./cids.ts";
 import { discardDraft, useDraft } from "./draft.ts";
+import { type Piece, PieceFacts } from "./pieces.tsx";
 import { StoreFrame } from "./store-page.tsx";
 import { quoteAt, quoteFor, TermFields, useQuoteBySize, useTerms } from "./terms.tsx";
 
@@ -33,8 +38,22 @@ function parseOrigins(text: string): string[] {
 
 function parseSize(text: string): number {
   const size = parse.size(text);
-  if (size > MAX_SIZE) throw new Error("A request holds 1 TiB at most.");
+  if (size > MAX_SIZE) throw new Error("This form takes 1 TiB at most.");
   return size;
+}
+
+/** Content that the project has, or that the oracle has accepted before, can be priced exactly. */
+function useKnownPieces(cid: string | undefined): Piece[] | undefined {
+  const { oracle } = useNetwork();
+  const enabled = cid !== undefined;
+  const hasKey = useSession().token !== undefined;
+  const requests = useApi<Page<RequestRecord>>(
+    "/v1/requests",
+    { cid, oracle, phase: "accepted", limit: 1 },
+    { enabled },
+  );
+  const own = useApi<ContentStatus>(`/v1/contents/${cid}`, undefined, { enabled: enabled && hasKey });
+  return own.data?.orders.find(({ shards }) => shards.length > 0)?.shards ?? requests.data?.items[0]?.pieces;
 }
 
 /** A request for content that the oracle is to fetch, which needs no key. */
@@ -50,10 +69,12 @@ export function KeepPage(): ReactNode {
   const origins = useField("", parseOrigins);
   const size = useField("", parse.optional(parseSize));
   const packed = unsent && unsent.cid === cid.value ? unsent : undefined;
-  const terms = useTerms(packed?.pieces.length);
-  const bySize = useQuoteBySize(packed ? undefined : size.value, terms);
-  const isFree = !packed && size.text.trim() === "";
-  const quote = packed ? quoteFor(prices, packed, terms) : isFree ? quoteAt(0n, terms) : bySize.data;
+  const known = useKnownPieces(cid.value);
+  const pieces = packed?.pieces ?? known;
+  const terms = useTerms(pieces?.length);
+  const bySize = useQuoteBySize(pieces ? undefined : size.value, terms);
+  const isFree = !pieces && size.text.trim() === "";
+  const quote = pieces ? quoteFor(prices, pieces, terms) : isFree ? quoteAt(0n, terms) : bySize.data;
   const isShort = useIsShort(quote?.budget);
 
   async function submit(): Promise<void> {
@@ -89,12 +110,18 @@ export function KeepPage(): ReactNode {
               </Notice>
             ) : (
               <>
-                <Input
-                  label="Size"
-                  field={size}
-                  placeholder="250 MB"
-                  hint="It sets the price. If it is too low, the oracle refuses and you can cancel for a full refund. If it is too high, you overpay."
-                />
+                {known ? (
+                  <Facts>
+                    <PieceFacts pieces={known} />
+                  </Facts>
+                ) : (
+                  <Input
+                    label="Size"
+                    field={size}
+                    placeholder="250 MB"
+                    hint="It sets the price. If it is too low, the oracle refuses and you can cancel for a full refund. If it is too high, you overpay."
+                  />
+                )}
                 <p className="muted small">
                   With a CID alone, the oracle is trusted to name the right piece. Verify can check that later against
                   your own copy.

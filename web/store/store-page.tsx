@@ -81,7 +81,7 @@ function Checkout({ draft }: { draft: Draft }): ReactNode {
   const tx = useTransaction();
   const terms = useTerms(packed?.pieces.length);
   const estimate = useQuoteBySize(packed ? undefined : selection.size, terms).data;
-  const quote = sending?.quote ?? (packed && quoteFor(prices, packed, terms));
+  const quote = sending?.quote ?? (packed && quoteFor(prices, packed.pieces, terms));
   const isShort = useIsShort(quote?.budget);
   const isReady = packed !== undefined && !isAllHidden(draft) && !isShort;
   const isUploaded = uploadedTo !== undefined && uploadedTo === project;

@@ -1,10 +1,11 @@
 import { type ReactNode, useState } from "react";
-import { type Packed, parseEpochs, type Quote } from "../../client/index.ts";
+import { parseEpochs, type Quote } from "../../client/index.ts";
 import { DEFAULT_DURATION, DEFAULT_REPLICAS, MAX_DURATION, MAX_HOLDINGS, MAX_REPLICAS } from "../../client/limits.ts";
 import type { NetworkInfo, ProviderStatus } from "../../client/schemas.ts";
 import { listedRate } from "../../client/store.ts";
 import { useApi, useNetwork, useSdkQuery, useSession } from "../data/index.ts";
 import { type FieldState, Input, parse, plural, Segmented, Select, useField } from "../ui/index.ts";
+import type { Piece } from "./pieces.tsx";
 
 export interface Terms {
   replicas: number;
@@ -44,7 +45,7 @@ export function quoteAt(rate: bigint, { replicas, duration }: Terms): Quote | un
 }
 
 /** Worked out at once, so that the price on screen is never that of earlier terms. */
-export function quoteFor(prices: NetworkInfo["prices"], { pieces }: Packed, terms: Terms): Quote | undefined {
+export function quoteFor(prices: NetworkInfo["prices"], pieces: Piece[], terms: Terms): Quote | undefined {
   const sizes = pieces.map(({ pieceSize }) => pieceSize);
   return terms.duration ? quoteAt(listedRate(prices, sizes, terms.duration), terms) : undefined;
 }

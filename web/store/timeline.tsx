@@ -1,5 +1,5 @@
 import type { CSSProperties, ReactNode } from "react";
-import { Epoch, formatCount, StateBadge, type Tone, toneOf } from "../ui/index.ts";
+import { Epoch, StateBadge, type Tone, toneOf } from "../ui/index.ts";
 import type { Term } from "./content.ts";
 
 interface TimelineProps {
@@ -44,60 +44,53 @@ export function Timeline({ terms, now, keptUntil }: TimelineProps): ReactNode {
 
   return (
     <div className="store-timeline">
-      <p className="store-now-label">
-        <span style={{ ...nowAt, translate: `-${percent(now)}%` }}>
-          Now, <Epoch value={now} />
-        </span>
-      </p>
+      <div className="store-lane">
+        <p className="store-now-label">
+          <span style={{ ...nowAt, translate: `-${percent(now)}%` }}>
+            Now, <Epoch value={now} />
+          </span>
+        </p>
+      </div>
       <ul aria-label="Replicas">
         {terms.map((term, at) => {
-          const { provider, dealId, replicaId, start, checkedAt = now, endEpoch } = term;
+          const { provider, replicaId, start, checkedAt = now, endEpoch } = term;
           const look = lookOf(term, now);
-          const deal =
-            dealId !== null ? `Deal ${formatCount(dealId)}` : replicaId !== null ? "Direct deal" : "Deal to come";
-          const livedUntil = look.state === "terminated" ? checkedAt : now;
+          const isLost = look.state === "terminated";
           return (
-            <li key={replicaId ?? `coming ${at}`}>
-              <div className="row">
+            <li key={replicaId ?? `coming ${at}`} className="store-lane">
+              <div className="store-lane-name">
                 <strong>{provider}</strong>
                 <StateBadge {...look} />
-                <span className="muted small">
-                  {deal}
-                  {replicaId !== null && `, replica ${formatCount(replicaId)}`}
-                </span>
+                <span className="muted store-dates">{dealOf(term)}</span>
               </div>
-              {track(look.tone, start ?? now, livedUntil, endEpoch)}
-              <p className="row spread muted store-dates">
-                <span>
-                  {start === undefined ? (
-                    "Not sealed yet"
-                  ) : (
-                    <>
-                      From <Epoch value={start} />
-                    </>
-                  )}
-                </span>{" "}
-                <span>
-                  {look.state === "terminated" ? "Was to end" : endEpoch > now ? "Ends" : "Ended"}{" "}
+              <div>
+                {track(look.tone, start ?? now, isLost ? checkedAt : now, endEpoch)}
+                <p className="muted store-dates">
+                  {start === undefined ? "From sealing" : <Epoch value={start} />}
+                  {isLost ? ", lost before its end on " : " to "}
                   <Epoch value={endEpoch} />
-                </span>
-              </p>
+                </p>
+              </div>
             </li>
           );
         })}
       </ul>
       {keptUntil !== null && keptUntil > now && (
-        <div className="store-kept">
+        <div className="store-lane store-kept">
           <strong>The content's term</strong>
-          {track("neutral", first, now, keptUntil)}
-          <p className="row spread muted store-dates">
-            <span>Deals that end sooner are renewed</span>{" "}
-            <span>
-              Ends <Epoch value={keptUntil} />
-            </span>
-          </p>
+          <div>
+            {track("neutral", first, now, keptUntil)}
+            <p className="muted store-dates">
+              To <Epoch value={keptUntil} />. The oracle renews deals that end sooner.
+            </p>
+          </div>
         </div>
       )}
     </div>
   );
+}
+
+function dealOf({ dealId, replicaId }: Term): string {
+  if (replicaId === null) return dealId === null ? "Not on chain yet" : `Deal ${dealId}`;
+  return `${dealId === null ? "Direct deal" : `Deal ${dealId}`}, replica ${replicaId}`;
 }
