@@ -1,8 +1,8 @@
 import { mkdirSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
-import { createPublicClient, decodeFunctionData, http } from "viem";
-import { formatFil, pinningRequestsAbi } from "../../client/index.ts";
+import { decodeFunctionData } from "viem";
+import { formatFil, pack, pinningRequestsAbi } from "../../client/index.ts";
 import { fileWith, json } from "../cli/support.ts";
 import { scratchFolder, until } from "../support/helpers.ts";
 import { checkPage, journey, MARKUP, newProject, openPage, press, rpc, screenshot, sdkOf, sees } from "./support.ts";
@@ -146,6 +146,14 @@ describe("storing in the web app", () => {
     const file = fileWith(unique("picked"), "picked.txt");
     const expected = await packByCommand(file);
     const { page, wallet } = await openPage("/store", { wallet: { account: 6 } });
+    const several = ["b.txt", "a.txt"].map((path) => ({ path, data: unique(path) }));
+    await pick(
+      page,
+      several.map(({ path, data }) => fileWith(data, path)),
+    );
+    await sees(page, exactly(page, (await pack(several)).cid));
+    await sees(page, "a.txt and 1 more");
+    await press(page, "Start over");
     await pick(page, file);
     await sees(page, exactly(page, expected.pieceCid));
     await sees(page, "Uploading needs a key from this node's operator.");
@@ -154,7 +162,7 @@ describe("storing in the web app", () => {
     // Nobody has the bytes yet, so the oracle cannot accept this request.
     await page.getByRole("link", { name: "keep a CID", exact: true }).click();
     await sees(page, "The request names your own piece CID");
-    await page.getByLabel("CID", { exact: true }).fill((await packByCommand(fileWith(unique("absent")))).cid);
+    await page.getByLabel("CID", { exact: true }).fill((await pack(unique("absent"))).cid);
     await page.getByLabel("Size").fill("1 MB");
     await page.getByLabel("Origins").fill("javascript:alert(1)");
     await press(page, "Sign");
@@ -174,12 +182,7 @@ describe("storing in the web app", () => {
     await press(page, "Sign");
     await sees(page, "The requester cancelled the request.");
     await checkPage(page, "store-request");
-    const { contracts } = (await sdkOf(dev)).network;
-    const request = await createPublicClient({ transport: http(dev.rpc) }).readContract({
-      ...{ address: contracts.PinningRequests, abi: pinningRequestsAbi },
-      ...({ functionName: "getRequest", args: [BigInt(id)] } as const),
-    });
-    expect(request.balance).to.equal(0n);
+    expect((await (await sdkOf(dev)).status(id)).balance).to.equal(0n);
 
     await page.getByRole("main").getByRole("link", { name: "Store", exact: true }).click();
     await sees(

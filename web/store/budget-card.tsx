@@ -1,8 +1,9 @@
 import { Plus, Undo2 } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
+import type { RequestStatus } from "../../client/index.ts";
 import { EPOCHS_PER_DAY, useNodeQuery } from "../data/index.ts";
-import { Button, Card, Duration, Epoch, Fil, NeedsRpc, Notice, Query, TimeLeft } from "../ui/index.ts";
+import { Button, Card, Duration, Epoch, Fact, Facts, Fil, Notice, Query, TimeLeft } from "../ui/index.ts";
 import { RefundDialog, TopUpDialog } from "./budget-dialogs.tsx";
 import { type Ledger, readLedger } from "./ledger.ts";
 import { useReaders } from "./readers.ts";
@@ -15,22 +16,37 @@ const PARTS = [
 const SOON = 30 * EPOCHS_PER_DAY;
 
 interface BudgetProps {
-  id: number;
+  request: RequestStatus;
   /** On a content page, which may have several requests: the way to choose one. */
   chooser?: ReactNode;
   linked?: boolean;
 }
 
-export function BudgetCard({ id, chooser, linked }: BudgetProps): ReactNode {
+export function BudgetCard({ request, chooser, linked }: BudgetProps): ReactNode {
+  const { requestId: id, balance, endsAt } = request;
   const readers = useReaders();
   const ledger = useNodeQuery(["ledger", id], () => readLedger(readers, id), { enabled: readers.network.rpc !== null });
   const link = linked && <Link href={`/store/requests/${id}`}>Request {id}</Link>;
   return (
     <Card title="Budget" actions={link || undefined}>
       {chooser}
-      <NeedsRpc>
+      {readers.network.rpc ? (
         <Query of={ledger}>{(data) => <Budget key={id} ledger={data} />}</Query>
-      </NeedsRpc>
+      ) : (
+        <>
+          <Facts>
+            <Fact label="Left, by the node's index">
+              <Fil value={balance} />
+            </Fact>
+            {endsAt !== null && (
+              <Fact label="Paid until">
+                <Epoch value={endsAt} />
+              </Fact>
+            )}
+          </Facts>
+          <p className="muted small">Top-ups and refunds need an RPC, and this node names none.</p>
+        </>
+      )}
     </Card>
   );
 }
@@ -70,7 +86,7 @@ function Budget({ ledger }: { ledger: Ledger }): ReactNode {
       {canTopUp && endsAt !== null && endsAt - epoch < SOON && (
         <Notice tone="warn">The term ends soon. A top-up is possible only until then.</Notice>
       )}
-      <div className="row">
+      <div className="row store-actions">
         {canTopUp && (
           <Button icon={Plus} onClick={() => setDialog("top up")}>
             Top up

@@ -27,6 +27,10 @@ export function Details(props: { cid: string; content: Content; standing: Standi
   const now = useHead();
   const isOnlyUploaded = replicas === 0 && state === "pinned";
   const warning = uploads.find(({ warning }) => warning !== null)?.warning;
+  const isOver = state === "ended" || state === "failed";
+  const tally = isOver
+    ? "Any deals run on to their own ends"
+    : `${copies} of ${plural(replicas, "copy", "copies")} proven and alive`;
   const keep = (
     <ButtonLink href={`/store/cid?cid=${cid}`} size="small">
       Keep this CID
@@ -40,7 +44,7 @@ export function Details(props: { cid: string; content: Content; standing: Standi
         </Notice>
       ) : (
         (state !== "stored" || reason) && (
-          <Notice tone={toneOfState(standing)}>
+          <Notice tone={toneOfState(standing)} action={isOver && keep}>
             {MEANINGS[state]} {reason}
           </Notice>
         )
@@ -48,10 +52,7 @@ export function Details(props: { cid: string; content: Content; standing: Standi
       {warning && <Notice tone="warn">{warning}</Notice>}
       <div className="split">
         <div className="stack store-column">
-          <Card
-            title="Replicas"
-            description={replicas > 0 && `${copies} of ${plural(replicas, "copy", "copies")} proven and alive`}
-          >
+          <Card title="Replicas" description={replicas > 0 && tally}>
             {terms.length > 0 && now !== undefined ? (
               <Timeline terms={terms} now={now} keptUntil={endsAt} />
             ) : (
@@ -112,5 +113,6 @@ function Budgets({ requests }: Pick<Content, "requests">): ReactNode {
   const chooser = options.length > 1 && (
     <Select label="Request" value={String(id)} options={options} onChange={(value) => setId(Number(value))} />
   );
-  return <BudgetCard id={id} chooser={chooser} linked />;
+  const request = requests.find(({ requestId }) => requestId === id) ?? requests[0];
+  return request && <BudgetCard request={request} chooser={chooser} linked />;
 }

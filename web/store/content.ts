@@ -22,6 +22,8 @@ export interface Term extends Replica {
   /** When it was first proven and last checked. Both are unknown until it is sealed. */
   start?: number;
   checkedAt?: number;
+  /** The index does not tell where the gaps in proven time are. */
+  mayBeOlder?: boolean;
 }
 
 export interface Content {
@@ -70,10 +72,13 @@ export async function readContent(readers: Readers, api: NodeApi, cid: string, h
     bestFirst,
   );
 
-  const deals = [...uploads.flatMap(({ replicas }) => replicas), ...requests.flatMap(({ deals }) => deals)];
+  // A request forgets a replica once it is replaced, but the node does not.
+  const past = node?.replicas.filter(({ state }) => state === "ended") ?? [];
+  const deals = [...past, ...uploads.flatMap(({ replicas }) => replicas), ...requests.flatMap(({ deals }) => deals)];
   const keyOf = ({ replicaId, provider, dealId, endEpoch }: Replica): unknown =>
     replicaId ?? `${provider} ${dealId} ${endEpoch}`;
-  const distinct = [...new Map(deals.map((deal) => [keyOf(deal), deal])).values()];
+  const shown = deals.filter(({ state, replicaId }) => state !== "ended" || replicaId !== null);
+  const distinct = [...new Map(shown.map((deal) => [keyOf(deal), deal])).values()];
   const terms = await Promise.all(distinct.map((deal) => termOf(readers, api, deal)));
   terms.sort((one, other) => one.provider.localeCompare(other.provider) || one.endEpoch - other.endEpoch);
 
@@ -94,7 +99,8 @@ async function termOf({ network, replicas }: Readers, api: NodeApi, deal: Replic
   if (replicaId === null) return deal;
   if (!network.rpc) {
     const record = await replicaInIndex(api, replicaId);
-    return record ? { ...deal, checkedAt: record.checkedAt, start: record.checkedAt - record.provenEpochs } : deal;
+    if (!record) return deal;
+    return { ...deal, checkedAt: record.checkedAt, start: record.checkedAt - record.provenEpochs, mayBeOlder: true };
   }
   const id = BigInt(replicaId);
   const [{ checkedAt, provenEpochs }, [state]] = await Promise.all([replicas.getReplica([id]), replicas.probe([id])]);

@@ -44,7 +44,7 @@ function parseSize(text: string): number {
 
 /** Content that the project has, or that the oracle has accepted before, can be priced exactly. */
 function useKnownPieces(cid: string | undefined): Piece[] | undefined {
-  const { oracle } = useNetwork();
+  const { oracle, shardSize } = useNetwork();
   const enabled = cid !== undefined;
   const hasKey = useSession().token !== undefined;
   const requests = useApi<Page<RequestRecord>>(
@@ -53,7 +53,9 @@ function useKnownPieces(cid: string | undefined): Piece[] | undefined {
     { enabled },
   );
   const own = useApi<ContentStatus>(`/v1/contents/${cid}`, undefined, { enabled: enabled && hasKey });
-  return own.data?.orders.find(({ shards }) => shards.length > 0)?.shards ?? requests.data?.items[0]?.pieces;
+  const pieces = own.data?.orders.find(({ shards }) => shards.length > 0)?.shards ?? requests.data?.items[0]?.pieces;
+  // Split at another size than this request will name, it would have other pieces.
+  return pieces?.length === 1 || pieces?.[0]?.pieceSize === shardSize ? pieces : undefined;
 }
 
 /** A request for content that the oracle is to fetch, which needs no key. */

@@ -50,7 +50,7 @@ export function RequestPage({ id }: { id: number }): ReactNode {
               </div>
               <Progress status={status} record={record} />
             </Card>
-            <BudgetCard id={id} />
+            <BudgetCard request={status} />
           </div>
         )}
       </Query>

@@ -14,9 +14,12 @@ const MAX_NAME_LENGTH = 255;
 export function selectionOf(picked: PickedFile[]): Selection {
   const size = picked.reduce((sum, { data }) => sum + data.size, 0);
   const tops = [...new Set(picked.map(({ path }) => path.split("/", 1)[0] ?? ""))].sort();
-  const [top = ""] = tops;
+  const shown = tops.filter((each) => !each.startsWith("."));
+  const [top = ""] = [...shown, ...tops];
   const [first] = picked;
-  const name = (tops.length > 1 ? `${top} and ${tops.length - 1} more` : top).slice(0, MAX_NAME_LENGTH).toWellFormed();
+  const name = (shown.length > 1 ? `${top} and ${shown.length - 1} more` : top)
+    .slice(0, MAX_NAME_LENGTH)
+    .toWellFormed();
   if (picked.length === 1 && first?.path === top) return { name, content: first.data, files: picked, size };
 
   // A folder's own name is no part of its content.

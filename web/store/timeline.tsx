@@ -67,8 +67,8 @@ export function Timeline({ terms, now, keptUntil }: TimelineProps): ReactNode {
                 {track(look.tone, start ?? now, isLost ? checkedAt : now, endEpoch)}
                 <p className="muted store-dates">
                   {start === undefined ? "From sealing" : <Epoch value={start} />}
-                  {isLost ? ", lost before its end on " : " to "}
-                  <Epoch value={endEpoch} />
+                  {term.mayBeOlder && " or earlier"} to <Epoch value={endEpoch} />
+                  {isLost && ", cut short"}
                 </p>
               </div>
             </li>
