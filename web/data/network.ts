@@ -17,8 +17,8 @@ export const EPOCHS_PER_HOUR = 120;
 export const EPOCHS_PER_DAY = 24 * EPOCHS_PER_HOUR;
 
 export const MAINNET_CHAIN_ID = 314;
+export const LOCAL_CHAIN_ID = 31415926;
 
-const LOCAL_CHAIN_ID = 31415926;
 const MAINNET_GENESIS = 1_598_306_400_000;
 const KNOWN: Record<number, Pick<Network, "name" | "genesis">> = {
   [MAINNET_CHAIN_ID]: { name: "Filecoin Mainnet", genesis: MAINNET_GENESIS },

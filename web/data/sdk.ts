@@ -3,7 +3,11 @@ import { type Config, useConfig } from "wagmi";
 import { getConnection } from "wagmi/actions";
 import { type Eip1193Provider, type Holdfast, HoldfastError } from "../../client/index.ts";
 import type { ConnectSettings } from "../../client/sdk/connection.ts";
+import { LOCAL_CHAIN_ID } from "./network.ts";
 import { currentSession, type Session } from "./session.ts";
+
+/** The local chain mines a message within this time. */
+const LOCAL_POLL_MS = 250;
 
 const connections = new WeakMap<Session, Promise<Holdfast>>();
 
@@ -40,5 +44,6 @@ export function settingsOf({ token, project }: Session, config: Config): Connect
       return ((await connector.getProvider()) as Eip1193Provider).request(call);
     },
   };
-  return { node: location.origin, token, project, wallet };
+  const pollMs = config.chains[0].id === LOCAL_CHAIN_ID ? LOCAL_POLL_MS : undefined;
+  return { node: location.origin, token, project, wallet, pollMs };
 }
