@@ -5,10 +5,14 @@ import { CopyText, Notice, Query } from "../ui/index.ts";
 import { BecomeOperator } from "./local.tsx";
 import { useActsFor, useMinerName } from "./miner.ts";
 
+/** With these the command needs no node. */
+const NETWORK_FLAGS: Record<number, string> = { 314: " --network mainnet", 314159: " --network calibration" };
+
 export function Command({ children }: { children: string }): ReactNode {
+  const flag = NETWORK_FLAGS[useNetwork().chainId] ?? "";
   return (
     <div className="bounties-command">
-      <CopyText full value={children} label="command" />
+      <CopyText full value={children + flag} label="command" />
     </div>
   );
 }

@@ -20,12 +20,11 @@ import {
   shorten,
   StateBadge,
   Table,
-  TimeLeft,
   useField,
   usePaging,
 } from "../ui/index.ts";
 import { parseMiner } from "./miner.ts";
-import { exactRate, Lines, monthly, perTib, Runway, stakeOf } from "./rates.tsx";
+import { exactRate, Lines, monthly, perTib, RunwayOf, stakeOf, TimeLeftOf } from "./rates.tsx";
 
 /** Each row costs a request of its own, for its runway and bond. */
 const PAGE_SIZE = 10;
@@ -63,11 +62,15 @@ const COLUMNS: Column<BountyStatus>[] = [
     ),
   },
   {
-    header: "A slot, a month",
+    header: "Per slot and month",
     align: "end",
     cell: (bounty) => <Lines main={<Fil value={monthly(rateOf(bounty))} />}>{exactRate(rateOf(bounty))}</Lines>,
   },
-  { header: "A TiB, a month", align: "end", cell: (each) => <Fil value={perTib(rateOf(each), each.pieceSize)} /> },
+  {
+    header: "Per TiB and month",
+    align: "end",
+    cell: (each) => <span className="figure">{perTib(rateOf(each), each.pieceSize)}</span>,
+  },
   { header: "Size", align: "end", cell: ({ pieceSize }) => <Bytes value={pieceSize} /> },
   {
     header: "Open slots",
@@ -78,14 +81,13 @@ const COLUMNS: Column<BountyStatus>[] = [
       </Lines>
     ),
   },
+  { header: "Time left", align: "end", cell: (bounty) => <TimeLeftOf bounty={bounty} /> },
+  { header: "Runway", align: "end", cell: (bounty) => <RunwayOf bounty={bounty} /> },
   {
-    header: "Time left",
+    header: "Bond",
     align: "end",
-    cell: ({ endEpoch, state }) =>
-      state === "cancelled" ? "None" : endEpoch === null ? "No end" : <TimeLeft until={endEpoch} />,
+    cell: (each) => (each.state === "commissioned" ? "None" : <Fil value={stakeOf(each)} />),
   },
-  { header: "Runway", align: "end", cell: ({ runway, epoch }) => <Runway until={runway.atMaxRate} epoch={epoch} /> },
-  { header: "Bond", align: "end", cell: (bounty) => <Fil value={stakeOf(bounty)} /> },
 ];
 
 export function BountyList({
@@ -134,11 +136,7 @@ export function Board(): ReactNode {
   const empty = isFiltered ? (
     <Empty icon={SearchX} title="No bounty matches" action={<Button onClick={showAll}>Show all bounties</Button>} />
   ) : (
-    <Empty
-      icon={Coins}
-      title="No open bounties"
-      action={<ButtonLink href="/bounties/new">Create the first</ButtonLink>}
-    >
+    <Empty icon={Coins} title="No open bounties" action={<ButtonLink href="/bounties/new">Create one</ButtonLink>}>
       A bounty pays providers to keep a piece for as long as its budget lasts. New ones appear here by themselves.
     </Empty>
   );
@@ -147,7 +145,7 @@ export function Board(): ReactNode {
     <>
       <div className="bounties-filters">
         <Select label="State" value={state} options={STATES} onChange={setState} />
-        <Select label="First" value={sort} options={ORDERS} onChange={setSort} />
+        <Select label="Sort by" value={sort} options={ORDERS} onChange={setSort} />
         <Input label="Open to miner" placeholder="Any" field={miner} />
         {address && <Checkbox label="Only those I created" checked={onlyMine} onChange={setOnlyMine} />}
       </div>

@@ -19,13 +19,12 @@ import {
   Stat,
   StateBadge,
   Stats,
-  TimeLeft,
 } from "../ui/index.ts";
 import { ClaimDialog, whyNoClaim } from "./claim-dialog.tsx";
 import { Claims, Slots } from "./claims.tsx";
 import { FundDialog, whyNoFunding } from "./fund-dialog.tsx";
 import { FunderActions } from "./funder-actions.tsx";
-import { monthly, perTib, Rate, Runway, stakeOf } from "./rates.tsx";
+import { monthly, perTib, Rate, RunwayOf, stakeOf, TimeLeftOf } from "./rates.tsx";
 import { Sealing } from "./sealing.tsx";
 import { isOnChain, type ShownBounty, useBounty } from "./use-bounty.ts";
 
@@ -67,7 +66,7 @@ function MainActions({ bounty }: { bounty: ShownBounty }): ReactNode {
 }
 
 function Details({ bounty }: { bounty: ShownBounty }): ReactNode {
-  const { rate, baseRate, pieceSize, copies, replicas, openSlots, endEpoch, runway, epoch, state } = bounty;
+  const { rate, baseRate, pieceSize, copies, replicas, openSlots, endEpoch, state } = bounty;
   const hasEnd = endEpoch !== null && state !== "cancelled";
   return (
     <>
@@ -80,7 +79,7 @@ function Details({ bounty }: { bounty: ShownBounty }): ReactNode {
       <Stats>
         <Stat
           label={rate === null ? "A slot starts at" : "A slot pays"}
-          hint={`a month, or ${roundFil(perTib(rate ?? baseRate, pieceSize))} per TiB`}
+          hint={`a month, or ${perTib(rate ?? baseRate, pieceSize)} per TiB`}
         >
           <Fil value={monthly(rate ?? baseRate)} />
         </Stat>
@@ -91,10 +90,10 @@ function Details({ bounty }: { bounty: ShownBounty }): ReactNode {
           {`${copies} of ${replicas}`}
         </Stat>
         <Stat label="Runway" hint="at the maximum rate">
-          <Runway until={runway.atMaxRate} epoch={epoch} />
+          <RunwayOf bounty={bounty} />
         </Stat>
         <Stat label="Time left" hint={hasEnd ? <Epoch value={endEpoch} time /> : undefined}>
-          {hasEnd ? <TimeLeft until={endEpoch} /> : state === "cancelled" ? "None" : "No end"}
+          <TimeLeftOf bounty={bounty} />
         </Stat>
       </Stats>
       {isOnChain(bounty) && <Sealing bounty={bounty} />}
@@ -113,7 +112,7 @@ function Terms({ bounty }: { bounty: ShownBounty }): ReactNode {
   return (
     <Card title="Terms">
       <Facts>
-        <Fact label="Content, as the funder says">
+        <Fact label="Stated content">
           {cid ? <CopyText value={cid} label="CID" href={`/cid/${cid}`} /> : "Not a readable CID"}
         </Fact>
         <Fact label="Piece">
@@ -154,7 +153,7 @@ function Budget({ bounty }: { bounty: ShownBounty }): ReactNode {
           <Fil value={balance - committed} />
         </Fact>
         <Fact label="Runway at the starting rate">
-          <Runway until={bounty.runway.atBaseRate} epoch={bounty.epoch} />
+          <RunwayOf bounty={bounty} at="atBaseRate" />
         </Fact>
         <Fact label="Funder">
           <CopyText value={bounty.funder} label="funder's address" />

@@ -40,7 +40,7 @@ export function ChangeDialog({ bounty, onClose }: { bounty: ChainBounty; onClose
     <Dialog
       wide
       title={`Change bounty ${id}`}
-      description="Live claims keep their terms, and open slots go back to the starting rate. You pay only gas."
+      description="Live claims keep their terms. Open slots go back to the starting rate."
       onClose={onClose}
     >
       <Form onSubmit={() => tx.send((sdk, options) => sdk.bounties.update(id, changes, options), outcome)}>

@@ -3,7 +3,19 @@ import { Pickaxe } from "lucide-react";
 import type { ReactNode } from "react";
 import type { ClaimStatus } from "../../client/bounty-schemas.ts";
 import { useWallet } from "../data/index.ts";
-import { Badge, Card, type Column, Empty, Epoch, Fil, Pager, Table, type Tone, usePaging } from "../ui/index.ts";
+import {
+  Badge,
+  ButtonLink,
+  Card,
+  type Column,
+  Empty,
+  Epoch,
+  Fil,
+  Pager,
+  Table,
+  type Tone,
+  usePaging,
+} from "../ui/index.ts";
 import { ClaimActions } from "./claim-actions.tsx";
 import { Lines, monthly } from "./rates.tsx";
 import { isLive, isOnChain, type ShownBounty } from "./use-bounty.ts";
@@ -39,14 +51,20 @@ export function Slots({ bounty, note }: { bounty: ShownBounty; note?: string }):
     },
     {
       header: "Opens",
-      cell({ opensAt }) {
+      cell({ opensAt, claims }) {
         if (opensAt === null) return <span className="muted">Not on offer</span>;
-        if (opensAt > epoch) return <Epoch value={opensAt} relative />;
+        const isReserved = claims.some(({ state }) => state === "reserved");
+        if (opensAt > epoch)
+          return <Lines main={<Epoch value={opensAt} relative />}>{isReserved && "if its claim lapses"}</Lines>;
         return bounty.openSlots > 0 ? <Badge tone="good">Open now</Badge> : <Badge tone="warn">Needs funds</Badge>;
       },
     },
-    { header: "A month", align: "end", cell: ({ opensAt, rate }) => opensAt !== null && <Fil value={monthly(rate)} /> },
-    { header: "Bond", align: "end", cell: ({ opensAt, stake }) => opensAt !== null && <Fil value={stake} /> },
+    {
+      header: "A month",
+      align: "end",
+      cell: ({ opensAt, rate }) => (opensAt === null ? "–" : <Fil value={monthly(rate)} />),
+    },
+    { header: "Bond", align: "end", cell: ({ opensAt, stake }) => (opensAt === null ? "–" : <Fil value={stake} />) },
   ];
   return (
     <Card flush title="Slots" description={note ?? "One for each copy, with what its next claim gets and stakes."}>
@@ -69,7 +87,7 @@ export function Claims({ bounty }: { bounty: ShownBounty }): ReactNode {
     {
       header: "Term ends",
       cell: ({ state, termEnd, sealBy }) => (
-        <Lines main={<Epoch value={termEnd} />}>
+        <Lines main={STATES[state][1] === "bad" ? "Cut short" : <Epoch value={termEnd} />}>
           {state === "reserved" && (
             <span>
               Deadline <Epoch value={sealBy} relative />
@@ -93,15 +111,24 @@ export function Claims({ bounty }: { bounty: ShownBounty }): ReactNode {
     columns.push({ header: "Actions", hideHeader: true, align: "end", cell });
   }
   const { offset, limit } = paging.page;
+  const toEarnings = (
+    <ButtonLink size="small" href="/bounties/provider">
+      Earnings and bonds
+    </ButtonLink>
+  );
   const who = `${address ? "Any wallet" : "With a wallet, anyone"} can prove a claim. Only its miner can publish it or give it up.`;
   return (
-    <Card flush title="Claims" description={claims.some(isLive) && who}>
+    <Card flush title="Claims" description={claims.some(isLive) && who} actions={claims.length > 0 && toEarnings}>
       <Table
         label="Claims"
         columns={columns}
         rows={claims.slice(offset, offset + limit)}
         rowKey={({ id }) => id}
-        empty={<Empty icon={Pickaxe} title="Nobody has claimed a slot" />}
+        empty={
+          <Empty icon={Pickaxe} title="No claims">
+            They appear here as miners make them.
+          </Empty>
+        }
       />
       <Pager paging={paging} total={claims.length} />
     </Card>

@@ -72,7 +72,7 @@ export function CreatePage(): ReactNode {
   return (
     <Page
       title="Create a bounty"
-      description="Offer any provider a rate to keep your content. Once a copy is sealed, it needs neither you nor this node."
+      description="Pay any provider to keep your content. Once a copy is sealed, it does not need this node."
       back={{ href: "/bounties", label: "Bounties" }}
       narrow={!piece}
     >
@@ -133,7 +133,7 @@ function Offer({ piece, content }: { piece: Offered; content: ReactNode }): Reac
       <Card title="Summary" className="bounties-summary">
         {bill ? <Summary bill={bill} /> : <p className="muted">Complete the terms to see what they cost.</p>}
         {fields.seedUrl.value === "" && (
-          <Notice tone="warn">With no seed, only a miner that has the piece can claim.</Notice>
+          <Notice tone="warn">With no seed, only a miner that has the piece can seal it.</Notice>
         )}
         <NeedsWallet to="create it">
           <ActionStatus of={tx} />

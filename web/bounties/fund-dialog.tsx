@@ -54,10 +54,10 @@ export function FundDialog({ bounty, onClose }: { bounty: ChainBounty; onClose: 
     <Dialog title={`Add funds to bounty ${bounty.id}`} onClose={onClose}>
       <NeedsWallet to="add funds">
         <Form onSubmit={fund}>
-          <Input label="Amount" field={field} />
+          <Input label="Amount" hint="In FIL. Gas is extra." field={field} />
           <Facts>
             <Fact label="It keeps">
-              {plural(replicas, "copy", "copies")}, each for up to <Fil value={monthly(maxRate)} /> a month
+              {plural(replicas, "copy", "copies")}, at up to <Fil value={monthly(maxRate)} /> a month each
             </Fact>
             <Fact label="Miners">{providers.join(", ") || "Any"}</Fact>
             <Fact label="Runway now">

@@ -104,7 +104,7 @@ function TakeBackDialog({ way, bounty: { id, committed }, onClose }: DialogProps
       danger={cancels}
       title={cancels ? `Cancel bounty ${id}` : `Take a refund from bounty ${id}`}
       description={cancels && "This cannot be undone. Live claims run to their ends, and then no copy is renewed."}
-      confirm={cancels ? "Cancel for good" : "Take the refund"}
+      confirm={cancels ? "End it and refund" : "Take the refund"}
       action={tx}
       onClose={onClose}
       onConfirm={() => tx.send((sdk, options) => sdk.bounties[way](id, options), { success, onDone: onClose })}

@@ -17,7 +17,7 @@ function Section({ children }: { children: ReactNode }): ReactNode {
   return (
     <Page
       title="Bounties"
-      description="Standing offers to keep a piece on Filecoin. Providers claim a slot, and are paid for the time that the chain proves."
+      description="Standing offers to keep a piece. Providers claim a slot, and earn for proven time."
       tabs={TABS}
       actions={
         <ButtonLink variant="primary" icon={Plus} href="/bounties/new">

@@ -2,7 +2,7 @@ import { type ReactNode, useState } from "react";
 import { explainRefusal } from "../../client/bounty-refusals.ts";
 import type { ClaimStatus } from "../../client/bounty-schemas.ts";
 import type { InclusionProof } from "../../client/index.ts";
-import { useTransaction } from "../data/index.ts";
+import { explain, useTransaction } from "../data/index.ts";
 import { Dialog, DialogActions, Form, Input, Notice, parse, Segmented, Textarea, useField } from "../ui/index.ts";
 import { trial, useChainQuery } from "./chain.ts";
 
@@ -50,6 +50,7 @@ export function PublishDialog({ claim, onClose }: { claim: ClaimStatus; onClose:
     { enabled: idField.value !== undefined },
   );
 
+  const isSaidBelow = tx.error !== undefined && explain(tx.error) === sector?.refusal;
   const sealed = kind === "deal" ? { dealId: id, proof } : { replicaId: id, proof };
   const outcome = { success: PUBLISHED, onDone: onClose };
   return (
@@ -62,7 +63,7 @@ export function PublishDialog({ claim, onClose }: { claim: ClaimStatus; onClose:
         <Segmented label="The piece is sealed in a" value={kind} options={KINDS} onChange={setKind} />
         <Input label={kind === "deal" ? "Deal ID" : "Replica ID"} inputMode="numeric" field={idField} />
         <div role="status" className="live">
-          {sector && (
+          {sector && !isSaidBelow && (
             <Notice tone={sector.result === 1 ? "good" : "warn"}>
               {sector.refusal ?? `It is sealed, and its sector is ${SECTORS[sector.result]}.`}
             </Notice>

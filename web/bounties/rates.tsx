@@ -8,13 +8,21 @@ import { Duration, Fil, parse, roundFil } from "../ui/index.ts";
 export const MONTH = 30 * EPOCHS_PER_DAY;
 
 const TIB = 1n << 40n;
+const FIL = 10n ** 18n;
 /** As in the contract's BountyRules. */
 const LEAST_BOND = 10n ** 16n;
 
+const large = new Intl.NumberFormat("en", { notation: "compact", compactDisplay: "long", maximumSignificantDigits: 4 });
+
 export const monthly = (rate: bigint | string): bigint => BigInt(rate) * BigInt(MONTH);
-export const perTib = (rate: bigint | string, size: number): bigint => (monthly(rate) * TIB) / BigInt(size);
 export const bondAt = (maxRate: bigint | string): bigint => LEAST_BOND + monthly(maxRate);
 export const exactRate = (rate: bigint | string): string => `${BigInt(rate).toLocaleString("en")} attoFIL an epoch`;
+
+/** For a TiB and a month. A tiny piece's rate mostly pays for gas, so its figure can run to millions. */
+export function perTib(rate: bigint | string, size: number): string {
+  const amount = (monthly(rate) * TIB) / BigInt(size);
+  return amount < 1_000_000n * FIL ? roundFil(amount) : `${large.format(amount / FIL)} FIL`;
+}
 
 /** What `parseRate` reads back as the same rate. */
 export const rateText = (rate: bigint | string): string => formatFil(monthly(rate));
@@ -23,7 +31,7 @@ export const rateText = (rate: bigint | string): string => formatFil(monthly(rat
 export function parseRate(text: string): bigint {
   const amount = parse.filOrZero(text);
   if (amount > 0n && amount < MONTH) throw new Error("This is less than one attoFIL an epoch.");
-  if (amount > monthly(10n ** 18n)) throw new Error("A rate can be at most 1 FIL an epoch, or 86,400 FIL a month.");
+  if (amount > monthly(FIL)) throw new Error("A rate can be at most 1 FIL an epoch, or 86,400 FIL a month.");
   return amount / BigInt(MONTH);
 }
 
@@ -50,7 +58,7 @@ export function Rate({ rate, size }: { rate: bigint | string; size?: number }): 
   );
   return (
     <Lines main={main}>
-      {size !== undefined && <span>{roundFil(perTib(rate, size))} per TiB and month</span>}
+      {size !== undefined && <span>{perTib(rate, size)} per TiB and month</span>}
       <span>{exactRate(rate)}</span>
     </Lines>
   );
@@ -60,6 +68,24 @@ export function Runway({ until, epoch }: { until: number | null; epoch: number }
   if (until === null) return "No limit";
   if (until - epoch > 1000 * 365 * EPOCHS_PER_DAY) return "Over 1,000 years";
   return until > epoch ? <Duration epochs={until - epoch} /> : "None";
+}
+
+/** A bounty that is over renews nothing, whatever it still holds. */
+export function RunwayOf({
+  bounty,
+  at = "atMaxRate",
+}: {
+  bounty: BountyStatus;
+  at?: keyof BountyStatus["runway"];
+}): ReactNode {
+  const isRunning = bounty.state === "open" || bounty.state === "suspended";
+  return isRunning ? <Runway until={bounty.runway[at]} epoch={bounty.epoch} /> : "None";
+}
+
+export function TimeLeftOf({ bounty: { state, endEpoch, epoch } }: { bounty: BountyStatus }): ReactNode {
+  if (state === "cancelled") return "None";
+  if (endEpoch === null) return "No end";
+  return endEpoch > epoch ? <Duration epochs={endEpoch - epoch} /> : "None";
 }
 
 /** The least that a claim of an open slot puts at stake, or else the plain bond. */

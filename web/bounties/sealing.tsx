@@ -53,7 +53,7 @@ function Steps({ bounty, claim }: Props): ReactNode {
               <p>
                 With the key of <CopyText value={claimant} label="claimant's address" /> in{" "}
                 <code>HOLDFAST_PRIVATE_KEY</code>, this downloads it, makes the deal with your Boost or Curio, publishes
-                it and keeps it proven. It makes no new claims.
+                it and keeps it proven. It makes no new claims, and the wallet pays the miner's ask.
               </p>
               <Command>{`holdfast bounty hunt --provider ${provider} --max-open 0`}</Command>
             </>
@@ -63,9 +63,7 @@ function Steps({ bounty, claim }: Props): ReactNode {
         <section className="stack tight">
           <h3>2. Publish the replica</h3>
           <Query of={search}>{(state) => <Publish claim={claim} search={state} />}</Query>
-          <p className="muted small">
-            A market deal that you made yourself is not found here until it is entered, so give its ID.
-          </p>
+          <p className="muted small">For a market deal or an aggregate that you made yourself, give its ID.</p>
           <div className="row">
             <Button onClick={() => setByHand(true)}>Publish by ID</Button>
           </div>

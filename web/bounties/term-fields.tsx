@@ -2,7 +2,7 @@
 import type { ReactNode } from "react";
 import { MAX_REPLICAS } from "../../client/limits.ts";
 import { readDuration, readUrl } from "../../client/sdk/inputs.ts";
-import { type FieldState, Input, parse, roundFil, useField } from "../ui/index.ts";
+import { type FieldState, Input, parse, useField } from "../ui/index.ts";
 import { parseMiner } from "./miner.ts";
 import { parseRate, perTib } from "./rates.tsx";
 
@@ -60,7 +60,7 @@ export function useTermFields(initial: TermTexts): TermFields {
 
 export function TermInputs({ fields, size }: { fields: TermFields; size: number }): ReactNode {
   const hint = ({ value }: FieldState<bigint>): string =>
-    `For a copy and a month${value === undefined ? "" : `: ${roundFil(perTib(value, size))} per TiB`}.`;
+    `FIL a month for each copy${value === undefined ? "" : `, or ${perTib(value, size)} per TiB`}.`;
   return (
     <>
       <div className="fields">
