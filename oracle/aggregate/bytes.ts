@@ -42,19 +42,16 @@ export async function openAggregate(
   pieceCid: CID,
 ): Promise<AggregateBytes | undefined> {
   const { root, size: askedSize } = parsePieceCid(pieceCid);
-  const aggregate = await db
+  const twins = await db
     .selectFrom("aggregates")
     .select(["id", "size"])
     .where("root", "=", root)
     .$if(askedSize !== undefined, (query) => query.where("size", "=", askedSize ?? 0))
+    .orderBy("id", "desc")
     .$narrowType<{ size: number }>()
-    .executeTakeFirst();
+    .execute();
+  const aggregate = await firstWhole(db, twins, pieceCid);
   if (!aggregate) return undefined;
-  const collected = damagedPieces(db, aggregate.id).where("disposal", "is not", null);
-  if (await collected.limit(1).executeTakeFirst()) return undefined;
-  const damaged = await damagedContentIn(db, aggregate.id);
-  if (damaged !== undefined) throw new HoldfastError("damaged-copy", damageReason(damaged));
-  if (await hasOffloadedPiece(db, aggregate.id)) throw notHere(pieceCid);
 
   const pieces = await placedPieces(db, aggregate.id);
   const parts: Part[] = pieces.map(({ pieceId, offset, payloadSize }) => ({
@@ -103,6 +100,25 @@ export function placedPieces(db: Database, aggregateId: number): Promise<PlacedP
     .orderBy("paddedOffset")
     .$narrowType<{ offset: number }>()
     .execute();
+}
+
+/** Aggregates with one root may be made of different contents' pieces, of which only some are still here. */
+async function firstWhole<Twin extends { id: number }>(
+  db: Database,
+  twins: Twin[],
+  pieceCid: CID,
+): Promise<Twin | undefined> {
+  let failure: HoldfastError | undefined;
+  for (const twin of twins) {
+    const collected = damagedPieces(db, twin.id).where("disposal", "is not", null);
+    if (await collected.limit(1).executeTakeFirst()) continue;
+    const damaged = await damagedContentIn(db, twin.id);
+    if (damaged !== undefined) failure ??= new HoldfastError("damaged-copy", damageReason(damaged));
+    else if (await hasOffloadedPiece(db, twin.id)) failure ??= notHere(pieceCid);
+    else return twin;
+  }
+  if (failure) throw failure;
+  return undefined;
 }
 
 function notHere(pieceCid: CID): HoldfastError {

@@ -63,6 +63,17 @@ export async function heldBlob(db: Database, spaceId: number, digest: Uint8Array
   return (await heldBlobs(db, spaceId, [digest])).get(toHex(digest));
 }
 
+/** A client that is told not to send a blob relies on it as on one that it has just sent. */
+export async function renewBlob({ db, settings }: OracleContext, spaceId: number, digest: Uint8Array): Promise<void> {
+  await db
+    .updateTable("spaceBlobs")
+    .set({ expiresAt: new Date(Date.now() + settings.uploadExpiryMs) })
+    .where("spaceId", "=", spaceId)
+    .where("digest", "=", digest)
+    .where(IS_LOOSE)
+    .execute();
+}
+
 export function readBlob(context: OracleContext, { file, size, pieceId }: HeldBlob): AsyncIterable<Uint8Array> {
   if (file !== null) return readPart(context, BLOB_FOLDER, { file, length: size });
   return context.store.readPiece(pieceId ?? 0, { start: 0, end: size });

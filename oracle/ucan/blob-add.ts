@@ -10,7 +10,7 @@ import { ed25519 } from "@ucanto/principal";
 import { fromHex, toHex } from "multiformats/bytes";
 import { HoldfastError } from "../../formats/errors.ts";
 import { pieceCidV2 } from "../../formats/piece.ts";
-import { commitmentOf, type HeldBlob, heldBlob, sha256Of, shardCid } from "../spaces/blobs.ts";
+import { commitmentOf, type HeldBlob, heldBlob, renewBlob, sha256Of, shardCid } from "../spaces/blobs.ts";
 import { checkRoomForBlob, receiveBlob, wrongSize } from "../spaces/receive.ts";
 import { provisionedSpace } from "../spaces/records.ts";
 import type { UcanContext } from "./context.ts";
@@ -28,6 +28,7 @@ export const addBlob = provide(
     const { blob } = capability.nb;
     const space = await provisionedSpace(db, capability.with);
     const digest = sha256Of(blob.digest);
+    await renewBlob(context, space.id, digest);
     const held = await heldBlob(db, space.id, digest);
     if (!held) await checkRoomForBlob(db, settings, space, blob.size);
     else if (held.size !== blob.size) throw wrongSize(blob.size, held.size);
@@ -162,7 +163,8 @@ function attachedReceipt(
 ): { ran: Ucanto.UCANLink<[Ucanto.Capability]>; issuer?: string } {
   try {
     const receipt = Receipt.view({ root: link as Ucanto.Link<Ucanto.ReceiptModel>, blocks });
-    return { ran: receipt.ran.link(), issuer: receipt.issuer?.did() };
+    // The issuer is only compared. Parsing a long one would take time by the square of its length.
+    return { ran: receipt.ran.link(), issuer: receipt.root.data?.ocm.iss };
   } catch (cause) {
     throw new HoldfastError("invalid-argument", `The invocation does not include a receipt ${link.toString()}.`, {
       cause,

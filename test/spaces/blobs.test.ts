@@ -6,9 +6,10 @@ import { Piece } from "@web3-storage/data-segment";
 import { expect } from "chai";
 import { CID } from "multiformats/cid";
 import { identity } from "multiformats/hashes/identity";
-import { operatorOf } from "../service/support.ts";
+import { dropPieces } from "../../store/content/drop.ts";
+import { newProject, operatorOf } from "../service/support.ts";
 import { carOf, dagOf, rawBlock, sampleDag, streamOf } from "../store/support.ts";
-import { seededBytes } from "../support/helpers.ts";
+import { seededBytes, until } from "../support/helpers.ts";
 import { addShard, fromGateway, looseFiles, newSpace, refusalOf, send, sharedWorld } from "./support.ts";
 
 describe("a space", () => {
@@ -221,6 +222,50 @@ describe("a space", () => {
     expect(size).to.deep.equal({ initial: 0, final: carOf(dag).length });
     expect(events.map(({ delta }) => delta)).to.deep.equal([-700, carOf(dag).length, 700]);
     expect((await space.client.getReceipt(parseLink(String(events[1].cause)))).out.ok).to.have.property("site");
+  });
+
+  it("keeps a loose blob anew when it tells a client not to send it again", async () => {
+    const [{ client }, dag] = [await newSpace(world), sampleDag(2, 400, "resumed")];
+    const { digest } = (await addShard(client, dag)).multihash;
+    const soon = new Date(Date.now() + 600_000);
+    await world.db.updateTable("spaceBlobs").set({ expiresAt: soon }).where("digest", "=", digest).execute();
+    await addShard(client, dag);
+    const blob = world.db.selectFrom("spaceBlobs").select("expiresAt").where("digest", "=", digest);
+    expect((await blob.executeTakeFirst()).expiresAt).to.be.above(soon);
+  });
+
+  it("serves providers an aggregate that a removed upload with the same shard had made before", async () => {
+    const project = await newProject(world);
+    await project.ok("POST", "/v1/buckets", { json: { name: "apart", size: "1MiB" } });
+    const { client } = await newSpace(world, { project, replicas: 1, terms: "&bucket=apart" });
+    const shared = rawBlock(600_000, "shared");
+    async function store(seed) {
+      const { root, blocks } = dagOf([shared, rawBlock(600_000, seed)]);
+      const shards = [
+        await addShard(client, { blocks: [shared] }),
+        await addShard(client, { root, blocks: blocks.slice(1) }),
+      ];
+      await client.capability.upload.add(root, shards);
+      const aggregate = await until("its shard is in an aggregate", async () => {
+        return (await project.ok("GET", `/v1/contents/${root}`)).orders[0].shards[0].aggregate;
+      });
+      return { root, aggregate: aggregate.pieceCid };
+    }
+    const old = await store("old");
+    await client.remove(old.root);
+    // As the collector does after the grace, which other tests on this node rely on.
+    const pieces = await world.db
+      .selectFrom("pieces")
+      .select("id")
+      .where("contentRoot", "=", String(old.root))
+      .execute();
+    await dropPieces(
+      world.db,
+      pieces.map(({ id }) => id),
+    );
+
+    expect((await store("new")).aggregate).to.equal(old.aggregate);
+    await fromGateway(world, `/piece/${old.aggregate}`);
   });
 
   it("serves no denied block, by its CID or in its shard", async () => {

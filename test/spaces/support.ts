@@ -16,14 +16,17 @@ export const serviceOf = ({ node }) => ({ url: `${node.api}/ucan`, did: node.did
 export const newAgent = (world) => connect(serviceOf(world));
 
 /** A space in a new project, and an unmodified client that has the default delegation of it. It makes no deals unless asked. */
-export async function newSpace(world, { replicas = 0, project = undefined, name = "main", ...limits } = {} as any) {
+export async function newSpace(
+  world,
+  { replicas = 0, project = undefined, name = "main", terms = "", ...limits } = {} as any,
+) {
   const owner = project ?? (await newProject(world, limits));
-  const { did } = await owner.operator.ok("POST", `/v1/spaces?replicas=${replicas}`, { json: { name } });
-  const delegate = (audience, terms = {}) =>
-    owner.operator.ok("POST", `/v1/spaces/${name}/delegations`, { json: { audience, ...terms } });
-  async function agentWith(terms = {}) {
+  const { did } = await owner.operator.ok("POST", `/v1/spaces?replicas=${replicas}${terms}`, { json: { name } });
+  const delegate = (audience, asked = {}) =>
+    owner.operator.ok("POST", `/v1/spaces/${name}/delegations`, { json: { audience, ...asked } });
+  async function agentWith(asked = {}) {
     const agent = await newAgent(world);
-    const made = await delegate(agent.did(), terms);
+    const made = await delegate(agent.did(), asked);
     await agent.addSpace(await Proof.parse(made.proof));
     return Object.assign(agent, { delegation: made });
   }
