@@ -1,7 +1,7 @@
 // `access/*` and `ucan/revoke`: logging in, handing delegations on, and taking them back.
 import * as Access from "@storacha/capabilities/access";
 import * as Ucan from "@storacha/capabilities/ucan";
-import { CAR, delegate, DID } from "@ucanto/core";
+import { CAR, delegate, DID, isDelegation } from "@ucanto/core";
 import type * as Ucanto from "@ucanto/interface";
 import { Absentee } from "@ucanto/principal";
 import { CID } from "multiformats/cid";
@@ -10,9 +10,9 @@ import { type Login, requestLogin } from "../spaces/logins.ts";
 import { provisionedSpace } from "../spaces/records.ts";
 import { addressOf } from "./accounts.ts";
 import type { UcanContext } from "./context.ts";
-import { delegationsTo, keepDelegation } from "./delegations.ts";
+import { checkRoomForDelegation, delegationsTo, keepDelegation } from "./delegations.ts";
 import { capabilitiesOn, checkAbilities } from "./grants.ts";
-import { attachedDelegation } from "./message.ts";
+import { attachedDelegation, MAX_DEPTH } from "./message.ts";
 import { provide } from "./provide.ts";
 import { chainOf, findRevoked, linksOf, REQUEST_FACT, revoke } from "./revocations.ts";
 
@@ -22,6 +22,9 @@ const MAX_SESSIONS = 10;
 /** The client sends a session whole with every call, so these keep it well within a request's limits. */
 const MAX_SESSION_PROOFS = 200;
 const MAX_SESSION_BYTES = 256 * 1024;
+const MAX_SESSION_CAPABILITIES = 2000;
+/** Leaves the agent room to delegate further. */
+const MAX_SESSION_DEPTH = MAX_DEPTH / 2;
 
 export const authorize = provide(Access.authorize, async (context, { capability, invocation }) => {
   const { iss: account, att } = capability.nb;
@@ -63,6 +66,7 @@ export const pass = provide(Access.delegate, async ({ db, service, key }, { capa
     .filter(({ audience }) => !own.includes(audience.did()));
   for (const delegation of delegations) {
     const space = await provisionedSpace(db, capability.with);
+    await checkRoomForDelegation(db, space);
     await keepDelegation(db, space.id, delegation);
   }
   return { ok: {} };
@@ -106,15 +110,29 @@ async function sessionOf(context: UcanContext, login: Login): Promise<Ucanto.Del
 
 /** Any space can send an account delegations, and those must not make its session unusable. */
 function withinBounds(delegations: Ucanto.Delegation[]): Ucanto.Delegation[] {
-  let [proofs, bytes] = [0, 0];
+  let [proofs, bytes, capabilities] = [0, 0, 0];
   return delegations.filter((delegation) => {
     const links = linksOf(chainOf(delegation)).map((link) => link.delegation);
     const ownProofs = links.reduce((sum, link) => sum + link.proofs.length, 1);
     const ownBytes = links.reduce((sum, link) => sum + link.bytes.length, 0);
     if (proofs + ownProofs > MAX_SESSION_PROOFS || bytes + ownBytes > MAX_SESSION_BYTES) return false;
-    [proofs, bytes] = [proofs + ownProofs, bytes + ownBytes];
+    const ownCapabilities = capabilitiesIn(delegation);
+    if (capabilities + ownCapabilities > MAX_SESSION_CAPABILITIES || depthOf(delegation) > MAX_SESSION_DEPTH)
+      return false;
+    [proofs, bytes, capabilities] = [proofs + ownProofs, bytes + ownBytes, capabilities + ownCapabilities];
     return true;
   });
+}
+
+/** As the client counts them: each `ucan:*` stands for all that the proofs have. */
+function capabilitiesIn({ capabilities, proofs }: Ucanto.Delegation): number {
+  const passing = capabilities.filter((capability) => capability.with === "ucan:*").length;
+  const above = passing === 0 ? [] : proofs.filter(isDelegation).map(capabilitiesIn);
+  return above.reduce((sum, count) => sum + passing * count, capabilities.length);
+}
+
+function depthOf({ proofs }: Ucanto.Delegation): number {
+  return 1 + Math.max(0, ...proofs.filter(isDelegation).map(depthOf));
 }
 
 function carOf(delegation: Ucanto.Delegation): Uint8Array {

@@ -6,6 +6,8 @@ import * as Spaces from "@storacha/capabilities/space";
 import * as Subscription from "@storacha/capabilities/subscription";
 import * as Usage from "@storacha/capabilities/usage";
 import { fromEmail, fromString, toEmail } from "@storacha/did-mailto";
+import type * as Ucanto from "@ucanto/interface";
+import { Verifier } from "@ucanto/principal";
 import { CID } from "multiformats/cid";
 import { HoldfastError } from "../../formats/errors.ts";
 import { quote } from "../../formats/quote.ts";
@@ -14,6 +16,7 @@ import { projectOf, registerSpace } from "../spaces/accounts.ts";
 import { provisionedSpace, type Space } from "../spaces/records.ts";
 import { usageOf } from "../spaces/usage.ts";
 import type { UcanContext } from "./context.ts";
+import { isRecordable } from "./message.ts";
 import { provide } from "./provide.ts";
 
 /** In seconds. */
@@ -31,7 +34,11 @@ export const addProvider = provide(
     if (nb.provider !== service.did()) {
       throw new HoldfastError("invalid-provider", `This node is the provider ${service.did()}, not ${nb.provider}.`);
     }
-    await registerSpace(db, settings, { account, address: addressOf(account), did: nb.consumer });
+    await registerSpace(db, settings, {
+      account,
+      address: addressOf(account),
+      did: keyOf(nb.consumer, "A space").did(),
+    });
     return { ok: { id: nb.consumer } };
   },
   { keepsReceipt: true },
@@ -91,6 +98,15 @@ export function addressOf(account: string): string {
     // It is refused below.
   }
   throw new HoldfastError("invalid-argument", `${quote(account)} is not the did:mailto of an email address.`);
+}
+
+export function keyOf(did: string, what: string): Ucanto.Principal {
+  try {
+    if (isRecordable(did.trim())) return Verifier.parse(did.trim() as Ucanto.DID);
+  } catch {
+    // It is refused below.
+  }
+  throw new HoldfastError("invalid-argument", `${what} must be an Ed25519 or RSA did:key, and ${quote(did)} is not.`);
 }
 
 function registeredBy(db: Database, account: string): Promise<Space[]> {

@@ -2,10 +2,9 @@
 import { ShardedDAGIndex } from "@storacha/blob-index";
 import * as SpaceBlob from "@storacha/capabilities/space/blob";
 import * as SpaceIndex from "@storacha/capabilities/space/index";
-import { CAR } from "@ucanto/core";
-import type * as Ucanto from "@ucanto/interface";
+import { CBOR } from "@ucanto/core";
 import { sql } from "kysely";
-import { toHex } from "multiformats/bytes";
+import { equals, toHex } from "multiformats/bytes";
 import { CID } from "multiformats/cid";
 import { HoldfastError } from "../../formats/errors.ts";
 import { formatBytes } from "../../formats/units.ts";
@@ -20,12 +19,18 @@ import {
   shardCid,
 } from "../spaces/blobs.ts";
 import { provisionedSpace } from "../spaces/records.ts";
+import { checkLinks, decodeCar } from "./car.ts";
 import type { UcanContext } from "./context.ts";
 import { readResultPage } from "./paging.ts";
 import { provide } from "./provide.ts";
 
 /** Room for the most blocks that a content may have. */
 const MAX_INDEX_BYTES = 64 * 1024 ** 2;
+/** Room for a link to each of the most shards. */
+const MAX_INDEX_ROOT_BYTES = 1024 ** 2;
+const MULTIHASH_LENGTH = 34;
+/** In CBOR, a pair that begins with the bytes of a shard's multihash. */
+const ENTRY_START = Uint8Array.of(0x82, 0x58, MULTIHASH_LENGTH);
 
 export const getBlob = provide(SpaceBlob.get, async ({ db }, { capability }) => {
   const space = await provisionedSpace(db, capability.with);
@@ -96,26 +101,23 @@ async function shardsNamedBy(context: UcanContext, blob: HeldBlob): Promise<Uint
   if (blob.size > MAX_INDEX_BYTES)
     throw new HoldfastError("too-large", `An index may have at most ${formatBytes(MAX_INDEX_BYTES)}.`);
   const bytes = Buffer.concat(await Array.fromAsync(readBlob(context, blob)));
-  const shards = decodeIndex(bytes)?.shards.keys();
+  const shards = shardsInIndex(bytes);
   if (!shards) throw new HoldfastError("invalid-index", "The blob is not a sharded DAG index.");
-  return [...shards].map((multihash) => sha256Of(multihash.bytes));
+  return shards.map(sha256Of);
 }
 
-function decodeIndex(bytes: Uint8Array): ReturnType<typeof ShardedDAGIndex.view>["ok"] {
+/** Their multihashes. The slices stay unread: the node has no use for them, and decoding them all could stall it. */
+function shardsInIndex(bytes: Uint8Array): Uint8Array[] | undefined {
   try {
-    const { roots, blocks } = CAR.decode(bytes);
-    return roots[0] && ShardedDAGIndex.view({ root: roots[0], blocks: new EachOnce(blocks) }).ok;
+    const { root, blocks } = decodeCar(bytes);
+    if (root.bytes.length > MAX_INDEX_ROOT_BYTES) return undefined;
+    checkLinks(root);
+    const [, { shards }] = ShardedDAGIndex.ShardedDAGIndexSchema.match(CBOR.decode(root.bytes));
+    const entries = shards.map((link) => blocks.get(link.toString())?.bytes ?? new Uint8Array());
+    if (!entries.every((entry) => equals(entry.subarray(0, ENTRY_START.length), ENTRY_START))) return undefined;
+    return entries.map((entry) => entry.subarray(ENTRY_START.length, ENTRY_START.length + MULTIHASH_LENGTH));
   } catch {
     return undefined;
-  }
-}
-
-/** An index that links one large block over and over would have it decoded each time. */
-class EachOnce extends Map<string, Ucanto.Block> {
-  override get(cid: string): Ucanto.Block | undefined {
-    const block = super.get(cid);
-    this.delete(cid);
-    return block;
   }
 }
 

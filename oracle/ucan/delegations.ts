@@ -5,11 +5,29 @@ import { sql } from "kysely";
 import { HoldfastError } from "../../formats/errors.ts";
 import { formatBytes } from "../../formats/units.ts";
 import type { Database } from "../../store/database.ts";
+import type { Space } from "../spaces/records.ts";
 
 const MAX_BYTES = 64 * 1024;
 const MAX_OF_SPACE = 10_000;
+const MAX_PROJECT_BYTES = 32 * 1024 ** 2;
 /** In seconds. Anything later is for ever. */
 const YEAR_10000 = 253_402_300_800;
+
+/** For those that agents send, which count against no quota. An agent that fills the room must not stop the operator. */
+export async function checkRoomForDelegation(db: Database, { id, projectId }: Space): Promise<void> {
+  const { ofSpace, bytes } = await db
+    .selectFrom("delegations")
+    .innerJoin("spaces", "spaces.id", "spaceId")
+    .select([
+      sql<number>`count(*) filter (where space_id = ${id})`.as("ofSpace"),
+      sql<number>`coalesce(sum(octet_length(archive)), 0)`.as("bytes"),
+    ])
+    .where("projectId", "=", projectId)
+    .executeTakeFirstOrThrow();
+  if (ofSpace < MAX_OF_SPACE && bytes < MAX_PROJECT_BYTES) return;
+  const limits = `${MAX_OF_SPACE} delegations for a space, and ${formatBytes(MAX_PROJECT_BYTES)} for a project`;
+  throw new HoldfastError("rate-limited", `The node keeps at most ${limits}.`);
+}
 
 export async function keepDelegation(
   db: Database,
@@ -19,15 +37,6 @@ export async function keepDelegation(
   const archive = await archiveOf(delegation);
   if (archive.length > MAX_BYTES) {
     throw new HoldfastError("too-large", `A delegation with its proofs may have at most ${formatBytes(MAX_BYTES)}.`);
-  }
-  const ofSpace = db.selectFrom("delegations").select("cid").where("spaceId", "=", spaceId);
-  if (
-    await ofSpace
-      .offset(MAX_OF_SPACE - 1)
-      .limit(1)
-      .executeTakeFirst()
-  ) {
-    throw new HoldfastError("rate-limited", `The node keeps at most ${MAX_OF_SPACE} delegations for a space.`);
   }
   const { cid, audience, expiration } = delegation;
   const expiresAt = expiration < YEAR_10000 ? new Date(Math.max(expiration, 0) * 1000) : null;

@@ -2,7 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { CAR, delegate, DID } from "@ucanto/core";
 import type * as Ucanto from "@ucanto/interface";
-import { ed25519, Verifier } from "@ucanto/principal";
+import { ed25519 } from "@ucanto/principal";
 import { base64 } from "multiformats/bases/base64";
 import { CID } from "multiformats/cid";
 import { identity } from "multiformats/hashes/identity";
@@ -13,7 +13,7 @@ import { type Paging, readPage } from "../../store/paging.ts";
 import type { Page } from "../../client/content-schemas.ts";
 import { type AskedTerms, resolveTerms } from "../contents/terms.ts";
 import { addSpace, type Space } from "../spaces/records.ts";
-import { addressOf } from "./accounts.ts";
+import { addressOf, keyOf } from "./accounts.ts";
 import type { UcanContext } from "./context.ts";
 import { archiveOf, extract, keepDelegation } from "./delegations.ts";
 import { chainOf, findRevoked, revoke } from "./revocations.ts";
@@ -118,12 +118,4 @@ function audienceOf(did: string): Ucanto.Principal {
   if (!did.startsWith("did:mailto:")) return keyOf(did, "An audience that is no did:mailto");
   addressOf(did);
   return DID.parse(did);
-}
-
-function keyOf(did: string, what: string): Ucanto.Principal {
-  try {
-    return Verifier.parse(did.trim() as Ucanto.DID);
-  } catch {
-    throw new HoldfastError("invalid-argument", `${what} must be an Ed25519 or RSA did:key, and ${quote(did)} is not.`);
-  }
 }

@@ -1,5 +1,5 @@
 // Turns the validator's tree of failures into a sentence that a person can act on. It decides nothing.
-import { Delegation, isDelegation } from "@ucanto/core";
+import { isDelegation } from "@ucanto/core";
 import type * as Ucanto from "@ucanto/interface";
 import { HoldfastError } from "../../formats/errors.ts";
 import { readSpace } from "../spaces/records.ts";
@@ -18,10 +18,12 @@ interface Failure {
   delegationErrors?: Failure[];
   delegation?: Ucanto.Delegation;
   audience?: Ucanto.Principal;
+  link?: Ucanto.Link;
 }
 
 const MOST_CAUSES = 3;
 const MOST_ABILITIES = 20;
+const MOST_CAPABILITIES_READ = 100;
 
 export async function explainRefusal(
   context: UcanContext,
@@ -36,8 +38,10 @@ export async function explainRefusal(
   }
   const causes = new Set(revoked.map(({ cid }) => `The delegation ${cid.toString()} has been revoked.`));
   for (const leaf of leavesOf(failure as Failure)) {
-    // The revoked ones were taken out.
-    if (leaf.name !== "UnavailableProof" || revoked.length === 0) causes.add(describe(leaf, invocation));
+    if (causes.size >= MOST_CAUSES) break;
+    // Revoked delegations and strangers' attestations were withheld from the validator.
+    const isWithheld = leaf.name === "UnavailableProof" && invocation.blocks.has(String(leaf.link));
+    if (!isWithheld) causes.add(describe(leaf, invocation));
   }
   const why = causes.size > 0 ? [...causes].slice(0, MOST_CAUSES).join(" ") : await explainLack(context, invocation);
   return new HoldfastError("unauthorized", `${agent} may not ${can} on ${resource}. ${why}`);
@@ -50,9 +54,10 @@ function leavesOf(failure: Failure): Failure[] {
   return [...causes, ...invalidProofs, ...failedProofs, ...delegationErrors].flatMap(leavesOf);
 }
 
-function describe({ name, message, delegation, audience }: Failure, invocation: Ucanto.Invocation): string {
+function describe(failure: Failure, invocation: Ucanto.Invocation): string {
+  const { name, delegation, audience } = failure;
   if (name === "DIDKeyResolutionError") return "An account's delegation is not attested by this node; log in again.";
-  if (!delegation) return `${message.replace(/\s+/g, " ").replace(/\.$/, "")}.`;
+  if (!delegation) return `${messageOf(failure).replace(/\s+/g, " ").replace(/\.$/, "")}.`;
   const it = delegation.cid.equals(invocation.cid) ? "The invocation" : `The delegation ${delegation.cid.toString()}`;
   if (name === "Expired") return `${it} expired at ${timeOf(delegation.expiration)}.`;
   if (name === "NotValidBefore") return `${it} is not valid before ${timeOf(delegation.notBefore ?? 0)}.`;
@@ -60,6 +65,15 @@ function describe({ name, message, delegation, audience }: Failure, invocation: 
     return `${it} is addressed to the audience ${delegation.audience.did()}, not to ${audience?.did()}.`;
   if (name === "InvalidSignature") return `${it} has no valid signature of ${delegation.issuer.did()}.`;
   return `${it} is not attested by this node; log in again.`;
+}
+
+/** The validator words it only now, as JSON, which cannot hold every number that a caveat can. */
+function messageOf(failure: Failure): string {
+  try {
+    return failure.message;
+  } catch {
+    return "A capability has a caveat that is malformed";
+  }
 }
 
 /** Nothing was wrong with the proofs, except that they do not reach. */
@@ -88,11 +102,22 @@ function explainNarrow(delegations: Ucanto.Delegation[], { capabilities }: Ucant
   return `Its delegation is too narrow: it grants ${granted.slice(0, MOST_ABILITIES).join(", ")}, and not the ability ${can}.`;
 }
 
-function grants([first, ...rest]: Ucanto.Delegation[], resource: string): string[] {
-  return first ? Object.keys(Delegation.allows(first, ...rest)[resource as Ucanto.Resource] ?? {}) : [];
+/** Not `Delegation.allows`, which walks the proofs anew for each `ucan:*` at each level. */
+function grants(delegations: Ucanto.Delegation[], resource: string): string[] {
+  const abilities = delegations.flatMap(({ issuer, capabilities, proofs }) => {
+    const on = (uri: string): string[] =>
+      capabilities.flatMap((each) => (each.with === uri ? each.can : [])).slice(0, MOST_CAPABILITIES_READ);
+    const passed = on("ucan:*");
+    if (passed.length === 0) return on(resource);
+    const held = issuer.did() === resource ? ["*"] : grants(proofs.filter(isDelegation), resource);
+    const within = (some: string[], patterns: string[]): string[] =>
+      some.filter((can) => patterns.some((pattern) => covers(pattern, can)));
+    return [...on(resource), ...within(held, passed), ...within(passed, held)];
+  });
+  return [...new Set(abilities)].slice(0, MOST_CAPABILITIES_READ);
 }
 
-function covers(pattern: string, can: string): boolean {
+export function covers(pattern: string, can: string): boolean {
   return pattern.endsWith("*") ? can.startsWith(pattern.slice(0, -1)) : pattern === can;
 }
 

@@ -1,6 +1,7 @@
 import { hash } from "node:crypto";
 import type * as Ucanto from "@ucanto/interface";
 import { equals } from "multiformats/bytes";
+import { CID } from "multiformats/cid";
 import type { Database } from "../../store/database.ts";
 
 export const REQUEST_FACT = "access/request";
@@ -68,7 +69,7 @@ export function linksOf(chain: Chain): Chain[] {
  */
 function fingerprintOf({ data, issuer, audience, facts }: Ucanto.Delegation): Uint8Array {
   const signed = issuer.did().startsWith("did:mailto:")
-    ? JSON.stringify([issuer.did(), audience.did(), facts[0]?.[REQUEST_FACT]])
+    ? JSON.stringify([issuer.did(), audience.did(), CID.asCID(facts[0]?.[REQUEST_FACT])?.toString()])
     : data.format().replace(/\.[^.]*$/, "");
   return hash("sha256", signed, "buffer");
 }

@@ -10,10 +10,11 @@ import { acceptBlob, addBlob, conclude } from "./blob-add.ts";
 import * as blobs from "./blobs.ts";
 import type { UcanContext } from "./context.ts";
 import { acceptPiece, info, offer } from "./filecoin.ts";
-import { readInvocations } from "./message.ts";
+import { isRecordable, readInvocations } from "./message.ts";
 import type { Exchange, Method } from "./provide.ts";
 import { encodeReceipts, issueReceipt, keepReceipt, readTask } from "./receipts.ts";
 import * as uploads from "./uploads.ts";
+import { Effort } from "./validation.ts";
 
 export { putBlob } from "./blob-add.ts";
 export { ucanContext } from "./context.ts";
@@ -30,7 +31,7 @@ const METHODS = new Map(SERVED.map((method) => [method.can, method]));
 
 /** Takes and gives ucanto's CAR messages. It throws only if the request cannot be read. */
 export async function answer(context: UcanContext, body: Uint8Array, apiUrl: string): Promise<Uint8Array> {
-  const exchange = { apiUrl, signaturesChecked: 0 };
+  const exchange = { apiUrl, effort: new Effort() };
   const receipts: Ucanto.Receipt[] = [];
   for (const invocation of readInvocations(body)) receipts.push(await execute(context, invocation, exchange));
   return encodeReceipts(receipts);
@@ -67,6 +68,8 @@ async function execute(
 function methodFor({ capabilities }: Ucanto.Invocation): Method {
   if (capabilities.length !== 1)
     throw new HoldfastError("invalid-invocation", "An invocation must name exactly one capability.");
+  if (!isRecordable(capabilities[0].with))
+    throw new HoldfastError("invalid-invocation", `The resource ${quote(capabilities[0].with)} is not a DID.`);
   const method = METHODS.get(capabilities[0].can);
   if (!method)
     throw new HoldfastError("handler-not-found", `This node does not serve the ability ${quote(capabilities[0].can)}.`);
