@@ -1,32 +1,10 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
-import type { CallOptions, Content, PackedCar, Progress } from "../../client/index.ts";
+import type { Progress } from "../../client/index.ts";
 import { useAction, useNetwork, useSdk } from "../data/index.ts";
+import { packInWorker } from "../packing/packer.ts";
+import { selectionOf } from "../packing/selection.ts";
 import { ActionStatus, Button, DropZone, type PickedFile } from "../ui/index.ts";
-import type { PackJob, PackNews } from "./pack-worker.ts";
 import type { SourceProps } from "./source.tsx";
-
-/** As `holdfast bounty create` would pack the file or the folder. */
-function contentOf(files: PickedFile[]): Content {
-  const [first] = files;
-  if (first && files.length === 1 && !first.path.includes("/")) return first.data;
-  const folder = `${first?.path.split("/", 1)[0]}/`;
-  const isOneFolder = files.every(({ path }) => path.startsWith(folder));
-  return isOneFolder ? files.map(({ path, data }) => ({ path: path.slice(folder.length), data })) : files;
-}
-
-function packAside(job: PackJob, { signal, onProgress }: Required<CallOptions>): Promise<PackedCar> {
-  const worker = new Worker(new URL("./pack-worker.ts", import.meta.url), { type: "module" });
-  return new Promise<PackedCar>((resolve, reject) => {
-    signal.addEventListener("abort", () => reject(signal.reason as Error));
-    worker.onerror = () => reject(new Error("The page could not start packing. Reload it and try again."));
-    worker.onmessage = ({ data: news }: MessageEvent<PackNews>) => {
-      if ("progress" in news) onProgress(news.progress);
-      else if ("packed" in news) resolve(news.packed);
-      else reject(new Error(news.failure));
-    };
-    worker.postMessage(job);
-  }).finally(() => worker.terminate());
-}
 
 export function FromFiles({ onFound }: SourceProps): ReactNode {
   const { shardSize } = useNetwork();
@@ -40,7 +18,8 @@ export function FromFiles({ onFound }: SourceProps): ReactNode {
     const { signal } = (running.current = new AbortController());
     onProgress({ stage: "packing", bytes: 0, total: null });
     try {
-      const packed = await packAside({ content: contentOf(files), shardSize }, { signal, onProgress });
+      const job = { content: selectionOf(files).content, shardSize, hidden: false, withCar: true } as const;
+      const packed = await packInWorker(job, (hashed) => onProgress({ stage: "packing", ...hashed }), signal);
       const { cid, pieces, seedUrls } = await (await openSdk()).upload(packed, { signal, onProgress });
       onFound(pieces.map(({ pieceCid, pieceSize }, at) => ({ cid, pieceCid, pieceSize, seedUrl: seedUrls[at] ?? "" })));
     } catch (error) {

@@ -4,7 +4,7 @@ import { formatBytes } from "../../client/index.ts";
 import { explain, useNetwork } from "../data/index.ts";
 import { Button, Card, Checkbox, CopyText, Fact, Facts, formatCount, Meter, Notice, plural } from "../ui/index.ts";
 import { discardDraft, type Draft, startDraft } from "./draft.ts";
-import type { Hashed } from "./packer.ts";
+import type { Hashed } from "../packing/packer.ts";
 import { PieceFacts } from "./pieces.tsx";
 
 const LARGE = 2 ** 30;

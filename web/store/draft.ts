@@ -1,8 +1,8 @@
 // What is about to be stored. It lives outside the page, so that packing and uploading go on while one looks around.
 import type { PackedCar, Progress, Quote } from "../../client/index.ts";
 import { createSignal, useSignal } from "../data/signal.ts";
-import { type Hashed, packInWorker } from "./packer.ts";
-import type { Selection } from "./selection.ts";
+import { type Hashed, packInWorker } from "../packing/packer.ts";
+import type { Selection } from "../packing/selection.ts";
 
 export interface Draft {
   selection: Selection;

@@ -4,9 +4,9 @@ import { explain, useNetwork } from "../data/index.ts";
 import { Button, DropZone, Notice, type PickedFile, shorten } from "../ui/index.ts";
 import { isSameCid } from "./cids.ts";
 import { HashMeter } from "./draft-card.tsx";
-import { type Hashed, packInWorker } from "./packer.ts";
+import { type Hashed, packInWorker } from "../packing/packer.ts";
 import type { Piece } from "./pieces.tsx";
-import { selectionOf } from "./selection.ts";
+import { selectionOf } from "../packing/selection.ts";
 
 interface OwnCopyProps {
   cid: string;

@@ -8,7 +8,7 @@ import { requireSamePieces } from "../../client/upload.ts";
 import { codeOf } from "../data/index.ts";
 import { currentSession } from "../data/session.ts";
 import { changeDraft, discardDraft } from "./draft.ts";
-import { firstUnreadable, type Selection } from "./selection.ts";
+import { firstUnreadable, type Selection } from "../packing/selection.ts";
 
 export async function send(sdk: Holdfast, selection: Selection, packed: PackedCar, quote: Quote): Promise<Requested> {
   const { api, project } = currentSession();

@@ -9,7 +9,7 @@ import { Bill, useIsShort } from "./bill.tsx";
 import { DraftCard, isAllHidden } from "./draft-card.tsx";
 import { type Draft, startDraft, useDraft } from "./draft.ts";
 import { OwnRequests } from "./own-requests.tsx";
-import { selectionOf } from "./selection.ts";
+import { selectionOf } from "../packing/selection.ts";
 import { send } from "./send.ts";
 import { Steps } from "./steps.tsx";
 import { quoteFor, TermFields, useQuoteBySize, useTerms } from "./terms.tsx";
