@@ -2,7 +2,7 @@ import { Check as Tick, Minus } from "lucide-react";
 import type { ReactNode } from "react";
 import { useNetwork } from "../data/index.ts";
 import { CopyText, formatCount, Notice, plural, StateBadge, Table, type Tone } from "../ui/index.ts";
-import { isPieceCid } from "./cids.ts";
+import { isCidOfPiece } from "./cids.ts";
 import type { Content } from "./content.ts";
 import { lookOf } from "./timeline.tsx";
 import type { Check, Findings } from "./verify.ts";
@@ -47,7 +47,8 @@ export function Report(props: ReportProps): ReactNode {
   const isSplit = checks.some(({ shard }) => shard > 0);
   const look = (check: Check): { state: string; tone: Tone } =>
     check.state === "false-proof" ? { state: check.state, tone: "bad" } : lookOf(check, epoch);
-  const isLinked = isOwn || isPieceCid(cid);
+  // The contract ties a piece CID to its piece only if a request has it in binary, and an upload has no request.
+  const isLinked = isOwn || checks.every((check) => isCidOfPiece(cid, check));
   const voucher = [byRequest && "the oracle", byProof && "this node"].filter(Boolean).join(" and ");
   const shown = [
     byRequest && "The contract has bound the pieces to these replicas, each by an inclusion proof.",

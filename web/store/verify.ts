@@ -5,6 +5,7 @@ import type { OrderStatus, ShardStatus } from "../../client/schemas.ts";
 import { describePiece } from "../../client/pieces.ts";
 import { pieceWithSize } from "../../client/store.ts";
 import { MAINNET_CHAIN_ID } from "../data/network.ts";
+import { isSameCid } from "./cids.ts";
 import type { Content } from "./content.ts";
 import type { Piece } from "./pieces.tsx";
 import { type Readers, REPLICA_STATES } from "./readers.ts";
@@ -35,7 +36,9 @@ const namesOf = (pieces: { pieceCidV2: string }[]): string => pieces.map(({ piec
 export async function verify(readers: Readers, cid: string, content: Content, own?: Packed): Promise<Findings> {
   const sdk = await readers.openSdk();
   // The contract lists requests by the CID's bytes, which differ between its versions.
-  const spellings = new Set([cid, ...content.requests.flatMap((request) => request.cid ?? [])]);
+  const listed = content.requests.flatMap((request) => request.cid ?? []);
+  // The node chose those requests, so one for other content must not count.
+  const spellings = new Set([cid, ...listed.filter((each) => isSameCid(each, cid))]);
   const uploads = content.uploads.filter(
     ({ shards }) => shards.length > 0 && (!own || namesOf(shards) === namesOf(own.pieces)),
   );
