@@ -130,13 +130,14 @@ describe("files in the web app", () => {
   journey("gathers a folder's changes into one new version, which its tags and names follow", async (dev) => {
     const { name: project, token, api } = await newProject(dev);
     const many = Array.from({ length: 55 }, (_, index) => `many/${100 + index}.txt`);
-    for (const path of [`${ODD}/${MARKUP}`, "old.txt", "index.txt", ...many]) {
+    for (const path of [`${ODD}/${MARKUP}`, "old.txt", "index.txt", "many/.env", ...many]) {
       mkdirSync(dirname(join(folder, "site", path)), { recursive: true });
       writeFileSync(join(folder, "site", path), path);
     }
     const { page } = await openPage("/files", { token });
     await press(page, "Upload");
     await page.locator("input[name=folder]").setInputFiles(join(folder, "site"));
+    await sees(page, "This includes 1 hidden file");
     await finish(page, "Upload", { Copies: "0" });
     const [old] = await contentsOf(api);
     await api.call("POST", `/collections/tag/live/${old.id}`);
@@ -148,7 +149,14 @@ describe("files in the web app", () => {
     await press(page, "Next page");
     await press(page, "Remove 154.txt");
     await link(page, "site").click();
+    // Twice, before the folder has been read again.
+    const reading = Promise.withResolvers<void>();
+    await sees(page, "old.txt");
+    await page.route("**/v1/directories/*", (route) => reading.promise.then(() => route.continue()));
     await press(page, "Remove old.txt");
+    await press(page, "Remove old.txt");
+    reading.resolve();
+    await page.unrouteAll({ behavior: "wait" });
     await sees(page, "2 unsaved changes");
     await press(page, "Undo");
     await press(page, `Move or rename ${ODD}`);
@@ -186,7 +194,7 @@ describe("files in the web app", () => {
     const namesIn = async (path) => (await listed(path)).items.map(({ name }) => name);
     expect(await namesIn("")).to.have.members(["docs", "index.txt", "many", "old.txt", ODD]);
     expect(await namesIn(`docs/${ODD}`)).to.have.members([MARKUP, "empty", "logo.txt"]);
-    expect((await listed("many")).total).to.equal(54);
+    expect((await listed("many")).total).to.equal(55);
     expect(await textAt(`${dev.gateway}/ipns/${project}/index.txt`)).to.equal("newer");
 
     await press(page, "Ask for copies");

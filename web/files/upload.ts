@@ -31,6 +31,12 @@ export function sizeOf(item: Item): number {
   return "file" in item ? item.file.size : item.files.reduce((sum, { data }) => sum + data.size, 0);
 }
 
+/** Those within folders, which whoever picks a folder may not know of. */
+export function countHidden(items: Item[]): number {
+  return items.flatMap((item) => ("files" in item ? item.files : [])).filter(({ path }) => /(^|\/)\./.test(path))
+    .length;
+}
+
 /** FormData would turn a quote in a name into "%22" for good. The Blob only refers to the files. */
 function formOf(files: PickedFile[]): Blob {
   const boundary = randomText();

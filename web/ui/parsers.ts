@@ -16,6 +16,12 @@ function positive<T extends number | bigint>(parse: Parser<T>): Parser<T> {
   };
 }
 
+/** The commands read a bare number as epochs. In a form, "365" would be meant as days and last three hours. */
+function parseSpan(text: string): number {
+  if (/^[\d.]+$/.test(text)) throw new Error("Give a unit too, as in 90 days.");
+  return parseEpochs(text);
+}
+
 export const parse = {
   any: (text: string): string => text,
   text: required,
@@ -25,7 +31,7 @@ export const parse = {
   /** Bytes. */
   size: positive(parseBytes),
   /** Epochs. */
-  duration: positive(parseEpochs),
+  duration: positive(parseSpan),
   address: (text: string): `0x${string}` => toEthAddress(required(text)),
   count:
     (min: number, max: number): Parser<number> =>

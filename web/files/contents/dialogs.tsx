@@ -6,7 +6,7 @@ import { DEFAULT_REPLICAS } from "../../../client/limits.ts";
 import { codeOf, useAction } from "../../data/index.ts";
 import { Confirm, Dialog, DialogActions, Form, Input, Notice, plural, useField } from "../../ui/index.ts";
 import { contentHref } from "../address.ts";
-import { dropDraft } from "../directory/drafts.ts";
+import { dropDraft, hasDraft } from "../directory/drafts.ts";
 import { NameLinks, useNamesOf } from "../names/names.tsx";
 import { ShareDialog } from "../names/share-dialog.tsx";
 import { parseLabel } from "../parsers.ts";
@@ -110,6 +110,7 @@ function RemoveDialog({ contents, onClose, onDone }: Props & { contents: TaggedC
           : "No deals were asked for here, so the node's copy may be the only one."}{" "}
         A request on chain for the same CID goes on.
       </p>
+      {contents.some(({ id }) => hasDraft(id)) && <Notice tone="warn">Your unsaved changes go with it.</Notice>}
       {names.length > 0 && (
         <Notice tone="warn">
           Shared as <NameLinks names={names} />. Such a link stops working once no copy is left.

@@ -2,12 +2,12 @@ import { X } from "lucide-react";
 import { type ReactNode, useState } from "react";
 import type { ContentRecord } from "../../../client/content-schemas.ts";
 import { useAction } from "../../data/index.ts";
-import { ActionStatus, Button, Bytes, CopyText, DropZone, Form, plural } from "../../ui/index.ts";
+import { ActionStatus, Button, Bytes, CopyText, DropZone, Form, Notice, plural } from "../../ui/index.ts";
 import { RowButton } from "../controls.tsx";
 import { KindIcon } from "../gateway.tsx";
 import { useTerms } from "../terms.tsx";
 import { Name, nameOf } from "../text.tsx";
-import { type Item, itemsOf, sizeOf, useUploader } from "../upload.ts";
+import { countHidden, type Item, itemsOf, sizeOf, useUploader } from "../upload.ts";
 
 /** Each file or folder becomes a content of its own. After a failure, those that are left can be sent again. */
 export function UploadForm({ onClose }: { onClose?: () => void }): ReactNode {
@@ -16,6 +16,7 @@ export function UploadForm({ onClose }: { onClose?: () => void }): ReactNode {
   const { terms, fields } = useTerms();
   const { progress, begin, stop } = useUploader();
   const action = useAction();
+  const hidden = countHidden(waiting);
   const drop = (item: Item): void => setWaiting((items) => items.filter((each) => each !== item));
   const upload = (): unknown =>
     action.run(
@@ -66,6 +67,9 @@ export function UploadForm({ onClose }: { onClose?: () => void }): ReactNode {
               </li>
             ))}
           </ul>
+          {hidden > 0 && (
+            <Notice tone="warn">This includes {plural(hidden, "hidden file")}, as public as the rest.</Notice>
+          )}
           {fields}
           {terms.replicas !== 0 && (
             <p className="muted small">The node's operator pays for the deals. A deal cannot be taken back.</p>

@@ -15,7 +15,7 @@ import { AddExisting, AddFiles, type EditProps, MakeFolder, Move } from "./edit-
 import { Breadcrumbs, Entries } from "./entries.tsx";
 import { SaveDialog } from "./save-dialog.tsx";
 import { save, type Saving } from "./save.ts";
-import { type Path, readFolder, rootOf } from "./tree.ts";
+import { type Path, readFolder, rootOf, walk } from "./tree.ts";
 
 const PAGE_SIZE = 50;
 const ADDITIONS = [
@@ -47,8 +47,9 @@ export function Browser({ content, cid, isGone }: { content: TaggedContent; cid:
   const [saving, removing] = [useAction(), useAction()];
   const uploader = useUploader();
   const bar = useRef<HTMLDivElement>(null);
-  const mayEdit = useRights().mayWrite && !saving.busy && !isGone;
-  const isLost = draft !== undefined && isGone && !saving.busy;
+  const isSaving = draft?.isSaving === true;
+  const mayEdit = useRights().mayWrite && !isSaving && !isGone;
+  const isLost = draft !== undefined && isGone && !isSaving;
   // Nothing leads back to it, so it would only keep the tab from closing.
   useEffect(() => (isGone ? () => dropDraft(id) : undefined), [isGone, id]);
 
@@ -56,18 +57,21 @@ export function Browser({ content, cid, isGone }: { content: TaggedContent; cid:
   const edit = {
     move: (from: Path) => setEditing({ Form: Move, path: from }),
     remove(gone: Path) {
-      void removing.run((api) => stage(api, { op: "remove", path: gone }));
+      // Its row stays until the folder is read again, and the node would refuse a second removal.
+      if (walk(tree, gone)) void removing.run((api) => stage(api, { op: "remove", path: gone }));
       // Its button is about to go.
       bar.current?.focus({ preventScroll: true });
     },
   };
-  const onSave = (choices: Saving): unknown =>
-    saving
-      .run((api) => save(api, choices, uploader), {
-        success: "Saved as a new version.",
-        onDone: (saved) => navigate(contentHref(saved.id, path), { replace: choices.replace }),
-      })
-      .then((isSaved) => isSaved && setDraft());
+  async function onSave(choices: Saving): Promise<void> {
+    if (!draft || isSaving) return;
+    setDraft({ ...draft, isSaving: true });
+    const isSaved = await saving.run((api) => save(api, choices, uploader), {
+      success: "Saved as a new version.",
+      onDone: (saved) => navigate(contentHref(saved.id, path), { replace: choices.replace }),
+    });
+    setDraft(isSaved ? undefined : draft);
+  }
   const close = (): void => ask(undefined);
 
   const unsaved = draft && (
@@ -77,10 +81,15 @@ export function Browser({ content, cid, isGone }: { content: TaggedContent; cid:
           Undo
         </Button>
       )}
-      <Button size="small" disabled={saving.busy} onClick={() => ask("discard")}>
+      <Button size="small" disabled={isSaving} onClick={() => ask("discard")}>
         Discard
       </Button>
-      <Button size="small" variant="primary" disabled={isLost} onClick={() => ask("save")}>
+      <Button
+        size="small"
+        variant="primary"
+        disabled={isLost || (isSaving && !saving.busy)}
+        onClick={() => ask("save")}
+      >
         Review and save
       </Button>
     </div>
@@ -131,7 +140,7 @@ export function Browser({ content, cid, isGone }: { content: TaggedContent; cid:
       {draft && (
         <div className="files-unsaved">
           <Notice action={unsaved}>
-            <strong role="status">{saving.busy ? "Saving…" : plural(draft.changes.length, "unsaved change")}</strong>
+            <strong role="status">{isSaving ? "Saving…" : plural(draft.changes.length, "unsaved change")}</strong>
             <br />
             Each save stores the whole folder anew, so make all your changes first.
           </Notice>

@@ -20,6 +20,8 @@ export interface Draft {
   changes: Change[];
   /** As it was before its last change. */
   earlier?: Draft;
+  /** Kept here, since a save goes on while its page is left and opened again. */
+  isSaving?: boolean;
 }
 
 let revisions = 0;
@@ -31,6 +33,10 @@ addEventListener("beforeunload", (event) => void (drafts.get().size > 0 && event
 export function dropDraft(contentId: number): void {
   const all = new Map(drafts.get());
   if (all.delete(contentId)) drafts.set(all);
+}
+
+export function hasDraft(contentId: number): boolean {
+  return drafts.get().has(contentId);
 }
 
 export function useDraft(contentId: number): [Draft | undefined, (draft?: Draft) => void] {

@@ -9,7 +9,7 @@ import { EMPTY_FOLDER } from "../contents/kind.ts";
 import { useNamesOf } from "../names/names.tsx";
 import { useTerms } from "../terms.tsx";
 import { nameOf } from "../text.tsx";
-import type { Uploader } from "../upload.ts";
+import { countHidden, type Uploader } from "../upload.ts";
 import { type Change, showPath } from "./drafts.ts";
 import type { Saving } from "./save.ts";
 
@@ -107,7 +107,9 @@ function describe(change: Change): string {
       const { items, into, replaced } = change;
       const [only] = items.length === 1 ? items : [];
       const what = only ? showPath([...into, only.name]) : `${plural(items.length, "item")} into ${showPath(into)}`;
-      return `Upload ${what}${replaced > 0 ? `, replacing ${plural(replaced, "item")}` : ""}`;
+      const hidden = countHidden(items);
+      const including = hidden > 0 ? `, with ${plural(hidden, "hidden file")}` : "";
+      return `Upload ${what}${including}${replaced > 0 ? `, replacing ${plural(replaced, "item")}` : ""}`;
     }
   }
 }

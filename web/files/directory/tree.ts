@@ -50,7 +50,7 @@ function childOf(parent: Entry, name: string): Entry | undefined {
   return typeof child === "string" ? undefined : (child ?? storedIn(parent, name));
 }
 
-function walk(tree: Entry, path: Path): Entry | undefined {
+export function walk(tree: Entry, path: Path): Entry | undefined {
   return path.reduce<Entry | undefined>((entry, name) => entry && childOf(entry, name), tree);
 }
 

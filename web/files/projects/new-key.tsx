@@ -12,8 +12,6 @@ const ACCESS = [
 ] as const;
 
 function parseLife(text: string): string {
-  // A bare number would count as epochs.
-  if (/^[\d\s.]+$/.test(text)) throw new Error("Give a unit too, as in 90d.");
   return `${parse.duration(text) * EPOCH_MS}ms`;
 }
 
