@@ -43,6 +43,15 @@ describe("bounties in the web app", () => {
     wallet.rejectNext();
     await press(page, "Pay and create");
     await sees(page, "You declined the request in your wallet.");
+
+    await page.route(`${dev.rpc}**`, async (route) => {
+      if (route.request().postData()?.includes("eth_estimateGas")) await wallet.useAccount(STRANGER);
+      await route.continue();
+    });
+    await press(page, "Pay and create");
+    await sees(page, "Your wallet changed accounts meanwhile");
+    await page.unrouteAll({ behavior: "wait" });
+    await wallet.useAccount(FUNDER);
     const id = await create(page);
     expect(wallet.sent.map(({ value }) => BigInt(value))).to.deep.equal([parseFil("5.184")]);
 
@@ -79,6 +88,7 @@ describe("bounties in the web app", () => {
     expect(wallet.sent).to.have.length(sent + 1);
     await screenshot(page, "bounty-fund");
     await sees(page, `javascript:alert(1)//${MARKUP}`);
+    await sees(page, "The terms have changed since you opened this.");
     expect(await page.locator("a[href^=javascript], main img").count()).to.equal(0);
     await confirm(page, "Add funds");
     await sees(page, "Yes, so rates cannot rise");

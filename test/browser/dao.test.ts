@@ -1,6 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { expect } from "chai";
-import { formatFil, parseFil } from "../../client/index.ts";
+import { createWalletClient, http } from "viem";
+import { privateKeyToAccount } from "viem/accounts";
+import { dataDAOAbi, formatFil, parseFil } from "../../client/index.ts";
 import { checkPage, journey, MARKUP, newProject, openPage, press, rpc, screenshot, sdkOf, sees } from "./support.ts";
 
 /** The first three accounts are the members. */
@@ -45,7 +47,16 @@ describe("the DAO's pages", () => {
     await wallet.useAccount(4);
     await sees(page, "Your account is not a member of this DAO, so you cannot vote");
     await wallet.useAccount(0);
+    // The RPC fails once the vote is mined, as its result is being read.
+    const signed = wallet.sent.length;
+    await page.route(`${dev.rpc}**`, (route) =>
+      wallet.sent.length > signed && route.request().postData()?.includes("eth_call")
+        ? route.abort()
+        : route.continue(),
+    );
     await press(page, "Vote for");
+    await sees(page, /Transaction 0x\w+ went through/);
+    await page.unrouteAll({ behavior: "wait" });
     await sees(page, "You voted for it.");
     await sees(page, "It needs 1 more vote");
     await wallet.useAccount(1);
@@ -121,6 +132,14 @@ describe("the DAO's pages", () => {
     const cid = "bafkreihdwdcefgh4dqkjv67uzcmw7ojee6xedzdetojuzjevtenxquvyku";
     const { id, amount } = await dao.propose({ kind: "add-cid", cid, size: "17 GiB", seedUrl, description: MARKUP });
 
+    // The contract takes a codec of 2^63 - 1, which a JavaScript number cannot hold.
+    const member = createWalletClient({
+      account: privateKeyToAccount(dev.accounts[0].privateKey),
+      transport: http(dev.rpc),
+    });
+    const args = ["0x01ffffffffffffffff7f000100", 1n, "0x", "", "An unreadable CID"] as const;
+    await member.writeContract({ address, abi: dataDAOAbi, functionName: "proposeCID", args, chain: null } as any);
+
     // The node as it would describe itself with no DAO of its own and no public RPC.
     const before = (page) =>
       page.route("**/v1/network", async (route) => {
@@ -138,6 +157,7 @@ describe("the DAO's pages", () => {
     await page.getByLabel("The DAO's address").fill(address);
     await page.keyboard.press("Enter");
 
+    await sees(page, "An unreadable CID");
     await follow(page, `#${id} Keep content`);
     await sees(page, "0 of 2 needed");
     await sees(page, /\d+ hours left/);

@@ -105,12 +105,22 @@ describe("storing in the web app", () => {
     await sees(page, page.getByRole("heading", { name: MARKUP }));
     const before = await sdk.status(id);
     await press(page, "Top up");
+    await page.getByLabel("Keep it longer by").fill("100");
+    await page.keyboard.press("Enter");
+    await sees(page, "Give a unit too");
     await page.getByLabel("Keep it longer by").fill("100 days");
     await sees(page, `Exactly ${formatFil(budget / 2n)}, plus gas.`);
     await screenshot(page, "store-top-up");
+    const confirm = wallet.hold();
     await press(page, "Sign");
+    await press(page, "Hide");
+    await press(page, "Top up");
+    await press(page, "Sign");
+    await sees(page, "Your earlier payment for this is still under way");
+    await press(page, "Cancel");
+    confirm();
     await sees(page, "300 days left");
-    expect(BigInt(wallet.sent[1].value)).to.equal(budget / 2n);
+    expect(wallet.sent.map(({ value }) => BigInt(value))).to.deep.equal([budget, budget / 2n]);
     await press(page, "Refund");
     await sees(page, "Nothing is due to this wallet now.");
     await page.keyboard.press("Escape");
@@ -140,6 +150,16 @@ describe("storing in the web app", () => {
       await rpc(dev, "Devnet.Provider", provider, "recover");
     }
     await sees(visitor, notice(visitor, "good", "Verified."));
+
+    // The node passes this request off as one for other content.
+    const other = (await pack(unique("other"))).cid;
+    await visitor.route("**/v1/requests?*", (route) =>
+      route.continue({ url: route.request().url().replace(other, expected.cid) }),
+    );
+    await visitor.goto(`/cid/${other}`);
+    await sees(visitor, replicas);
+    await press(visitor, "Verify");
+    await sees(visitor, "The chain shows no proven copy of this content.");
   });
 
   journey("stores a picked file once a key is had, and lets a wallet alone keep a CID or cancel", async (dev) => {

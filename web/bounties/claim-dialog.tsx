@@ -4,6 +4,7 @@ import { previewClaim } from "../../client/bounty-calls.ts";
 import { DEFAULT_DURATION } from "../../client/limits.ts";
 import { EPOCHS_PER_DAY, useTransaction, useWallet } from "../data/index.ts";
 import {
+  ActionStatus,
   Dialog,
   DialogActions,
   Duration,
@@ -46,7 +47,7 @@ function parseTerm(text: string): number {
 
 export function ClaimDialog({ bounty, onClose }: { bounty: ChainBounty; onClose: () => void }): ReactNode {
   const { address } = useWallet();
-  const tx = useTransaction();
+  const tx = useTransaction(`claim ${bounty.id}`);
   const miner = useMinerField(bounty.providers);
   const longest = useField("540 days", parseTerm);
   const [provider, maxTerm] = [miner.value, longest.value];
@@ -91,7 +92,11 @@ export function ClaimDialog({ bounty, onClose }: { bounty: ChainBounty; onClose:
               </Query>
             )}
           </ActsFor>
-          {offer && <DialogActions confirm="Post the bond and claim" action={tx} onClose={onClose} />}
+          {offer ? (
+            <DialogActions confirm="Post the bond and claim" action={tx} onClose={onClose} />
+          ) : (
+            <ActionStatus of={tx} />
+          )}
         </Form>
       </NeedsWallet>
     </Dialog>

@@ -86,7 +86,7 @@ export function CreatePage(): ReactNode {
 function Offer({ piece, content }: { piece: Offered; content: ReactNode }): ReactNode {
   const { prices, local } = useNetwork();
   const [, navigate] = useLocation();
-  const tx = useTransaction();
+  const tx = useTransaction(`bounty ${piece.pieceCid}`);
   // What the oracle asks covers a provider's price and gas, so it is a fair first offer.
   const asked = { minRate: BigInt(prices.minRate), pieceFee: BigInt(prices.pieceFee) };
   const fair = roundUp(monthly(minimumRate(asked, [piece.pieceSize], DEFAULT_DURATION)));

@@ -13,6 +13,7 @@ import {
   Form,
   Input,
   NeedsWallet,
+  Notice,
   parse,
   plural,
   roundFil,
@@ -31,9 +32,10 @@ export function FundDialog({ bounty, onClose }: { bounty: ChainBounty; onClose: 
   const { live, epoch, replicas, providers } = bounty;
   const { maxRate } = live.terms;
   const { address } = useWallet();
-  const tx = useTransaction();
+  const tx = useTransaction(`funds ${bounty.id}`);
   const sign = useSigner();
   const [despiteClaims, setDespiteClaims] = useState(false);
+  const [firstRevision] = useState(live.revision);
   const day = maxRate * BigInt(replicas * EPOCHS_PER_DAY);
   const field = useField(day > 0n ? formatFil(roundUp(365n * day)) : "", (text) => {
     const amount = parse.fil(text);
@@ -55,6 +57,9 @@ export function FundDialog({ bounty, onClose }: { bounty: ChainBounty; onClose: 
       <NeedsWallet to="add funds">
         <Form onSubmit={fund}>
           <Input label="Amount" hint="In FIL. Gas is extra." field={field} />
+          {live.revision !== firstRevision && (
+            <Notice tone="warn">The terms have changed since you opened this. These are the new ones.</Notice>
+          )}
           <Facts>
             <Fact label="It keeps">
               {plural(replicas, "copy", "copies")}, at up to <Fil value={monthly(maxRate)} /> a month each

@@ -9,7 +9,12 @@ const SHARD_SIZE = 16n * GIB;
 const MIN_PIECE_SIZE = 128n;
 
 export function isPiece(cid: string): boolean {
-  return namesPiece(cid.startsWith("0x") ? (cid as `0x${string}`) : bytesToHex(readCid(cid).bytes));
+  try {
+    return namesPiece(cid.startsWith("0x") ? (cid as `0x${string}`) : bytesToHex(readCid(cid).bytes));
+  } catch {
+    // Anyone can propose a CID whose text cannot be read back, such as one with a codec near 2^63.
+    return false;
+  }
 }
 
 /** `size` is padded for a piece, and otherwise the content's bytes. */

@@ -46,7 +46,7 @@ export function DraftForm({ draft, description, awaited, children }: DraftFormPr
   const { address } = useWallet();
   const balance = useBalance(address);
   const [, navigate] = useLocation();
-  const tx = useTransaction();
+  const tx = useTransaction(`proposal ${dao.address}`);
   const isInside = isMember(dao, address);
   const deposit = isInside ? 0n : BigInt(dao.terms.deposit);
   const voters = dao.members.length - (isInside ? 1 : 0);

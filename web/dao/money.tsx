@@ -26,7 +26,7 @@ export function FundButton({ suggested }: { suggested?: bigint }): ReactNode {
 function FundDialog({ suggested, onClose }: { suggested?: bigint; onClose: () => void }): ReactNode {
   const { address, treasury } = useDao();
   const balance = useBalance(useWallet().address);
-  const tx = useTransaction();
+  const tx = useTransaction(`gift ${address}`);
   const amount = useField(suggested ? formatFil(suggested) : "", (text) => {
     const value = parse.fil(text);
     if (balance !== undefined && value > balance) throw new Error(`Your account has only ${roundFil(balance)}.`);

@@ -1,12 +1,10 @@
 import { useEffect, useRef, useState } from "react";
-import { type CallOptions, type Holdfast, HoldfastError, type Progress } from "../../client/index.ts";
+import type { Progress } from "../../client/index.ts";
 import type { NodeApi } from "../../client/node-api.ts";
 import { explain } from "./explain.ts";
 import { refresh } from "./live.ts";
 import { toast } from "./notices.ts";
-import { useSdk } from "./sdk.ts";
 import { asSession, currentSession } from "./session.ts";
-import { useWallet } from "./wallet.ts";
 
 export interface Outcome<T> {
   /** Shown as a toast. */
@@ -26,11 +24,6 @@ export interface ActionState {
 export interface Action extends ActionState {
   /** Never rejects: it tells whether the work succeeded. A second call while one is under way does nothing. */
   run: <T>(work: (api: NodeApi) => Promise<T>, outcome?: Outcome<T>) => Promise<boolean>;
-}
-
-export interface Transaction extends ActionState {
-  /** As `run`. The options must be passed on to the SDK's call. */
-  send: <T>(work: (sdk: Holdfast, options: CallOptions) => Promise<T>, outcome?: Outcome<T>) => Promise<boolean>;
 }
 
 /** Something that the user sets off. Everything on screen is refreshed after it. */
@@ -65,23 +58,5 @@ export function useAction(): Action {
         void refresh();
       }
     },
-  };
-}
-
-/** An action that the wallet signs. */
-export function useTransaction(): Transaction {
-  const { run, ...state } = useAction();
-  const [progress, onProgress] = useState<Progress>();
-  const { address } = useWallet();
-  const openSdk = useSdk();
-  return {
-    ...state,
-    progress: state.busy ? progress : undefined,
-    send: (work, outcome) =>
-      run(async () => {
-        onProgress(undefined);
-        if (!address) throw new HoldfastError("no-wallet", "No wallet is connected.");
-        return work(await openSdk(), { onProgress });
-      }, outcome),
   };
 }

@@ -1,4 +1,4 @@
-export { type Action, type ActionState, type Transaction, useAction, useTransaction } from "./actions.ts";
+export { type Action, type ActionState, useAction } from "./actions.ts";
 export { codeOf, explain, wordsOf } from "./explain.ts";
 export { refresh } from "./live.ts";
 export { EPOCH_MS, EPOCHS_PER_DAY, EPOCHS_PER_HOUR, gatewayUrl, type Network, useNetwork } from "./network.ts";
@@ -6,4 +6,5 @@ export { panel, toast } from "./notices.ts";
 export { useApi, useHead, useHealth, useNodeQuery, useSdkQuery } from "./queries.ts";
 export { useSdk } from "./sdk.ts";
 export { chooseProject, useSession } from "./session.ts";
+export { type Transaction, useTransaction } from "./transactions.ts";
 export { useBalance, useChain, useWallet } from "./wallet.ts";

@@ -29,7 +29,7 @@ interface Props {
 }
 
 export function TopUpDialog({ ledger: { id, rate, duration, liveCopies, endsAt }, onClose }: Props): ReactNode {
-  const tx = useTransaction();
+  const tx = useTransaction(`top-up ${id}`);
   const by = useField("1 year", (text) => {
     const epochs = parse.duration(text);
     if (duration + epochs > MAX_DURATION) throw new Error("The whole term is 100 years at most.");
@@ -80,7 +80,7 @@ export function RefundDialog({ ledger, onClose }: Props): ReactNode {
   const confirm = (): Promise<boolean> =>
     tx.send((sdk, options) => sdk.refund(id, options), {
       success: ({ amount, cancelled }) =>
-        `${cancelled ? "Cancelled. " : ""}${roundFil(amount)} is back in your wallet.`,
+        `${cancelled ? "Cancelled. " : isOpen ? "It was accepted meanwhile, and goes on. " : ""}${roundFil(amount)} is back in your wallet.`,
       onDone: onClose,
     });
   const description = isOpen

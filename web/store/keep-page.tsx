@@ -64,10 +64,10 @@ export function KeepPage(): ReactNode {
   const { address, isWrongNetwork } = useWallet();
   const [, navigate] = useLocation();
   const [search] = useSearchParams();
-  const tx = useTransaction();
   const draft = useDraft();
   const unsent = draft?.sending ? undefined : draft?.packed;
   const cid = useField(search.get("cid") ?? unsent?.cid ?? "", (text) => parseCid(parse.text(text)));
+  const tx = useTransaction(`request ${cid.value}`);
   const origins = useField("", parseOrigins);
   const size = useField("", parse.optional(parseSize));
   const packed = unsent && unsent.cid === cid.value ? unsent : undefined;

@@ -1,6 +1,6 @@
 // Uploads and requests in two steps, where `sdk.store` would upload anew after each declined signature.
 import type { ContentRecord, Page } from "../../client/content-schemas.ts";
-import type { Holdfast, PackedCar, Progress, Quote, Requested } from "../../client/index.ts";
+import type { CallOptions, Holdfast, PackedCar, Progress, Quote, Requested } from "../../client/index.ts";
 import { MAX_PAGE } from "../../client/limits.ts";
 import type { NodeApi } from "../../client/node-api.ts";
 import type { ContentStatus } from "../../client/schemas.ts";
@@ -10,11 +10,20 @@ import { currentSession } from "../data/session.ts";
 import { changeDraft, discardDraft } from "./draft.ts";
 import { firstUnreadable, type Selection } from "../packing/selection.ts";
 
-export async function send(sdk: Holdfast, selection: Selection, packed: PackedCar, quote: Quote): Promise<Requested> {
+export async function send(
+  sdk: Holdfast,
+  selection: Selection,
+  packed: PackedCar,
+  quote: Quote,
+  options: CallOptions,
+): Promise<Requested> {
   const { api, project } = currentSession();
   const uploading = new AbortController();
   const stopUpload = (): void => uploading.abort(new Error("You stopped the upload. Nothing was paid."));
-  const onProgress = (progress?: Progress): void => changeDraft({ sending: { quote, progress, stopUpload } });
+  function onProgress(progress?: Progress): void {
+    if (progress) options.onProgress?.(progress);
+    changeDraft({ sending: { quote, progress, stopUpload } });
+  }
   try {
     onProgress();
     if (!(await isInProject(api, selection.name, packed))) {

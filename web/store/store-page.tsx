@@ -78,7 +78,7 @@ function Checkout({ draft }: { draft: Draft }): ReactNode {
   const { token, project } = useSession();
   const { address, isWrongNetwork } = useWallet();
   const [, navigate] = useLocation();
-  const tx = useTransaction();
+  const tx = useTransaction(`request ${packed?.cid}`);
   const terms = useTerms(packed?.pieces.length);
   const estimate = useQuoteBySize(packed ? undefined : selection.size, terms).data;
   const quote = sending?.quote ?? (packed && quoteFor(prices, packed.pieces, terms));
@@ -90,8 +90,8 @@ function Checkout({ draft }: { draft: Draft }): ReactNode {
     if (!isReady || !quote || sending || !token || !address || isWrongNetwork) return;
     const here = location.href;
     await tx.send(
-      async (sdk) => {
-        const requested = await send(sdk, selection, packed, quote);
+      async (sdk, options) => {
+        const requested = await send(sdk, selection, packed, quote, options);
         // Not in `onDone`, since this form goes with its draft. The state tells that page of the upload.
         if (location.href === here) navigate(`/store/requests/${requested.requestId}`, { state: { uploaded: true } });
         return requested;

@@ -50,12 +50,13 @@ export function CopyText({ value, label, full, href }: CopyTextProps): ReactNode
 
 /** A link only if the URL is HTTP or HTTPS. Anything else, such as `javascript:`, stays text. */
 export function ExternalLink(props: { href: string; className?: string; children?: ReactNode }): ReactNode {
-  const { href, className = "external-link", children = href } = props;
+  const { href, className = "external-link", children } = props;
   const url = URL.parse(href);
-  if (!url || !["http:", "https:"].includes(url.protocol)) return <span className="wrap">{children}</span>;
+  if (!url || !["http:", "https:"].includes(url.protocol)) return <span className="wrap">{children ?? href}</span>;
   return (
     <a className={className} href={url.href} target="_blank" rel="noopener noreferrer">
-      {children}
+      {/* As parsed, so that look-alike letters and marks of direction cannot disguise where it leads. */}
+      {children ?? url.href}
       <ArrowUpRight aria-hidden />
       <span className="visually-hidden"> (opens in a new tab)</span>
     </a>
