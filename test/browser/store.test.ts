@@ -102,6 +102,8 @@ describe("storing in the web app", () => {
     expect(items.map(({ name, cid }) => [name, cid])).to.deep.equal([[MARKUP, expected.cid]]);
 
     await page.getByRole("link", { name: "See and verify the copies" }).click();
+    await page.getByRole("navigation").getByRole("link", { name: "Files" }).first().click();
+    await page.getByRole("link", { name: `Copies by request ${id}` }).click();
     await sees(page, page.getByRole("heading", { name: MARKUP }));
     const before = await sdk.status(id);
     await press(page, "Top up");

@@ -12,7 +12,7 @@ import { GatewayLinks } from "../gateway.tsx";
 import { NameLinks, useNamesOf } from "../names/names.tsx";
 import { KeyLimits, NeedsReading, useRights } from "../rights.tsx";
 import { nameOf } from "../text.tsx";
-import { copiesOf, TagLinks } from "./cells.tsx";
+import { Copies, TagLinks } from "./cells.tsx";
 import { type Asked, ContentDialog } from "./dialogs.tsx";
 import { EMPTY_FOLDER, pinnedCid, useKind } from "./kind.ts";
 
@@ -99,7 +99,9 @@ function Details({ content, isGone, to, ask }: DetailsProps): ReactNode {
                 <Bytes value={content.size} />
               </Fact>
             )}
-            <Fact label="Copies">{copiesOf(content)}</Fact>
+            <Fact label="Copies">
+              <Copies content={content} />
+            </Fact>
             <Fact label="Added">
               <Time value={content.createdAt} />
             </Fact>
