@@ -1,4 +1,4 @@
-// `npm test [-- SUITE…]`: sets up, then runs each folder of test/ in a process of its own, four at a time.
+// `npm test [-- SUITE…]`: sets up, then runs each folder of test/ in a process of its own, three at a time.
 // The interop suite needs Kubo and the browser suite Chromium, so they run only when they are named, or with `--all`.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -7,24 +7,28 @@ import { delimiter, dirname, join } from "node:path";
 import { clearTimeout, setTimeout } from "node:timers";
 import { ROOMY_HEAP, root, setup, toolEnvironment } from "./setup.js";
 
-// Suites wait on their chains and providers for nearly half of their time, so four keep two cores busy.
-const AT_ONCE = 4;
+// Suites often wait on their chains and providers, so three keep two cores busy. More only add nodes that poll.
+const AT_ONCE = 3;
 // A suite that would outlast the others runs as several processes.
 const PARTS = { pipeline: 2 };
 // A suite that leaves a timer or a socket open fails after this long, rather than hang.
 const LINGER_MS = 90_000;
 // The longest go first, so that the lanes finish together.
 const SLOWEST = [
-  "browser",
-  "pipeline",
   "cli",
+  "pipeline",
   "service",
-  "decade",
+  "browser",
   "retrieval",
   "contracts",
+  "decade",
   "oracle",
   "devnet",
   "indexer",
+  "formats",
+  "sdk",
+  "spaces",
+  "store",
 ];
 
 const node = setup();

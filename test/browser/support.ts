@@ -16,7 +16,13 @@ const PHONE = { width: 360, height: 740 };
 const PATIENCE_MS = Number(process.env.TEST_PATIENCE_MS ?? 60_000);
 const JOURNEY_MS = 300_000;
 /** The first has no windows to draw, and so costs least. */
-const CHROMIUM_NAMES = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "google-chrome-stable"];
+const CHROMIUM_NAMES = [
+  "chromium-headless-shell",
+  "chromium",
+  "chromium-browser",
+  "google-chrome",
+  "google-chrome-stable",
+];
 const OFFLINE_FLAGS = [
   ...["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"],
   ...["--no-first-run", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],

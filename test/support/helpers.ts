@@ -39,7 +39,7 @@ export async function until(what, check, timeout = 90_000) {
       last = error;
     }
     // A long wait is for a node, which changes no faster than it polls, and which every check costs work.
-    await delay(Date.now() - start < 500 ? 50 : 100);
+    await delay(Math.min(50 + (Date.now() - start) / 20, 200));
   }
   throw new Error(`Gave up waiting until ${what}; last saw ${inspect(last)}`);
 }
