@@ -8,7 +8,7 @@ import { HoldfastError } from "../formats/errors.ts";
 import { quote } from "../formats/quote.ts";
 import { parseBytes, parseEpochs, parseMillis } from "../formats/units.ts";
 
-export const MAX_NAME_LENGTH = 255;
+export { MAX_NAME_LENGTH } from "../client/limits.ts";
 /** The most items in a list that a request brings. */
 export const MAX_LIST = 10_000;
 

@@ -31,5 +31,12 @@ export type FailureKind = (typeof FAILURE_KINDS)[number];
 export const SPANS = ["hour", "day", "week", "month", "year"] as const;
 export type Span = (typeof SPANS)[number];
 
+/** Of a name or a label. */
+export const MAX_NAME_LENGTH = 255;
+export const MAX_DID_LENGTH = 2048;
+
+/** After a vote closes, as in the DataDAO contract. */
+export const TIME_TO_EXECUTE = 30 * EPOCHS_PER_DAY;
+
 /** Tells a project's key from the node's token, also to secret scanners. */
 export const KEY_PREFIX = "hf_";

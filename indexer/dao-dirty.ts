@@ -1,12 +1,9 @@
 // Which DAOs are followed, and what must be read from them again.
 import { sql } from "kysely";
 import type { Address } from "viem";
-import { EPOCHS_PER_DAY } from "../formats/units.ts";
+import { TIME_TO_EXECUTE } from "../client/limits.ts";
 import type { Database } from "../store/database.ts";
 import type { Emitted } from "./events.ts";
-
-/** As in the contract. */
-const TIME_TO_EXECUTE = 30 * EPOCHS_PER_DAY;
 
 /** A DAO that is new here is read from its state, however old it is. One that is no longer named is forgotten. */
 export async function followDaos(db: Database, daos: Address[]): Promise<void> {

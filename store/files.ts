@@ -6,13 +6,18 @@ export function errorCode(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
 }
 
-export async function readTextIfPresent(path: string): Promise<string | undefined> {
+/** Undefined if the file or folder that is read does not exist. */
+export async function ifPresent<Value>(reading: Promise<Value>): Promise<Value | undefined> {
   try {
-    return await readFile(path, "utf8");
+    return await reading;
   } catch (error) {
     if (errorCode(error) === "ENOENT") return undefined;
     throw error;
   }
+}
+
+export function readTextIfPresent(path: string): Promise<string | undefined> {
+  return ifPresent(readFile(path, "utf8"));
 }
 
 /** Flushes a file, or a folder's list of names, to the disk. */

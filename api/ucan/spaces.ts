@@ -1,6 +1,7 @@
 // Only the operator makes and delegates spaces, since a delegation would outlive a key and pass its limits.
 import type { FastifyRequest } from "fastify";
 import { z } from "zod";
+import { MAX_DID_LENGTH } from "../../client/limits.ts";
 import { pageOf } from "../../client/content-schemas.ts";
 import * as schemas from "../../client/space-schemas.ts";
 import { parseMillis } from "../../formats/units.ts";
@@ -14,7 +15,6 @@ import * as input from "../inputs.ts";
 import { terms } from "../terms.ts";
 import type { LoadService } from "./routes.ts";
 
-const MAX_DID_LENGTH = 2048;
 const did = input.text(MAX_DID_LENGTH);
 const params = z.object({ space: did.describe("Its name or its DID.") });
 const querystring = z.object(input.paging);

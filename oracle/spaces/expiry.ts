@@ -2,7 +2,7 @@ import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { sql } from "kysely";
 import { inBatches } from "../../store/content/keys.ts";
-import { errorCode } from "../../store/files.ts";
+import { ifPresent } from "../../store/files.ts";
 import type { OracleContext } from "../context.ts";
 import { isOlderThan } from "../garbage/needs.ts";
 import { removePart } from "../uploads/files.ts";
@@ -37,20 +37,13 @@ export async function expireSpaceRecords(context: OracleContext): Promise<void> 
 
 async function removeOrphans(context: OracleContext): Promise<void> {
   const folder = join(context.uploadsDir, BLOB_FOLDER);
-  const names = await readdir(folder).catch(unlessGone([]));
+  const names = (await ifPresent(readdir(folder))) ?? [];
   for (const batch of inBatches(names, FILES_PER_STATEMENT)) {
     const rows = await context.db.selectFrom("spaceBlobs").select("file").where("file", "in", batch).execute();
     const needed = new Set(rows.map(({ file }) => file));
     for (const name of batch.filter((file) => !needed.has(file))) {
-      const found = await stat(join(folder, name)).catch(unlessGone(undefined));
+      const found = await ifPresent(stat(join(folder, name)));
       if (found?.isFile() && Date.now() - found.mtimeMs > ORPHAN_AFTER_MS) await removePart(context, BLOB_FOLDER, name);
     }
   }
-}
-
-function unlessGone<Value>(fallback: Value): (error: unknown) => Value {
-  return (error) => {
-    if (errorCode(error) === "ENOENT") return fallback;
-    throw error;
-  };
 }

@@ -4,6 +4,7 @@ import { CBOR, Delegation, isDelegation, Message } from "@ucanto/core";
 import type * as Ucanto from "@ucanto/interface";
 import { equals } from "multiformats/bytes";
 import { sha256 } from "multiformats/hashes/sha2";
+import { MAX_DID_LENGTH } from "../../client/limits.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { checkLinks, decodeCar } from "./car.ts";
 
@@ -12,7 +13,6 @@ const MAX_INVOCATIONS = 16;
 const MAX_PROOFS = 1000;
 const MAX_UNFOLDED_BYTES = 16 * 1024 ** 2;
 export const MAX_DEPTH = 32;
-const MAX_DID_LENGTH = 2048;
 
 export function readInvocations(body: Uint8Array): Ucanto.Invocation[] {
   try {

@@ -1,5 +1,5 @@
 import { readdir } from "node:fs/promises";
-import { errorCode } from "../../store/files.ts";
+import { ifPresent } from "../../store/files.ts";
 import type { OracleContext } from "../context.ts";
 import { removeFolder } from "./files.ts";
 import { finishInBackground } from "./finish.ts";
@@ -20,10 +20,7 @@ export async function expireUploads(context: OracleContext): Promise<void> {
     .execute();
 
   // The folders first: each is made after its row, so a new one cannot be taken for an orphan.
-  const folders = await readdir(uploadsDir).catch((error: unknown) => {
-    if (errorCode(error) === "ENOENT") return [];
-    throw error;
-  });
+  const folders = (await ifPresent(readdir(uploadsDir))) ?? [];
   const unfinished = await db.selectFrom("uploads").select("id").where("state", "in", ["open", "finishing"]).execute();
   const needed = new Set(unfinished.map(({ id }) => id));
   for (const name of folders) if (UPLOAD_ID.test(name) && !needed.has(name)) await removeFolder(context, name);

@@ -1,9 +1,7 @@
 import type { ReactNode } from "react";
+import { TIME_TO_EXECUTE } from "../../client/limits.ts";
 import type { ProposalStatus } from "../../client/dao-schemas.ts";
-import { EPOCHS_PER_DAY } from "../data/index.ts";
 import { Epoch, plural, TimeLeft } from "../ui/index.ts";
-
-export const TIME_TO_EXECUTE = 30 * EPOCHS_PER_DAY;
 
 /** The bar is full at the quorum. The words say all that it shows. */
 export function Tally({ proposal: { upvotes, downvotes, quorum } }: { proposal: ProposalStatus }): ReactNode {

@@ -1,7 +1,7 @@
 import type { LucideIcon } from "lucide-react";
 import { type ReactNode, useEffect, useState } from "react";
+import { MAX_NAME_LENGTH } from "../../client/limits.ts";
 import { Button, Input } from "../ui/index.ts";
-import { MAX_NAME_LENGTH } from "./parsers.ts";
 
 const TYPING_MS = 250;
 

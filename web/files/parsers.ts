@@ -1,6 +1,5 @@
+import { MAX_NAME_LENGTH } from "../../client/limits.ts";
 import { parse } from "../ui/index.ts";
-
-export const MAX_NAME_LENGTH = 255;
 
 /** Of a project, or a name to share by. */
 export function parseSlug(text: string): string {

@@ -1,3 +1,4 @@
+import { MAX_NAME_LENGTH } from "../../client/limits.ts";
 import type { PickedFile } from "../ui/index.ts";
 
 /** What was dropped or picked, as `holdfast pack` would see it on disk. */
@@ -8,8 +9,6 @@ export interface Selection {
   files: PickedFile[];
   size: number;
 }
-
-const MAX_NAME_LENGTH = 255;
 
 export function selectionOf(picked: PickedFile[]): Selection {
   const size = picked.reduce((sum, { data }) => sum + data.size, 0);
