@@ -2,9 +2,10 @@ import { MAX_REPLICAS } from "../client/limits.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { EPOCHS_PER_DAY, parseFil, parseMillis } from "../formats/units.ts";
 import type { OracleSettings } from "../oracle/settings.ts";
+import type { StoreSettings } from "../store/content/backend.ts";
 import { Configuration, type Sources } from "./config/configuration.ts";
 
-export interface Settings extends OracleSettings {
+export interface Settings extends OracleSettings, StoreSettings {
   /** Without these, the node runs a Postgres of its own, and keeps its queues there too. */
   databaseUrl?: string;
   redisUrl?: string;
@@ -98,6 +99,7 @@ const EVERY_SETTING: Record<keyof Settings, unknown> = {
   ...LOCAL_SETTINGS,
   databaseUrl: undefined,
   redisUrl: undefined,
+  contentStore: undefined,
   publicApiUrl: undefined,
   smtpUrl: undefined,
   mailFrom: undefined,

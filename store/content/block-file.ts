@@ -1,4 +1,3 @@
-import { randomBytes } from "node:crypto";
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import type { Block } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
@@ -22,7 +21,7 @@ export class BlockFile {
   }
 
   static async register(context: ContentContext): Promise<BlockFile> {
-    const name = `${randomBytes(16).toString("hex")}.car`;
+    const name = context.files.newName("car");
     const { id } = await context.db
       .insertInto("blockFiles")
       .values({ name, state: "writing" })

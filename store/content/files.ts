@@ -1,10 +1,13 @@
-import { mkdir, open, rm, stat } from "node:fs/promises";
+import { randomBytes } from "node:crypto";
+import { mkdir, open, readdir, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { HoldfastError } from "../../formats/errors.ts";
-import { errorCode, syncPath } from "../files.ts";
+import { errorCode, ifPresent, syncPath } from "../files.ts";
 
-/** Where the bytes of CAR files rest. Files are written once, front to back, and never changed. */
+/** Where the bytes of files rest, under flat names. Files are written once, front to back, and never changed. */
 export interface FileBackend {
+  /** A name that no file has had. The extension, such as `car`, comes without its dot. */
+  newName(extension: string): string;
   create(name: string): Promise<FileSink>;
   /** Also sees appends to an unfinished file. Bytes that are lost for good are left out; other failures throw. */
   read(name: string, offset: number, length: number): Promise<Uint8Array>;
@@ -12,6 +15,14 @@ export interface FileBackend {
   sizeOf(name: string): Promise<number>;
   /** Succeeds if there is no such file. */
   remove(name: string): Promise<void>;
+  /** In no particular order. It may leave out files that are unfinished. */
+  list(): AsyncIterable<ListedFile>;
+}
+
+export interface ListedFile {
+  name: string;
+  size: number;
+  modifiedAt: Date;
 }
 
 export interface FileSink {
@@ -21,6 +32,10 @@ export interface FileSink {
   close(): Promise<void>;
 }
 
+export function randomName(extension: string): string {
+  return `${randomBytes(16).toString("hex")}.${extension}`;
+}
+
 /** Keeps files in a local or shared directory, spread over folders by the first two characters of their names. */
 export async function openFileDirectory(dir: string): Promise<FileBackend> {
   await mkdir(dir, { recursive: true, mode: 0o700 });
@@ -28,6 +43,8 @@ export async function openFileDirectory(dir: string): Promise<FileBackend> {
   const pathOf = (name: string): string => join(dir, name.slice(0, 2), name);
 
   return {
+    newName: randomName,
+
     async create(name) {
       const folder = dirname(pathOf(name));
       await mkdir(folder, { recursive: true }).catch(explainFullDisk);
@@ -67,6 +84,16 @@ export async function openFileDirectory(dir: string): Promise<FileBackend> {
     },
 
     remove: (name) => rm(pathOf(name), { force: true }),
+
+    async *list() {
+      for (const folder of await readdir(dir, { withFileTypes: true })) {
+        if (!folder.isDirectory() || folder.name.length !== 2) continue;
+        for (const name of await readdir(join(dir, folder.name))) {
+          const found = name.startsWith(folder.name) ? await ifPresent(stat(pathOf(name))) : undefined;
+          if (found?.isFile()) yield { name, size: found.size, modifiedAt: found.mtime };
+        }
+      }
+    },
   };
 }
 

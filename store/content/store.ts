@@ -1,4 +1,3 @@
-import { resolve } from "node:path";
 import type { CID } from "multiformats/cid";
 import type { Logger } from "pino";
 import { inlineBlock } from "../../formats/dag/block.ts";
@@ -6,7 +5,8 @@ import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
 import { discardUnsealed } from "./block-file.ts";
 import { damagedCopy, isMissed, locate } from "./block-index.ts";
-import { openFileDirectory } from "./files.ts";
+import { openBackend } from "./backend.ts";
+import type { FileBackend } from "./files.ts";
 import { hashKey } from "./keys.ts";
 import { findPiece, getPiece, isAny, shardsOf } from "./pieces.ts";
 import { checkBlocks } from "./read-blocks.ts";
@@ -47,15 +47,14 @@ export interface ContentStore {
   close(): Promise<void>;
 }
 
-export interface ContentStoreOptions {
-  db: Database;
-  dir: string;
-  log: Logger;
-}
+/** `dir` is short for the backend of that directory. */
+export type ContentStoreOptions = { db: Database; log: Logger } & ({ files: FileBackend } | { dir: string });
 
 /** Opening removes every unfinished write, as a crash leaves them; one still under way elsewhere then fails cleanly. */
-export async function openContentStore({ db, dir, log }: ContentStoreOptions): Promise<ContentStore> {
-  const context = { db, log, files: await openFileDirectory(resolve(dir)) };
+export async function openContentStore(options: ContentStoreOptions): Promise<ContentStore> {
+  const { db, log } = options;
+  const files = "files" in options ? options.files : await openBackend({ contentStore: options.dir }, options.dir);
+  const context = { db, log, files };
   const unfinished = await discardUnsealed(context);
   if (unfinished > 0) log.info({ files: unfinished }, "Removed unfinished writes");
 
