@@ -1,8 +1,9 @@
-import { execFileSync, spawn } from "node:child_process";
+import { spawn } from "node:child_process";
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { HoldfastError } from "../../formats/errors.ts";
+import { findProcess, listProcesses, sendSignal } from "../../store/processes.ts";
 
 export interface AnvilProcess {
   url: string;
@@ -41,7 +42,7 @@ export async function spawnAnvil(dir: string, options: string[]): Promise<AnvilP
   const closed = new Promise((resolve) => shell.on("close", resolve).on("error", resolve));
   shell.stdout.on("end", () => shell.stdin.destroy());
   shell.on("exit", (_, signal) => {
-    if (signal && shell.pid) kill(-shell.pid);
+    if (signal && shell.pid) sendSignal(-shell.pid, "SIGKILL");
   });
 
   const stop = async (): Promise<void> => {
@@ -79,36 +80,24 @@ export async function spawnAnvil(dir: string, options: string[]): Promise<AnvilP
 
 /** Ends an anvil that an earlier run left behind, and refuses a folder whose chain is still running. */
 export function endLeftoverAnvil(dir: string): void {
-  let pids: number[];
-  try {
-    pids = readFileSync(pidFile(dir), "utf8").split("\n").map(Number);
-  } catch {
-    return;
-  }
-  const [anvil = 0, owner = 0] = pids;
-  // Process IDs are reused, so the command line must name this very folder.
-  if (!commandLine(anvil).includes(cacheFolder(dir))) return;
-  if (commandLine(owner) !== "") {
-    throw new HoldfastError("chain-in-use", `The chain in ${dir} is already running in process ${owner}.`);
-  }
-  kill(anvil);
-}
-
-/** Empty if there is no such process. */
-function commandLine(pid: number): string {
-  if (!(pid > 1)) return "";
-  try {
-    if (process.platform === "linux") return readFileSync(`/proc/${pid}/cmdline`, "utf8");
-    return execFileSync("ps", ["-ww", "-o", "args=", "-p", String(pid)], { encoding: "utf8" });
-  } catch {
-    return "";
+  const [noted, owner] = readPids(dir);
+  // Process IDs are reused, so the command line must name this very folder. A kill may have come before the note.
+  const anvils = listProcesses().filter(
+    ({ pid, name, command }) => (pid === noted || name === "anvil") && command.includes(` ${cacheFolder(dir)} `),
+  );
+  for (const { pid, parent } of anvils) {
+    // An orphan's shell has another parent, whoever has the owner's ID by now.
+    if (owner && findProcess(parent)?.parent === owner) {
+      throw new HoldfastError("chain-in-use", `The chain in ${dir} is already running in process ${owner}.`);
+    }
+    sendSignal(pid, "SIGKILL");
   }
 }
 
-function kill(pid: number): void {
+function readPids(dir: string): number[] {
   try {
-    process.kill(pid, "SIGKILL");
+    return readFileSync(pidFile(dir), "utf8").split("\n").map(Number);
   } catch {
-    // It has ended by itself.
+    return [];
   }
 }

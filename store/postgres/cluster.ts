@@ -5,6 +5,7 @@ import pLimit from "p-limit";
 import { HoldfastError } from "../../formats/errors.ts";
 import { readTextIfPresent, syncPath, writeDurably } from "../files.ts";
 import { type Account, claimFolder, ending, launch, withName } from "./account.ts";
+import { clearLeftoverInitdb, folderMark } from "./leftover.ts";
 import { findPrograms } from "./programs.ts";
 
 export const SUPERUSER = "holdfast";
@@ -47,6 +48,7 @@ export async function createCluster(layout: Layout): Promise<Runtime> {
     await writeFile(join(draft, "password"), password, { mode: 0o600 });
     const runtime = await runtimeFor(draft, layout);
     const account = withName(runtime.account);
+    const mark = await folderMark(draft);
     const initdb = launch(account, {
       program: join(runtime.programs, "initdb"),
       folder: draft,
@@ -55,6 +57,7 @@ export async function createCluster(layout: Layout): Promise<Runtime> {
         ...["--auth=scram-sha-256", "--encoding=UTF8", "--locale=C", "--no-sync", "--no-instructions"],
         // Stretching adds nothing to a random password, and would slow every connection.
         "--set=scram_iterations=1",
+        `--set=${mark}`,
       ],
       logFile: layout.logFile,
     });
@@ -71,8 +74,10 @@ export async function createCluster(layout: Layout): Promise<Runtime> {
 
 export async function removeDrafts({ dir }: Layout): Promise<void> {
   for (const name of await readdir(dir)) {
-    // The initdb of a killed node may still be writing there.
-    if (name.startsWith(DRAFT_PREFIX)) await rm(join(dir, name), { recursive: true, force: true, maxRetries: 10 });
+    if (!name.startsWith(DRAFT_PREFIX)) continue;
+    await clearLeftoverInitdb(join(dir, name));
+    // Its children may take a moment longer to die.
+    await rm(join(dir, name), { recursive: true, force: true, maxRetries: 10 });
   }
 }
 

@@ -4,6 +4,7 @@ import { join, resolve } from "node:path";
 import { expect } from "chai";
 import pg from "pg";
 import { startEmbeddedPostgres } from "../../store/postgres.ts";
+import { listProcesses } from "../../store/processes.ts";
 import { rejection, scratchFolder, testLog, until } from "../support/helpers.ts";
 import { runScript } from "./support.ts";
 
@@ -83,8 +84,10 @@ describe("embedded Postgres", () => {
   });
 
   it("recovers from its own kill -9, and spares the process that has its pid since", async () => {
-    await query((await start()).url, "create table kept as select 42 as answer");
+    const node = startInChild();
+    await query(await node.nextLine(), "create table kept as select 42 as answer");
     const killed = serverPid(dir);
+    await node.kill();
     process.kill(killed, "SIGKILL");
     await until("the server is gone", () => !isAlive(killed));
     const bystander = spawn(process.execPath, ["-e", "process.stdin.resume()"]);
@@ -94,6 +97,32 @@ describe("embedded Postgres", () => {
 
     expect(await query((await start()).url, "select * from kept")).to.deep.equal([{ answer: 42 }]);
     expect(isAlive(bystander.pid)).to.equal(true);
+  });
+
+  it("is started again at the same address whenever it dies, until it is stopped", async () => {
+    const { url, stop } = await start();
+    await query(url, "create table kept as select 42 as answer");
+    for (const signal of ["SIGKILL", "SIGQUIT"]) {
+      const killed = serverPid(dir);
+      process.kill(killed, signal);
+      await until("another server answers", () => serverPid(dir) !== killed && query(url, "select 1"));
+      expect(await query(url, "select * from kept")).to.deep.equal([{ answer: 42 }]);
+    }
+    const last = serverPid(dir);
+    process.kill(last, "SIGKILL");
+    await until("the server is gone", () => !isAlive(last));
+    await stop();
+    expect((await rejection(query(url, "select 1"))).code).to.equal("ECONNREFUSED");
+  });
+
+  it("ends a leftover server that has no pid file", async () => {
+    const node = startInChild();
+    await node.nextLine();
+    const orphan = serverPid(dir);
+    await node.kill();
+    fs.rmSync(join(dir, "pgdata/postmaster.pid"));
+    expect(await query((await start()).url, "select 1 as up")).to.deep.equal([{ up: 1 }]);
+    expect(isAlive(orphan)).to.equal(false);
   });
 
   it("starts on a copy of a running node's folder without stopping the original", async () => {
@@ -108,8 +137,12 @@ describe("embedded Postgres", () => {
     const node = startInChild();
     const drafts = () => fs.readdirSync(dir).filter((name) => name.includes("draft"));
     await until("initdb is at work", () => fs.existsSync(join(dir, drafts()[0], "pgdata/PG_VERSION")));
+    const initdb = listProcesses().find(({ parent, name }) => parent === node.child.pid && name === "initdb");
+    // Held up, so that it is still there at the next start.
+    if (initdb) process.kill(-initdb.pid, "SIGSTOP");
     await node.kill();
     expect(await query((await start()).url, "select 1 as up")).to.deep.equal([{ up: 1 }]);
+    expect(initdb !== undefined && isAlive(initdb.pid)).to.equal(false);
     expect(drafts()).to.deep.equal([]);
   });
 
