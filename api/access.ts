@@ -6,6 +6,7 @@ import { HoldfastError } from "../formats/errors.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { type Caller, hashToken, type Key, keyOfToken, spendUse } from "../oracle/projects/keys.ts";
 import { DEFAULT_PROJECT_ID, projectNamed } from "../oracle/projects/projects.ts";
+import { inShare, projectShare } from "../store/shares.ts";
 
 /** `key` is any key in force. The operator's token has every right. */
 export type Access = "public" | "key" | "read" | "write" | "operator";
@@ -50,8 +51,15 @@ export async function guardRoutes(server: FastifyInstance, context: GuardContext
     throw new HoldfastError("rate-limited", message);
   }
 
-  server.addHook("onRoute", ({ url, schema }) => {
+  server.addHook("onRoute", (route) => {
+    const { url, schema, handler } = route;
     if (!schema?.access) throw new Error(`The route ${url} does not say who may call it.`);
+    // The operator must be able to look at a node that is crowded.
+    if (schema.access === "operator" || url === "/health") return;
+    route.handler = function (request, reply) {
+      const share = schema.access === "public" ? request.ip : projectShare(request.caller.projectId);
+      return inShare(share, () => handler.call(this, request, reply));
+    };
   });
   server.decorateRequest("caller");
   server.addHook("onRequest", async (request, reply) => {
@@ -72,7 +80,7 @@ export async function guardRoutes(server: FastifyInstance, context: GuardContext
       request.caller = { projectId: key.projectId, keyId: key.id };
       await pace(byKey, request, reply);
       await checkRights(context, request, key, access);
-      await spendUse(db, key);
+      await inShare(projectShare(key.projectId), () => spendUse(db, key));
     }
   });
 

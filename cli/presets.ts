@@ -19,6 +19,7 @@ const MAINNET_SETTINGS: Settings = {
   privateProviders: false,
   gateways: ["https://trustless-gateway.link"],
   listen: [],
+  diskReserve: parseBytes("4 GiB"),
   pinTimeoutMs: parseMillis("1h"),
 
   // Some 200 calls, mostly daily checks, at 50 million gas each and 5 million attoFIL a unit.

@@ -65,6 +65,8 @@ export const LOCAL_SETTINGS: Settings = {
   requestsPerMinute: 12_000,
   keyMaxReplicas: MAX_REPLICAS,
   keyMaxDuration: 10 * 365 * EPOCHS_PER_DAY,
+  projectUploads: 32,
+  diskReserve: 256 * MIB,
   uploadExpiryMs: parseMillis("1d"),
   keepFailedMs: parseMillis("7d"),
   garbageGraceMs: parseMillis("1h"),

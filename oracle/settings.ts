@@ -85,6 +85,10 @@ export interface ServiceSettings {
   keyMaxDuration: number;
   /** How users reach the API. Without it, links follow each request's Host header. */
   publicApiUrl?: string;
+  /** How many of one project's uploads a node reads at once. */
+  projectUploads: number;
+  /** The bytes of a disk that content may not take. */
+  diskReserve: number;
   /** How long an unfinished upload is kept after its last byte. */
   uploadExpiryMs: number;
   /** How long failed content stays listed, with its reason. */

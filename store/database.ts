@@ -3,12 +3,14 @@ import pg from "pg";
 import type { Logger } from "pino";
 import { describeError, HoldfastError } from "../formats/errors.ts";
 import { migrate } from "./migrate.ts";
+import { sharedFairly } from "./shares.ts";
 import type { Tables } from "./tables/index.ts";
 
 /** A transaction is one too. */
 export type Database = Kysely<Tables>;
 
 const POOL_SIZE = 16;
+const ERRANDS_PER_SHARE = 6;
 const CONNECT_TIMEOUT_MS = 30_000;
 const INT8_ARRAY = 1016;
 
@@ -51,7 +53,7 @@ export function connectDatabase(url: string, log: Logger, connectTimeoutMs = CON
   pool.on("connect", (client) => client.on("error", () => undefined));
 
   return new Kysely<Tables>({
-    dialect: new PostgresDialect({ pool }),
+    dialect: new PostgresDialect({ pool: sharedFairly(pool, ERRANDS_PER_SHARE, connectTimeoutMs) }),
     plugins: [new CamelCasePlugin({ maintainNestedObjectKeys: true })],
   });
 }

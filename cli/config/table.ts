@@ -69,6 +69,8 @@ const STORAGE = {
   databaseUrl: ["database_url", kinds.databaseUrl, "Another Postgres, in place of the embedded one"],
   redisUrl: ["redis_url", kinds.queueUrl, "Redis for the queues, in place of Postgres"],
   contentStore: ["content_store", kinds.filePath, "Where blocks and unfinished uploads rest, if not in the data directory"],
+  diskReserve: ["disk_reserve", size(), "The free space below which no more content is taken"],
+  projectUploads: ["project_uploads", plain(wholeNumber(1, 10_000)), "How many of one project's uploads are read at once"],
   uploadExpiryMs: ["upload_expiry", someMillis, "How long an unfinished upload is kept after its last byte"],
   keepFailedMs: ["keep_failed", millis(), "How long failed content stays listed, with its reason"],
   garbageGraceMs: ["garbage_grace", millis(), "How long blocks that nothing needs are kept all the same"],

@@ -10,6 +10,7 @@ import { TIME_TO_SERVE } from "../orders/records.ts";
 import type { Caller } from "../projects/keys.ts";
 import { lockProject } from "../projects/projects.ts";
 import { type Room, roomFor } from "../projects/room.ts";
+import { inUploadTurn } from "../projects/turns.ts";
 import { originPolicy } from "../settings.ts";
 import { markContentPinned, type Pin, pinWithin } from "./pinned.ts";
 import { type Content, contentsOf, findContent } from "./records.ts";
@@ -36,7 +37,11 @@ export type Remote = { cid: CID; origins: string[] } | { url: string };
 export const MAX_AWAITED = 100_000;
 
 /** Pins content with `pin`, within the caller's limits, and opens its order. When this resolves, both are durable. */
-export async function addContent(context: OracleContext, submission: Submission, pin: Pin): Promise<Content> {
+export function addContent(context: OracleContext, submission: Submission, pin: Pin): Promise<Content> {
+  return inUploadTurn(context, submission.caller.projectId, () => pinAndOpen(context, submission, pin));
+}
+
+async function pinAndOpen(context: OracleContext, submission: Submission, pin: Pin): Promise<Content> {
   const { db, settings } = context;
   const { caller, replaces, reserved } = submission;
   const terms = await resolveTerms(context, caller, submission.terms);

@@ -2,6 +2,7 @@
 import { parseCid } from "../../formats/cid.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../../store/database.ts";
+import { inShare, projectShare } from "../../store/shares.ts";
 import type { Next } from "../../store/tasks/schedule.ts";
 import type { OracleContext } from "../context.ts";
 import { offloadedFor } from "../offload/pinning.ts";
@@ -40,7 +41,8 @@ export function createFetching(context: OracleContext): (id: number, signal: Abo
       const started = { state: "pinning", pinBy: new Date(Date.now() + settings.pinTimeoutMs) } as const;
       await db.updateTable("orders").set(started).where("id", "=", id).where("state", "=", "queued").execute();
       const order = await readOrder(db, id);
-      return order.state === "pinning" ? await attempt(context, content, order, signal) : DONE;
+      if (order.state !== "pinning") return DONE;
+      return await inShare(projectShare(content.projectId), () => attempt(context, content, order, signal));
     } finally {
       running.delete(content);
     }

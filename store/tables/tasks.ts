@@ -5,6 +5,8 @@ export interface TaskTable {
   kind: string;
   /** The ID of the record, in whichever table this kind works on. */
   subject: number;
+  /** For whom it is done, which the database works out when the task is made. Shares take turns. */
+  share: Generated<string>;
   dueAt: Date | null;
   dueEpoch: number | null;
   /** New with every run and with every wake during a run; never used twice. */

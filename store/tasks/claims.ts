@@ -21,26 +21,6 @@ export interface Claim extends TaskVersion {
 const unclaimed = sql<boolean>`(claim is null or claimed_until < now())`;
 const fromNow = (ms: number): RawBuilder<Date> => sql`now() + ${ms}::float8 * interval '1 millisecond'`;
 
-/** The longest-due tasks of each kind that nobody is running: up to `limit` by time and as many by epoch. */
-export async function findDue(
-  db: Database,
-  kinds: { kind: string; limit: number }[],
-  epoch: number,
-): Promise<TaskVersion[]> {
-  const { rows } = await sql<TaskVersion>`
-    select wanted.kind, due.subject, due.version
-    from unnest(${kinds.map(({ kind }) => kind)}::text[], ${kinds.map(({ limit }) => limit)}::int[]) as wanted (kind, most),
-    lateral (
-      (select subject, version from tasks where kind = wanted.kind and due_epoch <= ${epoch} and ${unclaimed}
-        order by due_epoch limit wanted.most)
-      union all
-      (select subject, version from tasks where kind = wanted.kind and due_at <= now() and ${unclaimed}
-        order by due_at limit wanted.most)
-    ) as due
-  `.execute(db);
-  return rows;
-}
-
 /** Succeeds once for each version, however many jobs name it. */
 export async function claimTask(db: Database, { kind, subject, version }: TaskVersion): Promise<Claim | undefined> {
   const token = randomUUID();

@@ -3,7 +3,7 @@ import type { Logger } from "pino";
 import { describeError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
 import { openQueueBackend } from "./backend.ts";
-import { findDue } from "./claims.ts";
+import { findDue } from "./due.ts";
 import { Lane } from "./lane.ts";
 import type { Stage } from "./run.ts";
 
