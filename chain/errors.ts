@@ -66,6 +66,7 @@ export function describeFailure(error: unknown): string {
   const answer = rpcErrorOf(error);
   if (answer) return `The Filecoin node answered: ${answer.message.split("\n", 1)[0]}`;
   const transport = transportErrorOf(error);
+  if (transport instanceof HttpRequestError && transport.name === "RpcUnavailable") return transport.details;
   if (transport instanceof HttpRequestError && transport.status) {
     return `The Filecoin node answered with HTTP status ${transport.status}.`;
   }

@@ -12,6 +12,8 @@ export interface LotusOptions {
   token?: string;
   pollMs?: number;
   timeoutMs?: number;
+  /** Sees each response before its body is read, and may throw. */
+  onResponse?: (response: { status: number }) => void;
 }
 
 export interface MinerInfo {
@@ -36,7 +38,7 @@ export interface MarketDeal {
 const MAX_REPLY_BYTES = 256 * 1024 ** 2;
 
 export function createLotus(rpcUrl: string, options: LotusOptions = {}): Lotus {
-  const { token, pollMs = 1000, timeoutMs = 60_000 } = options;
+  const { token, pollMs, timeoutMs = 60_000, onResponse } = options;
   const headers: Record<string, string> = token === undefined ? {} : { authorization: `Bearer ${token}` };
   const transport = http(rpcUrl, {
     timeout: timeoutMs,
@@ -44,9 +46,14 @@ export function createLotus(rpcUrl: string, options: LotusOptions = {}): Lotus {
     maxResponseBodySize: MAX_REPLY_BYTES,
     fetchOptions: { headers },
     fetchFn: loopbackFetch(rpcUrl, MAX_REPLY_BYTES),
+    onFetchResponse: onResponse,
   });
+  return lotusOver(withoutSecrets(transport, rpcUrl, token), pollMs);
+}
+
+export function lotusOver(transport: HttpTransport, pollMs = 1000): Lotus {
   return createPublicClient({
-    transport: withoutSecrets(transport, rpcUrl, token),
+    transport,
     pollingInterval: pollMs,
     cacheTime: 0,
     // Otherwise a contract's revert data could make us fetch a URL.

@@ -5,7 +5,7 @@ import { type Address, zeroAddress } from "viem";
 import type { Deployment } from "../chain/contracts.ts";
 import { type DaoCharter, type DaoTerms, majorityOf } from "../chain/dao-terms.ts";
 import { deployContracts, type DeployOptions } from "../chain/deploy.ts";
-import { createLotus } from "../chain/lotus.ts";
+import { connectRpc } from "../chain/failover.ts";
 import { describeError, HoldfastError } from "../formats/errors.ts";
 import { explained, pathError } from "../formats/node/file-errors.ts";
 import { lockFile } from "../store/lock.ts";
@@ -57,7 +57,7 @@ export async function deployToNetwork(
   const { pollMs, confirmations, maxFeePerGas } = readSettings(preset.settings, configuration);
   const { callbackGas = preset.jobTerms.callbackGas, jobFee: fee = preset.jobTerms.fee } = flags;
   const dao = charterOf(flags, preset.daoTerms);
-  const lotus = createLotus(rpc.url, { token: rpc.token, pollMs });
+  const lotus = connectRpc(rpc, { chainId, pollMs });
   await requireChain(lotus, network);
   const unlock = await lockDeployment(deploymentPath);
   return deployContracts(lotus, {

@@ -1,17 +1,15 @@
 // How a command names a network without a node: by its name, its deployment file and its RPC.
 import { join, resolve } from "node:path";
 import type { Deployment } from "../chain/contracts.ts";
+import type { RpcEndpoint } from "../chain/failover.ts";
 import type { Lotus } from "../chain/lotus.ts";
 import { type NetworkName, networkOf, NETWORKS } from "../chain/networks.ts";
+import type { RpcAddress } from "../chain/rpc-endpoint.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { Configuration, type Sources } from "./config/configuration.ts";
 import { readDeployment } from "./deployment-file.ts";
 
-/** Both may be secret. */
-export interface RpcEndpoint {
-  url: string;
-  token?: string;
-}
+export type { RpcEndpoint };
 
 export interface NamedNetwork {
   name: NetworkName;
@@ -45,9 +43,21 @@ export async function deploymentOn({ name, chainId, deploymentPath }: NamedNetwo
   );
 }
 
-/** The user's URL, or else the one that a node offers, or else the network's usual one. */
 export function rpcFor(chainId: number, sources: Sources, offered?: string | null): RpcEndpoint {
   const configuration = Configuration.from(sources);
+  const preferred = preferredRpc(chainId, configuration, offered);
+  const fallbacks = (configuration.get("rpcFallbackUrls") ?? []).map(splitToken);
+  return fallbacks.length === 0 ? preferred : { ...preferred, fallbacks };
+}
+
+/** A fallback's token is written after its URL, so that it cannot come to stand beside another. */
+function splitToken(text: string): RpcAddress {
+  const [url = text, token] = text.split("#token=");
+  return { url, token };
+}
+
+/** The user's URL, or else the one that a node offers, or else the network's usual one. */
+function preferredRpc(chainId: number, configuration: Configuration, offered?: string | null): RpcAddress {
   const url = configuration.get("rpcUrl");
   const token = isTokenLeftBehind(configuration) ? undefined : configuration.get("rpcToken");
   if (url) return { url, token };

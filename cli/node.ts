@@ -8,7 +8,7 @@ import { probeFor } from "../api/probe.ts";
 import { type ApiOptions, createApi } from "../api/server.ts";
 import { addWebApp } from "../api/web.ts";
 import type { Deployment } from "../chain/contracts.ts";
-import { createLotus } from "../chain/lotus.ts";
+import { connectRpc } from "../chain/failover.ts";
 import type { NetworkInfo } from "../client/schemas.ts";
 import { largestShardSize } from "../oracle/contents/terms.ts";
 import type { OracleContext } from "../oracle/context.ts";
@@ -73,7 +73,7 @@ export async function startNode(options: NodeOptions): Promise<Node> {
   const { dir, database, ports, endpoints, rpc, deployment, account, settings, log } = options;
   const { db } = database;
   const { token, peerKey, peerId } = await identityOf(dir);
-  const lotus = createLotus(rpc.url, { token: rpc.token, pollMs: settings.pollMs });
+  const lotus = connectRpc(rpc, { chainId: deployment.chainId, pollMs: settings.pollMs, log });
 
   await using parts = new AsyncDisposableStack();
   const files = await openBackend(settings, dir);

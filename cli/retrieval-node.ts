@@ -3,7 +3,7 @@ import { join } from "node:path";
 import type { Logger } from "pino";
 import { createRetrievalApi, createRetrievalGateway } from "../api/retrieval-only.ts";
 import { describeFailure } from "../chain/errors.ts";
-import { createLotus } from "../chain/lotus.ts";
+import { connectRpc } from "../chain/failover.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { startBitswapServer } from "../oracle/bitswap/server.ts";
 import { startRetrieval } from "../oracle/retrieve/start.ts";
@@ -52,7 +52,7 @@ export async function startRetrievalNode(options: RetrievalNodeOptions): Promise
   const { db } = parts.use(await openNodeDatabase(dir, settings, log));
 
   // With no content store: on another node's database, it would take that node's blocks for lost.
-  const lotus = createLotus(rpc.url, { token: rpc.token });
+  const lotus = connectRpc(rpc, { chainId, log });
   const retrieving = startRetrieval(parts, { db, cacheDir: join(dir, "cache"), lotus, peerId, settings, log });
   const context = { ...retrieving, db, settings, log };
   const peers = { privateKey: peerKey, listen: settings.listen, policy: providerPolicy(settings) };
@@ -67,7 +67,7 @@ export async function startRetrievalNode(options: RetrievalNodeOptions): Promise
 
 /** The chain only tells where miners are, so much can be served without it. */
 async function checkChain({ rpc, chainId, log }: RetrievalNodeOptions): Promise<void> {
-  const lotus = createLotus(rpc.url, { token: rpc.token, timeoutMs: CHECK_TIMEOUT_MS });
+  const lotus = connectRpc(rpc, { chainId, timeoutMs: CHECK_TIMEOUT_MS });
   await requireChain(lotus, { chainId }).catch((error: unknown) => {
     if (error instanceof HoldfastError && error.code === "wrong-chain") throw error;
     log.warn({ reason: describeFailure(error) }, "Starting although the chain cannot be checked");

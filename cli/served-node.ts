@@ -4,7 +4,7 @@ import type { LocalAccount } from "viem";
 import type { Deployment } from "../chain/contracts.ts";
 import { checkDeployment } from "../chain/deployment-check.ts";
 import { describeFailure } from "../chain/errors.ts";
-import { createLotus } from "../chain/lotus.ts";
+import { connectRpc } from "../chain/failover.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { checkClaim, claimDirectory, serveClaim } from "./directory-claim.ts";
 import type { Endpoints } from "./endpoints.ts";
@@ -52,7 +52,7 @@ export async function startServedNode(options: ServedNodeOptions): Promise<Node>
 }
 
 async function checkChain({ rpc, network, deployment }: ServedNodeOptions): Promise<void> {
-  const lotus = createLotus(rpc.url, { token: rpc.token, timeoutMs: CHECK_TIMEOUT_MS });
+  const lotus = connectRpc(rpc, { chainId: network.chainId, timeoutMs: CHECK_TIMEOUT_MS });
   await requireChain(lotus, network);
   await checkDeployment(lotus, deployment);
 }

@@ -1,6 +1,6 @@
 import type { LocalAccount } from "viem";
 import { connectContracts } from "../chain/contracts.ts";
-import { createLotus } from "../chain/lotus.ts";
+import { connectRpc } from "../chain/failover.ts";
 import { NETWORKS } from "../chain/networks.ts";
 import type { NodeApi } from "../client/node-api.ts";
 import type { Chain } from "../client/requests.ts";
@@ -52,10 +52,10 @@ export async function openChain(options: GlobalOptions): Promise<ChainSession> {
 
 /** Someone who does not trust the node can name a chain RPC of their own. */
 async function connect(network: Pick<NetworkInfo, "chainId" | "contracts">, offered?: string | null): Promise<Chain> {
-  const { url, token } = rpcFor(network.chainId, process.env, offered);
-  const lotus = createLotus(url, { token, pollMs: isLocal(network) ? LOCAL_POLL_MS : POLL_MS });
+  const rpc = rpcFor(network.chainId, process.env, offered);
+  const lotus = connectRpc(rpc, { chainId: network.chainId, pollMs: isLocal(network) ? LOCAL_POLL_MS : POLL_MS });
   // On another chain, a payment to these addresses would be lost.
-  if (url !== offered) await requireChain(lotus, network);
+  if (rpc.url !== offered) await requireChain(lotus, network);
   return { lotus, contracts: connectContracts(lotus, network) };
 }
 

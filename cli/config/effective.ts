@@ -22,7 +22,14 @@ export interface Effective {
 /** Without the deployment's, which depends on the working directory. */
 export function defaultsOf(network: NetworkName): Partial<Values> {
   const { rpcUrl } = NETWORKS[network];
-  return { network, rpcUrl, port: DEFAULT_PORT, ...DEFAULT_ENDPOINTS, ...PRESETS[network].settings };
+  return {
+    network,
+    rpcUrl,
+    rpcFallbackUrls: [],
+    port: DEFAULT_PORT,
+    ...DEFAULT_ENDPOINTS,
+    ...PRESETS[network].settings,
+  };
 }
 
 export function printed({ name, print }: Definition, values: Partial<Values>): Printed {

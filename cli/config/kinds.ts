@@ -134,6 +134,14 @@ export const filePath: Kind<string> = {
 
 export const rpcUrl = secretUrl(/^https?:$/, () => new Unfit("invalid-argument", "is not an http or https URL."));
 
+export const fallbackUrl: SingleKind<string> = {
+  ...rpcUrl,
+  read(text) {
+    if (/^[^#]*(#token=[!-~]+)?$/.test(text)) return rpcUrl.read(text);
+    throw new Unfit("invalid-argument", "has a URL that ends in something other than #token=TOKEN.");
+  },
+};
+
 export const databaseUrl = secretUrl(
   /^postgres(ql)?:$/,
   () =>
@@ -167,7 +175,7 @@ export const bearerToken: Kind<string> = {
   print: () => HIDDEN,
 };
 
-function secretUrl(protocols: RegExp, refusal: () => HoldfastError): Kind<string> {
+function secretUrl(protocols: RegExp, refusal: () => HoldfastError): SingleKind<string> {
   return {
     read(text) {
       if (protocols.test(URL.parse(text)?.protocol ?? "")) return text;

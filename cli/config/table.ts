@@ -15,6 +15,7 @@ interface Connection {
   deployment: string;
   rpcUrl: string;
   rpcToken: string;
+  rpcFallbackUrls: string[];
   oracleKeyFile: string;
   port: number;
 }
@@ -46,6 +47,7 @@ const NETWORK = {
   deployment: ["deployment", kinds.filePath, "The deployment file, if not deployments/NETWORK.json in the working directory"],
   rpcUrl: ["rpc_url", kinds.rpcUrl, "A Lotus-compatible RPC"],
   rpcToken: ["rpc_token", kinds.bearerToken, "A bearer token for that URL"],
+  rpcFallbackUrls: ["rpc_fallback_urls", list(kinds.fallbackUrl), "The RPCs to use while that one fails, in order. Each may end in #token=TOKEN"],
   oracleKeyFile: ["oracle_key_file", kinds.filePath, "The file that holds the oracle's private key"],
   publicHosts: ["public_hosts", toggle, "Whether origins and providers may be on the internet"],
 } satisfies Partial<Rows>;

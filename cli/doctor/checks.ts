@@ -11,6 +11,7 @@ import { oracleAccount } from "../keys.ts";
 import { deploymentOn, type NamedNetwork, requireChain, rpcFor } from "../network.ts";
 import { PRESETS } from "../presets.ts";
 import { readSettings, type Settings } from "../settings.ts";
+import { fallbackChecks } from "./fallbacks.ts";
 import { checkNode, findRunning } from "./node.ts";
 import { checkProviders } from "./providers.ts";
 import { checkPublicUrl, FORWARD } from "./public-url.ts";
@@ -86,6 +87,7 @@ function chainChecks({ network, settings, configuration, deployment, oracle }: S
   return [
     check("rpc", [], async () => checkSync(lotus(PATIENCE_MS), PRESETS[network.name].maxHeadAgeMs)),
     check("chain", ["rpc"], chain, `Correct --network or ${rpcName}.`),
+    ...fallbackChecks(network, settings, configuration, deployment),
     check("methods", ["chain"], () => checkMethods(lotus())),
     check("contracts", ["chain", "deployment"], code, deploymentRemedy(configuration)),
     check(
