@@ -47,6 +47,7 @@ const STATUS_BY_CODE: Record<string, number> = {
   "unsupported-type": 415,
   "rate-limited": 429,
   "write-discarded": 503,
+  "store-unavailable": 503,
   offloaded: 503,
   "rpc-unreachable": 503,
   "retrieval-failed": 504,

@@ -15,7 +15,7 @@ import type { OracleContext } from "../oracle/context.ts";
 import { startOracle } from "../oracle/oracle.ts";
 import { startRetrieval } from "../oracle/retrieve/start.ts";
 import { serviceIdentity } from "../oracle/ucan/identity.ts";
-import { openBackend } from "../store/content/backend.ts";
+import { openBackend, writerOf } from "../store/content/backend.ts";
 import { openContentStore } from "../store/content/store.ts";
 import { type Database, openDatabase } from "../store/database.ts";
 import { startEmbeddedPostgres } from "../store/postgres.ts";
@@ -76,8 +76,8 @@ export async function startNode(options: NodeOptions): Promise<Node> {
   const lotus = connectRpc(rpc, { chainId: deployment.chainId, pollMs: settings.pollMs, log });
 
   await using parts = new AsyncDisposableStack();
-  const files = await openBackend(settings, dir);
-  const store = await openContentStore({ db, files, log });
+  const files = await openBackend(db, settings, dir, log);
+  const store = await openContentStore({ db, files, log, ...(await writerOf(settings, dir)) });
   parts.defer(() => store.close());
   const retrieving = startRetrieval(parts, { db, store, cacheDir: join(dir, "cache"), lotus, peerId, settings, log });
   // Before the oracle, which may have deals waiting to send providers here.

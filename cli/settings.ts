@@ -102,6 +102,7 @@ const EVERY_SETTING: Record<keyof Settings, unknown> = {
   databaseUrl: undefined,
   redisUrl: undefined,
   contentStore: undefined,
+  contentStoreReplaces: undefined,
   publicApiUrl: undefined,
   smtpUrl: undefined,
   mailFrom: undefined,

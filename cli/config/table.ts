@@ -73,6 +73,7 @@ const STORAGE = {
   contentStore: ["content_store", kinds.filePath, "Where blocks and unfinished uploads rest, if not in the data directory"],
   diskReserve: ["disk_reserve", size(), "The free space below which no more content is taken"],
   projectUploads: ["project_uploads", plain(wholeNumber(1, 10_000)), "How many of one project's uploads are read at once"],
+  contentStoreReplaces: ["content_store_replaces", plain(String), "The ID of a content store that is lost for good, as the refusal to start gives it"],
   uploadExpiryMs: ["upload_expiry", someMillis, "How long an unfinished upload is kept after its last byte"],
   keepFailedMs: ["keep_failed", millis(), "How long failed content stays listed, with its reason"],
   garbageGraceMs: ["garbage_grace", millis(), "How long blocks that nothing needs are kept all the same"],

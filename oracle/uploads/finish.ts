@@ -11,7 +11,14 @@ import { expiry, findUpload, type Upload } from "./records.ts";
 type Outcome = { state: "finished"; contentId: number } | { state: "failed"; reason: string };
 
 /** Of the node, not of the upload, whose bytes are kept for another try. */
-const PASSING_CODES = ["write-discarded", "disk-full", "damaged-copy", "hashing-failed", "too-few-providers"];
+const PASSING_CODES = [
+  "write-discarded",
+  "store-unavailable",
+  "disk-full",
+  "damaged-copy",
+  "hashing-failed",
+  "too-few-providers",
+];
 const PARTS_PER_QUERY = 1000;
 
 /** Spares a node double work. Between nodes, the upload's row decides. */

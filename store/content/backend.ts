@@ -1,11 +1,73 @@
+// Opens the files of a site's content store from the settings.
+import { randomUUID } from "node:crypto";
+import { readdir, lstat } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { type FileBackend, openFileDirectory } from "./files.ts";
+import type { Logger } from "pino";
+import type { Database } from "../database.ts";
+import { ifPresent, readTextIfPresent, writeDurably } from "../files.ts";
+import { type FileBackend, folderOf, openFileDirectory } from "./files.ts";
+import { guardFiles } from "./guard.ts";
+import { MARKER, type Place } from "./marker.ts";
+import type { WriterOptions } from "./unsealed.ts";
 
 export interface StoreSettings {
   /** A directory. Without it, `blocks` in the data directory. */
   contentStore?: string;
+  /** The ID of a store that is lost for good, whose place this one takes. */
+  contentStoreReplaces?: string;
 }
 
-export function openBackend({ contentStore }: StoreSettings, dataDir: string): Promise<FileBackend> {
-  return openFileDirectory(resolve(contentStore ?? join(dataDir, "blocks")));
+type NodeSettings = StoreSettings & { site?: string; databaseUrl?: string };
+
+export const FIRST_SITE = "main";
+
+/** Refuses a store that is not the one which the database knows for the site, now and at every later use. */
+export async function openBackend(
+  db: Database,
+  settings: NodeSettings,
+  dataDir: string,
+  log: Logger,
+): Promise<FileBackend> {
+  const place = await openPlace(settings, dataDir);
+  if (settings.contentStore !== undefined) return guardFiles(db, place, log);
+  const own = {
+    home: await homeOf(dataDir),
+    hasDatabase: settings.databaseUrl === undefined,
+    isDeleted: () => isDeleted(place.name),
+  };
+  return guardFiles(db, { ...place, own }, log);
+}
+
+/** Creates nothing, and does not ask whose store it is. */
+export function openPlace(settings: NodeSettings, dataDir: string): Promise<Place> {
+  const { site = FIRST_SITE, contentStore, contentStoreReplaces: replaces } = settings;
+  const name = resolve(contentStore ?? join(dataDir, "blocks"));
+  return Promise.resolve({
+    site,
+    replaces,
+    name,
+    files: openFileDirectory(name, { mayBeRemote: contentStore !== undefined }),
+  });
+}
+
+/** Only for the process that has the data directory's lock, since it takes earlier writers from there for dead. */
+export async function writerOf({ site = FIRST_SITE }: NodeSettings, dataDir: string): Promise<WriterOptions> {
+  return { site, home: await homeOf(dataDir) };
+}
+
+/** Tells a data directory from all others. */
+async function homeOf(dataDir: string): Promise<string> {
+  const path = join(dataDir, "home");
+  const known = (await readTextIfPresent(path))?.trim();
+  if (known) return known;
+  const home = randomUUID();
+  await writeDurably(path, `${home}\n`);
+  return home;
+}
+
+/** A disk that is not mounted leaves an empty folder or a link to nowhere, and neither counts. */
+async function isDeleted(dir: string): Promise<boolean> {
+  if (!(await ifPresent(lstat(dir)))) return true;
+  // What a crash leaves while the folder is being made anew.
+  return (await ifPresent(readdir(dir)))?.join() === folderOf(MARKER);
 }

@@ -1,7 +1,5 @@
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import type { Block } from "../../formats/dag/block.ts";
-import { HoldfastError } from "../../formats/errors.ts";
-import type { Database } from "../database.ts";
 import type { FileSink } from "./files.ts";
 import type { ContentContext, Location } from "./types.ts";
 
@@ -21,12 +19,7 @@ export class BlockFile {
   }
 
   static async register(context: ContentContext): Promise<BlockFile> {
-    const name = context.files.newName("car");
-    const { id } = await context.db
-      .insertInto("blockFiles")
-      .values({ name, state: "writing" })
-      .returning("id")
-      .executeTakeFirstOrThrow();
+    const { id, name } = await context.unsealed.register("car");
     return new BlockFile(context, id, name);
   }
 
@@ -52,34 +45,7 @@ export class BlockFile {
   }
 
   async close(): Promise<void> {
+    this.#context.unsealed.release(this);
     await this.#sink?.close();
   }
-}
-
-/** In the transaction that indexes the file's blocks, once they are synced. */
-export async function sealFile(transaction: Database, id: number): Promise<void> {
-  const { numUpdatedRows } = await transaction
-    .updateTable("blockFiles")
-    .set({ state: "sealed" })
-    .where((eb) => eb.and({ id, state: "writing" as const }))
-    .executeTakeFirst();
-  if (numUpdatedRows === 0n) {
-    throw new HoldfastError("write-discarded", "The content store was reopened during this write; try again.");
-  }
-}
-
-/**
- * Removes unsealed files: one, or all. The database decides, since a commit whose answer was lost may have sealed the
- * file; and a writer whose file is taken from it can no longer seal it.
- */
-export async function discardUnsealed({ db, files }: ContentContext, id?: number): Promise<number> {
-  const unsealed = db.updateTable("blockFiles").set({ state: "discarded" }).where("state", "<>", "sealed");
-  const discarded = await (id === undefined ? unsealed : unsealed.where("id", "=", id))
-    .returning(["id", "name"])
-    .execute();
-  for (const file of discarded) {
-    await files.remove(file.name);
-    await db.deleteFrom("blockFiles").where("id", "=", file.id).execute();
-  }
-  return discarded.length;
 }

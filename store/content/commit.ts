@@ -3,12 +3,12 @@ import { equals } from "multiformats/bytes";
 import type { CID } from "multiformats/cid";
 import { carHeader } from "../../formats/car/write.ts";
 import type { Database } from "../database.ts";
-import { sealFile } from "./block-file.ts";
 import { holdOffRemovals, locate, lossOf } from "./block-index.ts";
 import { restartGrace } from "./holds.ts";
 import { bytesOfKey, cidOfKey, inBatches, multihashKey } from "./keys.ts";
 import { forgetOffload, markWholePieces } from "./offload.ts";
 import type { ContentManifest, Location, ShardManifest, StoredPiece } from "./types.ts";
+import { sealFile } from "./unsealed.ts";
 
 const ROWS_PER_STATEMENT = 2_000;
 

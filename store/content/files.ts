@@ -9,7 +9,7 @@ export interface FileBackend {
   /** A name that no file has had. The extension, such as `car`, comes without its dot. */
   newName(extension: string): string;
   create(name: string): Promise<FileSink>;
-  /** Also sees appends to an unfinished file. Bytes that are lost for good are left out; other failures throw. */
+  /** Also sees its own appends to a file that is still open. Bytes that are lost for good are left out; other failures throw. */
   read(name: string, offset: number, length: number): Promise<Uint8Array>;
   /** Zero if there is no such file. */
   sizeOf(name: string): Promise<number>;
@@ -27,7 +27,7 @@ export interface ListedFile {
 
 export interface FileSink {
   append(chunks: Uint8Array[]): Promise<void>;
-  /** Resolves once all that was appended would outlast a power cut. */
+  /** Resolves once all that was appended would outlast a power cut. Nothing is appended after it. */
   sync(): Promise<void>;
   close(): Promise<void>;
 }
@@ -36,24 +36,34 @@ export function randomName(extension: string): string {
   return `${randomBytes(16).toString("hex")}.${extension}`;
 }
 
-/** Keeps files in a local or shared directory, spread over folders by the first two characters of their names. */
-export async function openFileDirectory(dir: string): Promise<FileBackend> {
-  await mkdir(dir, { recursive: true, mode: 0o700 });
-  await syncPath(dirname(dir));
-  const pathOf = (name: string): string => join(dir, name.slice(0, 2), name);
+/** Files are spread over folders by the first two characters of their names. */
+export function folderOf(name: string): string {
+  return name.slice(0, 2);
+}
+
+/** Says nothing about any file. Clients see the reason, so it names no path or host. */
+export function unavailable(reason: string, cause?: unknown): HoldfastError {
+  return new HoldfastError("store-unavailable", `The content store is unavailable: ${reason}.`, { cause });
+}
+
+/** Keeps files in a local or shared directory, which is made with the first of them. */
+export function openFileDirectory(dir: string, { mayBeRemote = false } = {}): FileBackend {
+  const pathOf = (name: string): string => join(dir, folderOf(name), name);
+  // A network mount gives EIO when its server is away, and ESTALE when another host removes a file that is open here.
+  const lossCodes = ["ENOENT", mayBeRemote ? "ESTALE" : "EIO"];
 
   return {
     newName: randomName,
 
     async create(name) {
       const folder = dirname(pathOf(name));
-      await mkdir(folder, { recursive: true }).catch(explainFullDisk);
-      const file = await open(pathOf(name), "ax", 0o600).catch(explainFullDisk);
+      const made = await mkdir(folder, { recursive: true, mode: 0o700 }).catch(explain);
+      if (made !== undefined && made !== folder) await syncPath(dirname(dir));
+      const file = await open(pathOf(name), "ax", 0o600).catch(explain);
       return {
         // Unlike writev, appendFile carries on after a short write, and so learns why it was short.
-        append: (chunks) => file.appendFile(Buffer.concat(chunks)).catch(explainFullDisk),
-        sync: async () =>
-          void (await Promise.all([file.sync(), syncPath(folder), syncPath(dir)]).catch(explainFullDisk)),
+        append: (chunks) => file.appendFile(Buffer.concat(chunks)).catch(explain),
+        sync: async () => void (await Promise.all([file.sync(), syncPath(folder), syncPath(dir)]).catch(explain)),
         close: () => file.close(),
       };
     },
@@ -69,7 +79,7 @@ export async function openFileDirectory(dir: string): Promise<FileBackend> {
           filled += bytesRead;
         }
       } catch (error) {
-        if (errorCode(error) !== "ENOENT" && errorCode(error) !== "EIO") throw error;
+        if (!lossCodes.includes(errorCode(error) ?? "")) explain(error);
       }
       return bytes.subarray(0, filled);
     },
@@ -79,11 +89,11 @@ export async function openFileDirectory(dir: string): Promise<FileBackend> {
         return (await stat(pathOf(name))).size;
       } catch (error) {
         if (errorCode(error) === "ENOENT") return 0;
-        throw error;
+        return explain(error);
       }
     },
 
-    remove: (name) => rm(pathOf(name), { force: true }),
+    remove: (name) => rm(pathOf(name), { force: true }).catch(explain),
 
     async *list() {
       for (const folder of await readdir(dir, { withFileTypes: true })) {
@@ -97,7 +107,10 @@ export async function openFileDirectory(dir: string): Promise<FileBackend> {
   };
 }
 
-function explainFullDisk(cause: unknown): never {
-  if (errorCode(cause) !== "ENOSPC" && errorCode(cause) !== "EDQUOT") throw cause;
-  throw new HoldfastError("disk-full", "The content store's disk is full.", { cause });
+function explain(cause: unknown): never {
+  const code = errorCode(cause);
+  if (code === "ENOSPC" || code === "EDQUOT") {
+    throw new HoldfastError("disk-full", "The content store's disk is full.", { cause });
+  }
+  throw code?.startsWith("ERR_") === false ? unavailable(`its file system answered ${code}`, cause) : cause;
 }

@@ -3,10 +3,11 @@ import { sql } from "kysely";
 import { CID } from "multiformats/cid";
 import type { Block } from "../../formats/dag/block.ts";
 import type { Database } from "../database.ts";
-import { BlockFile, discardUnsealed, sealFile } from "./block-file.ts";
+import { BlockFile } from "./block-file.ts";
 import { holdOffRemovals } from "./block-index.ts";
 import { checkBlocks } from "./read-blocks.ts";
 import type { ContentContext, LocatedBlock } from "./types.ts";
+import { sealFile } from "./unsealed.ts";
 
 /** Of one new file, and so of one transaction and of the work that a crash can undo. */
 const FILE_BLOCKS = 10_000;
@@ -35,7 +36,7 @@ export async function moveBlocks(context: ContentContext, source: Source, signal
       await repoint(context.db, source.id, file.id, copies);
     } finally {
       await file.close().catch(() => undefined);
-      await discardUnsealed(context, file.id);
+      await context.unsealed.discard(file);
     }
     written += await context.files.sizeOf(file.name);
     blocks = await blocksAfter(context.db, source, last.location.offset);

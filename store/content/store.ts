@@ -1,11 +1,11 @@
+import { randomUUID } from "node:crypto";
 import type { CID } from "multiformats/cid";
 import type { Logger } from "pino";
 import { inlineBlock } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
-import { discardUnsealed } from "./block-file.ts";
 import { damagedCopy, isMissed, locate } from "./block-index.ts";
-import { openBackend } from "./backend.ts";
+import { FIRST_SITE, openBackend } from "./backend.ts";
 import type { FileBackend } from "./files.ts";
 import { hashKey } from "./keys.ts";
 import { findPiece, getPiece, isAny, shardsOf } from "./pieces.ts";
@@ -13,6 +13,7 @@ import { checkBlocks } from "./read-blocks.ts";
 import { type ByteRange, readPiece, readWholeCar } from "./read-piece.ts";
 import { type Tidied, tidyFiles, type TidyOptions } from "./tidy.ts";
 import type { Location, StoredPiece } from "./types.ts";
+import { UnsealedFiles, type WriterOptions } from "./unsealed.ts";
 import { ContentWriter } from "./writer.ts";
 
 export type { ByteRange, ContentWriter, StoredPiece };
@@ -47,15 +48,18 @@ export interface ContentStore {
   close(): Promise<void>;
 }
 
-/** `dir` is short for the backend of that directory. */
-export type ContentStoreOptions = { db: Database; log: Logger } & ({ files: FileBackend } | { dir: string });
+/** `dir` is short for the backend of a directory that no other process writes to. */
+export type ContentStoreOptions = { db: Database; log: Logger } & Partial<WriterOptions> &
+  ({ files: FileBackend } | { dir: string });
 
-/** Opening removes every unfinished write, as a crash leaves them; one still under way elsewhere then fails cleanly. */
+/** Opening removes the unfinished writes of dead processes, and at once those of the last process with this `home`. */
 export async function openContentStore(options: ContentStoreOptions): Promise<ContentStore> {
-  const { db, log } = options;
-  const files = "files" in options ? options.files : await openBackend({ contentStore: options.dir }, options.dir);
-  const context = { db, log, files };
-  const unfinished = await discardUnsealed(context);
+  const { db, log, site = FIRST_SITE, home = "dir" in options ? options.dir : randomUUID(), silenceMs } = options;
+  const files =
+    "files" in options ? options.files : await openBackend(db, { site, contentStore: options.dir }, options.dir, log);
+  const unsealed = new UnsealedFiles(db, files, log, { site, home, silenceMs });
+  const context = { db, log, site, files, unsealed };
+  const unfinished = await unsealed.discardAbandoned({ isRestart: true });
   if (unfinished > 0) log.info({ files: unfinished }, "Removed unfinished writes");
 
   const writers = new Set<ContentWriter>();

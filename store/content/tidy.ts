@@ -1,7 +1,6 @@
 // Gives the disk back the room of blocks that have left the index.
 import { type RawBuilder, sql } from "kysely";
 import { describeError } from "../../formats/errors.ts";
-import { discardUnsealed } from "./block-file.ts";
 import { moveBlocks } from "./move-blocks.ts";
 import type { ContentContext } from "./types.ts";
 
@@ -33,6 +32,7 @@ interface ThinnedFile {
 }
 
 export async function* tidyFiles(context: ContentContext, options: TidyOptions): AsyncGenerator<Tidied> {
+  await context.unsealed.discardAbandoned();
   // The empty ones first: a full disk has no room for a rewrite.
   for await (const file of thinnedFiles(context, options)) {
     if (file.liveBytes === null) yield* removeIfEmpty(context, file, options);
@@ -47,12 +47,12 @@ export async function* tidyFiles(context: ContentContext, options: TidyOptions):
   }
 }
 
-async function* thinnedFiles({ db }: ContentContext, options: TidyOptions): AsyncGenerator<ThinnedFile> {
+async function* thinnedFiles({ db, site }: ContentContext, options: TidyOptions): AsyncGenerator<ThinnedFile> {
   for (let after: number | undefined = 0; after !== undefined;) {
     const { rows }: { rows: ThinnedFile[] } = await sql<ThinnedFile>`
       select id, name, lost_blocks, shed,
         (select sum(length + octet_length(multihash) + ${PREFIX_BYTES}) from blocks where file_id = block_files.id) as live_bytes
-      from block_files where lost_blocks > 0 and id > ${after} and ${mayGo(options)}
+      from block_files where lost_blocks > 0 and site = ${site} and id > ${after} and ${mayGo(options)}
       order by id limit ${FILES_PER_BATCH}
     `.execute(db);
     for (const file of rows) {
@@ -94,5 +94,5 @@ async function* removeIfEmpty(
     update block_files set state = 'discarded'
     where id = ${id} and ${mayGo(options)} and not exists (select from blocks where file_id = ${id})
   `.execute(context.db);
-  if (numAffectedRows && (await discardUnsealed(context, id)) > 0) yield { bytes };
+  if (numAffectedRows && (await context.unsealed.discard({ id, name }))) yield { bytes };
 }

@@ -3,10 +3,14 @@ import type { Logger } from "pino";
 import type { PieceCommitment } from "../../formats/piece.ts";
 import type { Database } from "../database.ts";
 import type { FileBackend } from "./files.ts";
+import type { UnsealedFiles } from "./unsealed.ts";
 
 export interface ContentContext {
   db: Database;
+  /** Whose files this process writes and removes. */
+  site: string;
   files: FileBackend;
+  unsealed: UnsealedFiles;
   log: Logger;
 }
 

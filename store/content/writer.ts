@@ -2,7 +2,7 @@ import type { CID } from "multiformats/cid";
 import { blockPrefix } from "../../formats/car/write.ts";
 import type { Block } from "../../formats/dag/block.ts";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
-import { BlockFile, discardUnsealed } from "./block-file.ts";
+import { BlockFile } from "./block-file.ts";
 import { collectedMeanwhile, isMissed, locate } from "./block-index.ts";
 import { AlreadyStoredError, commitContent } from "./commit.ts";
 import { cidOfKey, hashKey, inBatches, multihashKey } from "./keys.ts";
@@ -131,7 +131,7 @@ export class ContentWriter implements AsyncDisposable {
     for (const file of this.#openFiles) {
       await this.#discardFile(file).catch((error: unknown) => {
         const details = { file: file.name, reason: describeError(error) };
-        this.#context.log.warn(details, "An unfinished file stays until the next start");
+        this.#context.log.warn(details, "An unfinished file stays until a later garbage collection");
       });
     }
     this.#onDisposed();
@@ -212,7 +212,7 @@ export class ContentWriter implements AsyncDisposable {
 
   async #discardFile(file: BlockFile): Promise<void> {
     await this.#closeFile(file);
-    await discardUnsealed(this.#context, file.id);
+    await this.#context.unsealed.discard(file);
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {

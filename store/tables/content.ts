@@ -1,10 +1,15 @@
 import type { Generated } from "kysely";
 
-/** A CAR file of blocks. The row comes before the file and goes after it, so no file is ever unaccounted for. */
+/** A CAR of blocks, or a `.part` of an unfinished upload. The row comes before the file and goes after it, so none is unaccounted for. */
 export interface BlockFileTable {
   id: Generated<number>;
   name: string;
   state: "writing" | "sealed" | "discarded";
+  /** Whose store it is in. */
+  site: Generated<string>;
+  /** While it is written: the data directory of the process that does so, and when that last showed itself alive. */
+  writer: string | null;
+  renewedAt: Date | null;
   /** How many of its blocks have left the index since it was last measured. */
   lostBlocks: Generated<number>;
   /** When a block in it last failed its hash. */
@@ -95,7 +100,18 @@ export interface GarbageTotalTable {
   bytes: number;
 }
 
+/** Which store has a site's files. The store's marker says the same. */
+export interface ContentStoreTable {
+  site: string;
+  lineage: Generated<string>;
+  /** Null until a store is marked. */
+  storeId: string | null;
+  /** The data directory that has the store as its own folder, if one does. */
+  home: string | null;
+}
+
 export interface ContentTables {
+  contentStores: ContentStoreTable;
   garbageTotals: GarbageTotalTable;
   blockFiles: BlockFileTable;
   blocks: BlockTable;
