@@ -10,6 +10,7 @@ import { addBucketCommands } from "./commands/bucket-program.ts";
 import { addChainCommands } from "./commands/chain-program.ts";
 import { addDaoCommands } from "./commands/dao-program.ts";
 import { addDenyCommands } from "./commands/deny-program.ts";
+import { addKeystoreCommands } from "./commands/keystore-program.ts";
 import { addLibraryCommands } from "./commands/library-program.ts";
 import { addNameCommands } from "./commands/name-program.ts";
 import { addOffloadCommands } from "./commands/offload-program.ts";
@@ -45,6 +46,7 @@ export function buildProgram(signal: AbortSignal): Command {
     };
   addNodeCommands(program, run);
   addOperatorCommands(program, run);
+  addKeystoreCommands(program, run);
   addContentCommands(program, run);
   addOffloadCommands(program, run);
   addUploadCommands(program, run);

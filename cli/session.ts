@@ -1,4 +1,5 @@
 import type { LocalAccount } from "viem";
+import { privateKeyToAccount } from "viem/accounts";
 import { connectContracts } from "../chain/contracts.ts";
 import { connectRpc } from "../chain/failover.ts";
 import { NETWORKS } from "../chain/networks.ts";
@@ -11,7 +12,7 @@ import { DEFAULT_PROFILES } from "../devnet/providers/profiles.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import { findNode } from "./find-node.ts";
 import type { GlobalOptions, Invocation } from "./invocation.ts";
-import { accountOf } from "./keys.ts";
+import { optionalWallet } from "./keys.ts";
 import { deploymentOn, findNetwork, requireChain, rpcFor } from "./network.ts";
 
 /** A node, and the chain that it works on. */
@@ -30,6 +31,9 @@ type OnChain = Pick<NetworkInfo, "chainId">;
 
 const LOCAL_POLL_MS = 100;
 const POLL_MS = 5000;
+
+/** Opened once, since that may ask for a passphrase. */
+let givenWallet: Promise<LocalAccount | undefined> | undefined;
 
 export async function openSession(options: GlobalOptions): Promise<Session> {
   const node = await findNode(options);
@@ -60,14 +64,14 @@ async function connect(network: Pick<NetworkInfo, "chainId" | "contracts">, offe
 }
 
 /** On the local network, a command for a provider has that provider's worker or owner as its default wallet. */
-export function signerFor(
+export async function signerFor(
   session: ChainSession,
   { signal }: Invocation,
   miner?: { provider: number; asOwner?: boolean },
-): ChainSession & { account: LocalAccount; signal: AbortSignal } {
+): Promise<ChainSession & { account: LocalAccount; signal: AbortSignal }> {
   const profile = DEFAULT_PROFILES.find(({ id }) => id === miner?.provider);
   const local = profile && (miner?.asOwner ? ownerAccount(profile.owner) : workerAccount(profile.id));
-  return { ...session, signal, account: walletFor(session, local) };
+  return { ...session, signal, account: await walletFor(session, local) };
 }
 
 export function isLocal({ chainId }: OnChain): boolean {
@@ -75,8 +79,11 @@ export function isLocal({ chainId }: OnChain): boolean {
 }
 
 /** The user's wallet. The key comes from the environment, since a flag would show in the list of processes. */
-export function walletFor(network: OnChain, local = userAccounts()[0]): LocalAccount {
-  const key = process.env.HOLDFAST_PRIVATE_KEY?.trim() || (isLocal(network) ? local?.privateKey : undefined);
-  if (!key) throw new HoldfastError("no-wallet", "Set HOLDFAST_PRIVATE_KEY to the key of the wallet that pays.");
-  return accountOf(key, "HOLDFAST_PRIVATE_KEY");
+export async function walletFor(network: OnChain, local = userAccounts()[0]): Promise<LocalAccount> {
+  const wallet = await (givenWallet ??= optionalWallet(process.env));
+  if (wallet) return wallet;
+  if (local && isLocal(network)) return privateKeyToAccount(local.privateKey);
+  const message =
+    "Set HOLDFAST_PRIVATE_KEY to the key of the wallet that pays, or HOLDFAST_PRIVATE_KEY_FILE to its keystore.";
+  throw new HoldfastError("no-wallet", message);
 }

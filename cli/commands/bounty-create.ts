@@ -43,7 +43,7 @@ const CLIMB = 2n;
 export async function create(invocation: Invocation, target: string, flags: CreateFlags): Promise<void> {
   const session = await openSession(invocation);
   const { network } = session;
-  const signer = signerFor({ ...session, chainId: network.chainId }, invocation);
+  const signer = await signerFor({ ...session, chainId: network.chainId }, invocation);
   const { cid, piece, seedUrl } = await findPiece(invocation, session, target, flags);
 
   // What the oracle asks covers a provider's price and gas, so it is a fair first offer.

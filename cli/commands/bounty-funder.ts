@@ -36,7 +36,7 @@ export async function fund(
   amount: bigint,
   { despiteClaims }: { despiteClaims?: boolean },
 ): Promise<void> {
-  const signer = signerFor(await openChain(invocation), invocation);
+  const signer = await signerFor(await openChain(invocation), invocation);
   await fundBounty(signer, await readBounty(signer.contracts, id), amount, despiteClaims);
   await showBounty(invocation, signer, id);
 }
@@ -44,7 +44,7 @@ export async function fund(
 export async function update(invocation: Invocation, id: number, flags: TermFlags): Promise<void> {
   // An update restarts the climb of rates, so an empty one is not harmless.
   if (Object.keys(flags).length === 0) throw new HoldfastError("invalid-argument", "Give at least one term to change.");
-  const signer = signerFor(await openChain(invocation), invocation);
+  const signer = await signerFor(await openChain(invocation), invocation);
   const { terms } = await readBounty(signer.contracts, id);
   await updateBounty(signer, id, applyFlags(terms, flags, await latestEpoch(signer.lotus)));
   await showBounty(invocation, signer, id);
@@ -56,13 +56,13 @@ export const cancel: Command = (invocation, id) => takeBack(invocation, id, "can
 export const refund: Command = (invocation, id) => takeBack(invocation, id, "refund");
 
 async function change(invocation: Invocation, id: number, how: "suspend" | "resume"): Promise<void> {
-  const signer = signerFor(await openChain(invocation), invocation);
+  const signer = await signerFor(await openChain(invocation), invocation);
   await changeBounty(signer, id, how);
   await showBounty(invocation, signer, id);
 }
 
 async function takeBack(invocation: Invocation, id: number, how: "cancel" | "refund"): Promise<void> {
-  const signer = signerFor(await openChain(invocation), invocation);
+  const signer = await signerFor(await openChain(invocation), invocation);
   const { address } = signer.account;
   const amount = await refundBounty(signer, id, how);
   const { committed } = await readBounty(signer.contracts, id);

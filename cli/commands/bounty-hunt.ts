@@ -35,7 +35,7 @@ export async function hunt(invocation: Invocation, flags: HuntFlags): Promise<vo
   const policy = { ...DEFAULT_POLICY, ...limits };
   if (policy.minSize > policy.maxSize) throw new HoldfastError("invalid-argument", "--min-size is above --max-size.");
   if (policy.minTerm > policy.maxTerm) throw new HoldfastError("invalid-argument", "--min-term is above --max-term.");
-  const { lotus, contracts, chainId, account } = signerFor(await openChain(invocation), invocation, flags);
+  const { lotus, contracts, chainId, account } = await signerFor(await openChain(invocation), invocation, flags);
   const name = actorName(provider, chainId);
   if (!(await contracts.bounties.read.actsFor([BigInt(provider), account.address]).catch(explainRefusal))) {
     const advice = "name it with `holdfast bounty operator`";

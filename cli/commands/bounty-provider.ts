@@ -26,7 +26,7 @@ export async function claim(
   id: number,
   flags: ProviderFlags & Partial<HuntPolicy>,
 ): Promise<void> {
-  const signer = signerFor(await openChain(invocation), invocation, flags);
+  const signer = await signerFor(await openChain(invocation), invocation, flags);
   const bounty = await readBounty(signer.contracts, id);
   const bid = bidFor({ ...DEFAULT_POLICY, ...flags }, flags.provider, bounty);
   const made = await calls.claimSlot(signer, await calls.previewClaim(signer, bounty, bid), bid);
@@ -54,7 +54,7 @@ export async function publish(
   const session = await openChain(invocation);
   const { contracts } = session;
   const reserved = await readClaim(contracts, id);
-  const signer = signerFor(session, invocation, reserved);
+  const signer = await signerFor(session, invocation, reserved);
   const bounty = await readBounty(contracts, reserved.bountyId);
   const direct = [BigInt(reserved.provider), toAbiPiece(bounty.piece)] as const;
   const replicaId =
@@ -78,7 +78,7 @@ export async function prove(invocation: Invocation, id: number): Promise<void> {
   showClaim(
     invocation,
     session,
-    isLive ? await calls.reviewClaim(signerFor(session, invocation, before), before) : before,
+    isLive ? await calls.reviewClaim(await signerFor(session, invocation, before), before) : before,
   );
 }
 
@@ -89,11 +89,11 @@ export async function quit(invocation: Invocation, id: number, { yes }: { yes?: 
     const burns = `Giving up claim ${id} burns ${formatFil(stakeOf(before))}`;
     throw new HoldfastError("not-confirmed", `${burns}; agree to that with --yes.`);
   }
-  showClaim(invocation, session, await calls.quitClaim(signerFor(session, invocation, before), id));
+  showClaim(invocation, session, await calls.quitClaim(await signerFor(session, invocation, before), id));
 }
 
 export async function withdraw(invocation: Invocation, flags: ProviderFlags): Promise<void> {
-  const signer = signerFor(await openChain(invocation), invocation, flags);
+  const signer = await signerFor(await openChain(invocation), invocation, flags);
   const payee = await signer.contracts.bounties.read.payeeOf([BigInt(flags.provider)]).catch(explainRefusal);
   const { earnings, bonds } = await calls.withdrawAll(signer, flags.provider);
   invocation.terminal.result({ earnings: String(earnings), bonds: String(bonds) }, [
@@ -111,7 +111,7 @@ async function name(
   address: Address | null,
   { provider: id }: ProviderFlags,
 ): Promise<void> {
-  const signer = signerFor(await openChain(invocation), invocation, { provider: id, asOwner: role === "payee" });
+  const signer = await signerFor(await openChain(invocation), invocation, { provider: id, asOwner: role === "payee" });
   await calls.nameAgent(signer, id, role, address ?? zeroAddress);
   const provider = actorName(id, signer.chainId);
   invocation.terminal.result({ provider, [role]: address }, [

@@ -13,7 +13,7 @@ const NO_REWARD = new Set(["no-reward-due", "not-stored-yet", "treasury-too-smal
 
 export async function vote(invocation: Invocation, id: number, upvote: boolean, flags: DaoFlags): Promise<void> {
   const session = await openDao(invocation, flags);
-  await calls.vote(daoSigner(session, invocation), id, upvote);
+  await calls.vote(await daoSigner(session, invocation), id, upvote);
   await showProposal(invocation, session, id);
 }
 
@@ -26,14 +26,14 @@ export async function execute(invocation: Invocation, id: number, flags: DaoFlag
     const message = `Proposal ${id} costs ${formatFil(amount)} and the treasury has ${formatFil(treasury)}`;
     throw new HoldfastError("treasury-too-small", `${message}; add to it with ${session.hint("fund FIL")}.`);
   }
-  await calls.advanceProposal(daoSigner(session, invocation), id, isUnfunded ? "fund" : "execute");
+  await calls.advanceProposal(await daoSigner(session, invocation), id, isUnfunded ? "fund" : "execute");
   await showProposal(invocation, await openDao(invocation, flags, session), id);
 }
 
 export async function fund(invocation: Invocation, amount: bigint, flags: DaoFlags): Promise<void> {
   if (amount === 0n) throw new HoldfastError("invalid-argument", "The amount must be more than zero.");
   const session = await openDao(invocation, flags);
-  await calls.fundTreasury(daoSigner(session, invocation), amount);
+  await calls.fundTreasury(await daoSigner(session, invocation), amount);
   const { address, treasury } = (await openDao(invocation, flags, session)).dao;
   invocation.terminal.result({ address, amount: String(amount), treasury: String(treasury) }, [
     `Gave ${formatFil(amount)}; the treasury has ${formatFil(treasury)}.`,
@@ -43,7 +43,7 @@ export async function fund(invocation: Invocation, amount: bigint, flags: DaoFla
 
 export async function settle(invocation: Invocation, id: number, flags: DaoFlags): Promise<void> {
   const session = await openDao(invocation, flags);
-  const signer = daoSigner(session, invocation);
+  const signer = await daoSigner(session, invocation);
   const { deposit, state, storageId, proposer, kind } = await closedProposal(session, id);
   const forfeited = deposit > 0n && state === "rejected";
   const lines: string[] = [];
@@ -72,7 +72,7 @@ export async function collect(
   invocation: Invocation,
   flags: DaoFlags & { erc20?: Address; for?: Address },
 ): Promise<void> {
-  const signer = daoSigner(await openDao(invocation, flags), invocation);
+  const signer = await daoSigner(await openDao(invocation, flags), invocation);
   const { erc20: token = null, for: account = signer.account.address } = flags;
   const amount = String(await calls.collect(signer, flags.erc20, account));
   invocation.terminal.result({ account, token, amount }, [`Sent ${amountIn(token, amount)} to ${account}.`]);

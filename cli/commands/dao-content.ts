@@ -28,7 +28,7 @@ export async function proposeContent(invocation: Invocation, target: string, fla
   }
   const session = await openDao(invocation, flags);
   // A missing key should not be found only after a long upload.
-  daoSigner(session, invocation);
+  await daoSigner(session, invocation);
   const content = cid
     ? await (isPieceCid(cid) ? ofPiece(invocation, session, cid, flags) : ofPayload(session, cid, flags))
     : await ofPath(invocation, target, flags);

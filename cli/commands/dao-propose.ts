@@ -21,7 +21,7 @@ export interface ProposalFlags extends DaoFlags {
 type TermFlags = Partial<Omit<DaoTerms, "reward">> & { reward?: string };
 
 export async function submit(invocation: Invocation, session: DaoSession, motion: Motion): Promise<void> {
-  const signer = daoSigner(session, invocation);
+  const signer = await daoSigner(session, invocation);
   const id = await propose(signer, motion);
   const deposit = depositFor(session.dao, signer.account.address);
   if (deposit > 0n) {
@@ -74,7 +74,7 @@ export async function create(
   const founders = [...new Set(members)];
   const usual = isLocal(chain) ? { ...LOCAL_DAO_TERMS, gateway } : DEFAULT_DAO_TERMS;
   const terms = applyFlags({ ...usual, quorum: majorityOf(founders) }, changes);
-  const dao = await createDao(signerFor(chain, invocation), { members: founders, terms });
+  const dao = await createDao(await signerFor(chain, invocation), { members: founders, terms });
   const note = `Use it with --dao ${dao}, and have a node index it with HOLDFAST_DAOS.`;
   showDao(invocation, await openDao(invocation, { dao }, chain), [note]);
 }

@@ -28,6 +28,6 @@ export async function openDao(invocation: Invocation, flags: DaoFlags, chain?: C
   return { ...session, contract, dao: await readDao(contract), hint };
 }
 
-export function daoSigner(session: DaoSession, invocation: Invocation): DaoSigner {
-  return { ...signerFor(session, invocation), dao: session.dao.address };
+export async function daoSigner(session: DaoSession, invocation: Invocation): Promise<DaoSigner> {
+  return { ...(await signerFor(session, invocation)), dao: session.dao.address };
 }

@@ -22,7 +22,13 @@ export async function deploy(
     created.push(contract);
     terminal.say(`Created ${contract} at ${address}`);
   }
-  const target = { network, rpc: rpcFor(chainId, configuration), deployer: walletFor(network), signal, onCreated };
+  const target = {
+    network,
+    rpc: rpcFor(chainId, configuration),
+    deployer: await walletFor(network),
+    signal,
+    onCreated,
+  };
   const deployment = await deployToNetwork(target, flags, configuration);
   terminal.result({ network: name, ...deployment, created, path }, [
     created.length === 0 ? "Everything was deployed already." : "",

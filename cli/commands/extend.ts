@@ -7,7 +7,7 @@ export async function extend(invocation: Invocation, requestId: number, epochs: 
   const session = await openSession(invocation);
   const { amount, duration } = await extendRequest(
     session,
-    walletFor(session.network),
+    await walletFor(session.network),
     requestId,
     epochs,
     invocation.signal,

@@ -5,7 +5,7 @@ import { openSession, walletFor } from "../session.ts";
 
 export async function refund(invocation: Invocation, requestId: number): Promise<void> {
   const session = await openSession(invocation);
-  const wallet = walletFor(session.network);
+  const wallet = await walletFor(session.network);
   const { cancelled, amount } = await refundRequest(session, wallet, requestId, invocation.signal);
   const paid =
     amount > 0n ? `${formatFil(amount)} went back to ${wallet.address}.` : `Nothing is due to ${wallet.address} now.`;

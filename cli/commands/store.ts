@@ -59,7 +59,7 @@ export async function storeContent(
   const { replicas, duration, shardSize = network.shardSize, origin: origins = [] } = flags;
   const asked = { ...flags, shardSize, origins };
   const context: StoreContext = { ...session, oracle: network.oracle, prices: network.prices, names: FLAGS };
-  const wallet = walletFor(network);
+  const wallet = await walletFor(network);
   await checkTerms(context, asked);
   const isPath = flags.car === true || (await lstat(target).catch(() => undefined)) !== undefined;
   const subject = isPath

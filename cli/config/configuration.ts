@@ -67,6 +67,11 @@ export class Configuration {
     return this.#environment[name]?.trim() || undefined;
   }
 
+  /** For passphrases, in which spaces count. */
+  untrimmedVariable(name: string): string | undefined {
+    return this.#environment[name];
+  }
+
   without(...settings: SettingName[]): Configuration {
     const kept = this.#given.filter(({ setting }) => !settings.includes(setting));
     return new Configuration(kept, this.#environment, this.file);

@@ -10,6 +10,7 @@ const PRIVATE_KEYS = "private keys stay out of the configuration";
 const KEPT_OUT = new Map([
   ["oraclekey", `${PRIVATE_KEYS}, so name the key's file in oracle_key_file.`],
   ["privatekey", `${PRIVATE_KEYS}, so give the wallet's in HOLDFAST_PRIVATE_KEY.`],
+  ["oraclepassphrase", "passphrases stay out of the configuration, so name its file in oracle_passphrase_file."],
   ...["dir", "datadir"].map((key) => [key, "name the data directory with --dir or HOLDFAST_DIR."] as const),
 ]);
 

@@ -17,6 +17,7 @@ interface Connection {
   rpcToken: string;
   rpcFallbackUrls: string[];
   oracleKeyFile: string;
+  oraclePassphraseFile: string;
   port: number;
 }
 
@@ -48,7 +49,8 @@ const NETWORK = {
   rpcUrl: ["rpc_url", kinds.rpcUrl, "A Lotus-compatible RPC"],
   rpcToken: ["rpc_token", kinds.bearerToken, "A bearer token for that URL"],
   rpcFallbackUrls: ["rpc_fallback_urls", list(kinds.fallbackUrl), "The RPCs to use while that one fails, in order. Each may end in #token=TOKEN"],
-  oracleKeyFile: ["oracle_key_file", kinds.filePath, "The file that holds the oracle's private key"],
+  oracleKeyFile: ["oracle_key_file", kinds.filePath, "The file that holds the oracle's private key, bare or in a keystore"],
+  oraclePassphraseFile: ["oracle_passphrase_file", kinds.filePath, "The file that holds that keystore's passphrase"],
   publicHosts: ["public_hosts", toggle, "Whether origins and providers may be on the internet"],
 } satisfies Partial<Rows>;
 
