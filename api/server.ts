@@ -1,8 +1,7 @@
 import type { FastifyInstance } from "fastify";
 import type { ZodTypeProvider } from "fastify-type-provider-zod";
-import { health, type NetworkInfo, networkInfo } from "../client/schemas.ts";
+import { type NetworkInfo, networkInfo } from "../client/schemas.ts";
 import type { OracleContext } from "../oracle/context.ts";
-import { healthOf } from "../oracle/health.ts";
 import type { ServiceIdentity } from "../oracle/ucan/identity.ts";
 import { addBountyRoutes } from "./bounties.ts";
 import { addBucketRoutes } from "./buckets.ts";
@@ -15,6 +14,7 @@ import { addDirectoryRoutes } from "./directories.ts";
 import { addEstuaryRoutes } from "./estuary/routes.ts";
 import { addGarbageRoutes } from "./garbage.ts";
 import { createGuardedServer } from "./guarded-server.ts";
+import { addHealthRoute, type BusyBeside } from "./health.ts";
 import type { Routes } from "./http.ts";
 import { addLighthouseRoutes } from "./lighthouse.ts";
 import { addMetrics, nodeFigures } from "./metrics.ts";
@@ -33,8 +33,7 @@ export interface ApiOptions {
   network: NetworkInfo;
   token: string;
   ucan: ServiceIdentity;
-  /** Whether anything else in this process has work left at the indexed epoch. */
-  isBusyBeside?: (epoch: number) => boolean;
+  isBusyBeside?: BusyBeside;
 }
 
 /** Each gets a scope of its own, in which it may change how bodies are read and errors are worded. */
@@ -64,14 +63,7 @@ export async function createApi({ context, network, token, ucan, isBusyBeside }:
   const { routes: server, guard } = await createGuardedServer(context, token);
   addMetrics(server, context.retrieval, nodeFigures(context));
 
-  server.get(
-    "/health",
-    { schema: { access: "public", summary: "Whether the node follows the chain", response: { 200: health } } },
-    async () => {
-      const status = await healthOf(context);
-      return { ...status, busy: status.busy || isBusyBeside?.(status.indexedEpoch) === true };
-    },
-  );
+  addHealthRoute(server, context, isBusyBeside);
   const summary = "The chain, the contracts and the oracle's prices";
   // Whoever makes a request on chain needs these. A token that is given is checked, so that a wrong one shows at once.
   server.get(

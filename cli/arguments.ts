@@ -42,7 +42,7 @@ export function yesOrNo(text: string): boolean {
   throw invalid(text, "true or false");
 }
 
-export function oneOf<const Name extends string>(names: Name[]): Reader<Name> {
+export function oneOf<const Name extends string>(names: readonly Name[]): Reader<Name> {
   return (text) => {
     const name = names.find((each) => each === text.trim().toLowerCase());
     if (name !== undefined) return name;

@@ -13,8 +13,13 @@ export type Claim = z.infer<typeof claimSchema>;
 /** Its chain and contracts are in the directory too, so they cannot be others. */
 export const DEV_CLAIM: Claim = { command: "dev" };
 
-export function serveClaim({ chainId, contracts }: Deployment, oracle: string): Claim {
-  return { command: "serve", chain: String(chainId), ...contracts, oracle };
+export function serveClaim({ chainId, contracts }: Deployment, oracle: string | undefined): Claim {
+  return { command: "serve", chain: String(chainId), ...contracts, ...(oracle && { oracle }) };
+}
+
+/** For a node that has no key, and may have had one. */
+export async function claimedOracle(dir: string): Promise<string | undefined> {
+  return (await readClaim(join(dir, NAME)))?.oracle;
 }
 
 /** Refuses a directory that is another's, and returns its claim if it has one. A deployment may gain contracts. */

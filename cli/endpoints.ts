@@ -15,13 +15,14 @@ export interface Endpoints {
 
 export const DEFAULT_ENDPOINTS: Endpoints = { apiHost: LOOPBACK, gatewayHost: LOOPBACK };
 
-export function readEndpoints(sources: Sources, { privateProviders }: Settings): Endpoints {
+export function readEndpoints(sources: Sources, { privateProviders, roles }: Settings): Endpoints {
   const configuration = Configuration.from(sources);
   const publicUrl = configuration.get("publicUrl");
-  if (publicUrl === undefined && !privateProviders) {
+  const hasGateway = roles.includes("gateway");
+  if (publicUrl === undefined && !(privateProviders && hasGateway)) {
     throw new HoldfastError(
       "invalid-argument",
-      `Set ${configuration.nameOf("publicUrl")} to the URL at which providers can reach this node's gateway.`,
+      `Set ${configuration.nameOf("publicUrl")} to the URL at which providers can reach ${hasGateway ? "this node's" : "the cluster's"} gateway.`,
     );
   }
   return { ...readHosts(configuration), publicUrl, publicRpcUrl: configuration.get("publicRpcUrl") };

@@ -7,8 +7,11 @@ import { peerIdFromPrivateKey } from "@libp2p/peer-id";
 import { HoldfastError } from "../formats/errors.ts";
 import { readTextIfPresent, writeDurably } from "../store/files.ts";
 
+export const TOKEN_FILE = "token";
+export const UCAN_KEY_FILE = "ucan-key";
+
 export async function identityOf(dir: string): Promise<{ token: string; peerKey: PrivateKey; peerId: string }> {
-  const token = await keptSecret(join(dir, "token"), () => randomBytes(32));
+  const token = await keptSecret(join(dir, TOKEN_FILE), () => randomBytes(32));
   const key = await keptSecret(join(dir, "peer-key"), async () =>
     privateKeyToProtobuf(await generateKeyPair("Ed25519")),
   );
@@ -18,7 +21,7 @@ export async function identityOf(dir: string): Promise<{ token: string; peerKey:
 
 /** The seed of the key that signs UCAN receipts, and to which the node's own spaces are delegated. */
 export async function ucanSecretOf(dir: string): Promise<Uint8Array> {
-  const path = join(dir, "ucan-key");
+  const path = join(dir, UCAN_KEY_FILE);
   const secret = Buffer.from(await keptSecret(path, () => randomBytes(32)), "hex");
   if (secret.length === 32) return secret;
   throw new HoldfastError("invalid-key", `${path} must hold 64 hexadecimal digits; restore it from a backup.`);

@@ -11,6 +11,7 @@ import { actorName } from "../chain/networks.ts";
 import type { FundedAccount } from "../devnet/chain/types.ts";
 import { startInbox } from "../devnet/inbox.ts";
 import { type Devnet, type DevnetOptions, startDevnet } from "../devnet/network.ts";
+import { ROLES } from "../formats/roles.ts";
 import { TASK } from "../oracle/context.ts";
 import type { Hunters } from "../oracle/hunt/hunters.ts";
 import type { Database } from "../store/database.ts";
@@ -93,7 +94,12 @@ export async function startLocalNode(options: LocalNodeOptions): Promise<LocalNo
     await startNode({
       ...{ dir, database, ports, rpc, endpoints, deployment, account, log, isBusyBeside },
       addRoutes: (server) => addLocalRoutes(server, database.db, { accounts, providers }),
-      settings: { smtpUrl: inbox.smtpUrl, mailFrom: LOCAL_SENDER, ...withLocalIndex(settings, devnet.ipni) },
+      settings: {
+        smtpUrl: inbox.smtpUrl,
+        mailFrom: LOCAL_SENDER,
+        ...withLocalIndex(settings, devnet.ipni),
+        roles: [...ROLES],
+      },
     }),
   );
   await untilProvidersSampled(node.context.db);

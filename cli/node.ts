@@ -1,27 +1,36 @@
 // Wires a node together: its stores, the oracle and the HTTP servers. It works the same on any network.
+import { randomUUID } from "node:crypto";
+import { hostname } from "node:os";
 import { join } from "node:path";
 import type { FastifyInstance } from "fastify";
 import type { Logger } from "pino";
 import type { LocalAccount } from "viem";
+import { watchForDraining } from "../api/draining.ts";
 import { createGateway } from "../api/gateway.ts";
 import { probeFor } from "../api/probe.ts";
 import { type ApiOptions, createApi } from "../api/server.ts";
 import { addWebApp } from "../api/web.ts";
+import { createWorkerApi } from "../api/worker.ts";
 import type { Deployment } from "../chain/contracts.ts";
 import { connectRpc } from "../chain/failover.ts";
 import type { NetworkInfo } from "../client/schemas.ts";
 import { largestShardSize } from "../oracle/contents/terms.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { startOracle } from "../oracle/oracle.ts";
+import { delegatesOf } from "../oracle/pins/delegates.ts";
 import { startRetrieval } from "../oracle/retrieve/start.ts";
 import { serviceIdentity } from "../oracle/ucan/identity.ts";
 import { openBackend, writerOf } from "../store/content/backend.ts";
 import { openContentStore } from "../store/content/store.ts";
 import { type Database, openDatabase } from "../store/database.ts";
+import { joinCluster, NO_ADDRESSES } from "../store/nodes.ts";
 import { startEmbeddedPostgres } from "../store/postgres.ts";
+import { waitAtMost } from "../store/wait.ts";
+import { shareIdentity, shareOracle } from "./cluster-identity.ts";
 import type { Endpoints } from "./endpoints.ts";
 import { handOver } from "./hand-over.ts";
-import { identityOf, ucanSecretOf } from "./identity.ts";
+import { identityOf } from "./identity.ts";
+import { keylessAccount } from "./keyless.ts";
 import type { RpcEndpoint } from "./network.ts";
 import { listenUrl, portFailure } from "./ports.ts";
 import type { Settings } from "./settings.ts";
@@ -38,17 +47,21 @@ export interface NodeOptions {
   endpoints: Endpoints;
   rpc: RpcEndpoint;
   deployment: Deployment;
-  /** The oracle's wallet. */
-  account: LocalAccount;
+  /** The oracle's wallet, which only the role `deals` needs. */
+  account?: LocalAccount;
   settings: Settings;
   log: Logger;
+  /** Ends the wait for other nodes. */
+  signal?: AbortSignal;
   isBusyBeside?: ApiOptions["isBusyBeside"];
   /** For the routes that only the local network has. */
   addRoutes?: (server: FastifyInstance) => void;
 }
 
 export interface Node extends AsyncDisposable {
+  /** Without the role `api`, only /health and /metrics are there. */
   api: string;
+  /** Its own or, without that role, the public one. */
   gateway: string;
   token: string;
   /** Of its UCAN service. */
@@ -70,22 +83,39 @@ export async function openNodeDatabase(dir: string, { databaseUrl }: Settings, l
 }
 
 export async function startNode(options: NodeOptions): Promise<Node> {
-  const { dir, database, ports, endpoints, rpc, deployment, account, settings, log } = options;
+  const { dir, database, ports, endpoints, rpc, deployment, settings, log } = options;
   const { db } = database;
-  const { token, peerKey, peerId } = await identityOf(dir);
+  const node = { id: randomUUID(), site: settings.site, roles: [...new Set(settings.roles)] };
+  const { token, ucanSecret, publisherKey, clusterSecret } = await shareIdentity(db, dir);
+  const { peerKey, peerId } = await identityOf(dir);
+  const address = await shareOracle(db, options.account?.address, options);
+  const account = options.account ?? keylessAccount(address);
   const lotus = connectRpc(rpc, { chainId: deployment.chainId, pollMs: settings.pollMs, log });
 
   await using parts = new AsyncDisposableStack();
+  const membership = parts.use(await joinCluster(db, node, `${hostname()}:${dir}`, log));
+  const drains: (() => Promise<void>)[] = [];
+  const serve = (server: FastifyInstance, host: string, port: number): Promise<string> => {
+    drains.push(watchForDraining(server.server));
+    return listen(parts, server, host, port);
+  };
   const files = await openBackend(db, settings, dir, log);
   const store = await openContentStore({ db, files, log, ...(await writerOf(settings, dir)) });
   parts.defer(() => store.close());
   const retrieving = startRetrieval(parts, { db, store, cacheDir: join(dir, "cache"), lotus, peerId, settings, log });
+  let gateway = endpoints.publicUrl ?? listenUrl(endpoints.gatewayHost, ports.gateway);
+  const gatewayUrl = gateway;
   // Before the oracle, which may have deals waiting to send providers here.
-  const pieces = createGateway({ ...retrieving, db, store, peerKey, settings, log }, probeFor(token));
-  const gateway = await listen(parts, pieces, endpoints.gatewayHost, ports.gateway);
-  const gatewayUrl = endpoints.publicUrl ?? gateway;
+  if (node.roles.includes("gateway")) {
+    const pieces = createGateway({ ...retrieving, db, store, peerKey: publisherKey, settings, log }, probeFor(token));
+    gateway = await serve(pieces, endpoints.gatewayHost, ports.gateway);
+    await membership.offer({ gatewayUrl });
+  }
   const oracle = await startOracle({
     ...retrieving,
+    node,
+    members: () => membership.members(),
+    clusterSecret,
     db,
     queueUrl: settings.redisUrl ?? database.url,
     store,
@@ -94,31 +124,52 @@ export async function startNode(options: NodeOptions): Promise<Node> {
     deployment,
     account,
     peerKey,
+    publisherKey,
     gatewayUrl,
     settings,
     log,
   });
   parts.defer(() => oracle.stop());
+  drains.push(() => oracle.drain());
   const { context } = oracle;
-  const { isBusyBeside } = options;
-  const ucan = serviceIdentity(
-    settings.publicApiUrl ?? listenUrl(endpoints.apiHost, ports.api),
-    await ucanSecretOf(dir),
-  );
-  const server = await createApi({ context, network: describeNetwork(options, gatewayUrl), token, ucan, isBusyBeside });
-  addWebApp(server, { rpc: endpoints.publicRpcUrl ?? null, gateway: gatewayUrl });
-  options.addRoutes?.(server);
-  const api = await listen(parts, server, endpoints.apiHost, ports.api);
+  const { sources } = context;
+  const apiUrl = settings.publicApiUrl ?? listenUrl(endpoints.apiHost, ports.api);
+  const ucan = serviceIdentity(apiUrl, ucanSecret);
+  const hasApi = node.roles.includes("api");
+  const server = await (hasApi ? createFullApi(options, { context, token, ucan }) : createWorkerApi(context, token));
+  const hasBitswap = node.roles.includes("gateway") || node.roles.includes("pinning");
+  // An address that cannot be announced stops the start.
+  const delegates = hasBitswap ? delegatesOf(settings, sources) : [];
+  await membership.offer({ multiaddrs: sources.multiaddrs.length > 0 ? delegates : [] });
+  const api = await serve(server, endpoints.apiHost, ports.api);
+  if (hasApi) await membership.offer({ apiUrl });
+
+  parts.defer(() => waitAtMost(settings.drainMs, [membership.offer(NO_ADDRESSES), ...drains.map((drain) => drain())]));
   return handOver(parts, { api, gateway, token, did: ucan.did, context });
 }
 
-function describeNetwork({ deployment, endpoints, account, settings }: NodeOptions, gateway: string): NetworkInfo {
+async function createFullApi(
+  options: NodeOptions,
+  parts: Pick<ApiOptions, "context" | "token" | "ucan">,
+): Promise<FastifyInstance> {
+  const { context } = parts;
+  const { isBusyBeside, endpoints } = options;
+  const server = await createApi({ ...parts, network: describeNetwork(options, context), isBusyBeside });
+  addWebApp(server, { rpc: endpoints.publicRpcUrl ?? null, gateway: context.gatewayUrl });
+  options.addRoutes?.(server);
+  return server;
+}
+
+function describeNetwork(
+  { deployment, endpoints, settings }: NodeOptions,
+  { gatewayUrl: gateway, address }: OracleContext,
+): NetworkInfo {
   return {
     chainId: deployment.chainId,
     rpc: endpoints.publicRpcUrl ?? null,
     gateway,
     contracts: deployment.contracts,
-    oracle: account.address,
+    oracle: address,
     prices: { minRate: String(settings.minRate), pieceFee: String(settings.pieceFee) },
     shardSize: largestShardSize(settings),
     publicHosts: settings.publicHosts,

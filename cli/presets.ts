@@ -15,6 +15,8 @@ export interface Preset {
 const MAINNET_SETTINGS: Settings = {
   ...LOCAL_SETTINGS,
   publicHosts: true,
+  // Supervisors commonly kill after 30 seconds.
+  drainMs: parseMillis("20s"),
   privateOrigins: false,
   privateProviders: false,
   gateways: ["https://trustless-gateway.link"],

@@ -6,7 +6,7 @@ import { checkDeployment } from "../chain/deployment-check.ts";
 import { describeFailure } from "../chain/errors.ts";
 import { connectRpc } from "../chain/failover.ts";
 import { HoldfastError } from "../formats/errors.ts";
-import { checkClaim, claimDirectory, serveClaim } from "./directory-claim.ts";
+import { checkClaim, claimedOracle, claimDirectory, serveClaim } from "./directory-claim.ts";
 import type { Endpoints } from "./endpoints.ts";
 import { handOver } from "./hand-over.ts";
 import { type NamedNetwork, requireChain, type RpcEndpoint } from "./network.ts";
@@ -22,10 +22,12 @@ export interface ServedNodeOptions {
   network: NamedNetwork;
   rpc: RpcEndpoint;
   deployment: Deployment;
-  account: LocalAccount;
+  /** For the role `deals`. */
+  account?: LocalAccount;
   settings: Settings;
   endpoints: Endpoints;
   log: Logger;
+  signal?: AbortSignal;
 }
 
 const CHECK_TIMEOUT_MS = 15_000;
@@ -34,7 +36,7 @@ export async function startServedNode(options: ServedNodeOptions): Promise<Node>
   const { dir, port, deployment, account, settings, endpoints, log } = options;
   await using parts = new AsyncDisposableStack();
   await occupyDirectory(parts, dir);
-  const claim = serveClaim(deployment, account.address);
+  const claim = serveClaim(deployment, account?.address ?? (await claimedOracle(dir)));
   const hasRunBefore = (await checkClaim(dir, claim)) !== undefined;
   await checkChain(options).catch((error: unknown) => {
     // A node that has run before must come back while its RPC is away, since providers may be downloading from it.

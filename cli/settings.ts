@@ -1,5 +1,6 @@
 import { MAX_REPLICAS } from "../client/limits.ts";
 import { HoldfastError } from "../formats/errors.ts";
+import { MAIN_SITE, ROLES } from "../formats/roles.ts";
 import { EPOCHS_PER_DAY, parseFil, parseMillis } from "../formats/units.ts";
 import type { OracleSettings } from "../oracle/settings.ts";
 import type { StoreSettings } from "../store/content/backend.ts";
@@ -19,6 +20,10 @@ const GIB = 1024 ** 3;
 export const LOCAL_SETTINGS: Settings = {
   logLevel: "info",
   publicHosts: false,
+
+  roles: [...ROLES],
+  site: MAIN_SITE,
+  drainMs: 2000,
 
   // An aggregate can be four times the size of its pieces.
   minRate: 4n * 100_000_000n,

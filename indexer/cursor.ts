@@ -14,6 +14,8 @@ export class Cursor {
   counts: Counts = { replicas: 0, dealRequests: 0, requests: 0, claims: 0, bounties: 0, jobs: 0 };
   /** The newest block whose events have been read. */
   tip: BlockId | undefined;
+  /** Goes into each commit, for the nodes that do not index. */
+  headEpoch = 0;
   readonly #db: Database;
   #version = 0;
 
@@ -69,7 +71,7 @@ export class Cursor {
     await this.#db.transaction().execute(async (trx) => {
       const { numUpdatedRows } = await trx
         .updateTable("chainCursor")
-        .set({ version: this.#version + 1, epoch, counts: JSON.stringify(counts) })
+        .set({ version: this.#version + 1, epoch, headEpoch: this.headEpoch, counts: JSON.stringify(counts) })
         .where("version", "=", this.#version)
         .executeTakeFirstOrThrow();
       if (numUpdatedRows === 0n) throw new HoldfastError("overtaken", "Another indexer is writing to this database.");

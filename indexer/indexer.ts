@@ -3,6 +3,7 @@ import type { Address } from "viem";
 import type { Deployment } from "../chain/contracts.ts";
 import type { Lotus } from "../chain/lotus.ts";
 import type { Database } from "../store/database.ts";
+import { Standby } from "../store/lease.ts";
 import { Blocks, type Block } from "./blocks.ts";
 import type { IndexerContext } from "./context.ts";
 import { Cursor } from "./cursor.ts";
@@ -15,6 +16,7 @@ import { readEvents, undoReorg } from "./follow.ts";
 import { LateLogs } from "./late-logs.ts";
 import { LogReader } from "./logs.ts";
 import { keepPolling } from "./polling.ts";
+import { INDEXER_LEASE, readProgress, tellProblem } from "./progress.ts";
 import { openRpc, requireChainId } from "./rpc.ts";
 
 export type { Changes };
@@ -33,6 +35,10 @@ export interface IndexerOptions {
   onChange: (trx: Database, changes: Changes) => Promise<void>;
   /** The polls between two rounds of reading recent logs, and a few live entities, again. */
   auditEveryPolls?: number;
+  /** The ID of the node that this runs in. */
+  node?: string;
+  /** Never indexes, and only reports how far another has got. */
+  onlyFollows?: boolean;
 }
 
 export interface Indexer {
@@ -42,13 +48,15 @@ export interface Indexer {
   indexedEpoch(): number;
   /** Why the last poll failed, if it did. */
   lastError(): string | undefined;
+  /** Makes those three current, if another node is indexing. */
+  refresh(): Promise<void>;
   stop(): Promise<void>;
 }
 
 const AUDITED_PER_ROUND = 16;
 const AUDIT_AFTER_EPOCHS = 60;
 
-/** Keeps the chain tables up to date. Needs the database to start, but not the node. */
+/** Keeps the chain tables up to date, or stands by while another process does. Needs the database to start, but not the node. */
 export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
   const { db, lotus, deployment, confirmations, pollMs, log, onChange, auditEveryPolls = 30 } = options;
   const stopping = new AbortController();
@@ -69,14 +77,38 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
   let lastError: string | undefined;
   let polls = 0;
 
+  const standby = new Standby(db, INDEXER_LEASE, options);
+  const hold = async (): Promise<boolean> => !options.onlyFollows && (await standby.hold()) !== undefined;
+  /** That of another node, while this one does not index. */
+  let progress = (await hold()) ? undefined : await readProgress(db);
+  /** What the other nodes were last told; null if that is not known. */
+  let toldError: string | undefined | null = null;
+  let reads = 0;
+  let latestRead = 0;
+
+  async function refresh(): Promise<void> {
+    if (!progress) return;
+    const own = ++reads;
+    const read = await readProgress(db);
+    if (own > latestRead) [progress, latestRead] = [progress && read, own];
+  }
+
   async function poll(): Promise<boolean> {
-    if (!isHealthy) {
+    if (!(await hold())) {
+      progress ??= { headEpoch: head?.epoch ?? cursor.epoch, indexedEpoch: cursor.epoch, problem: undefined };
+      [head, toldError] = [undefined, null];
+      await refresh();
+      return false;
+    }
+    if (!isHealthy || progress) {
       // A commit may have landed although its answer was lost, and a URL may lead to another node than before.
       await cursor.reload();
+      progress = undefined;
       await requireChainId(rpc, deployment.chainId);
       settledHead = countedTip = undefined;
     }
     head = await blocks.head();
+    cursor.headEpoch = head.epoch;
     if (head.hash !== settledHead && !(await catchUp(head))) return true;
     settledHead = head.hash;
 
@@ -111,19 +143,26 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
     stopping: stopping.signal,
     log,
     warning: "Cannot index the chain; trying again",
-    onResult(failure) {
+    async onResult(failure) {
       lastError = failure;
       isHealthy = failure === undefined;
+      if (progress || failure === toldError) return;
+      toldError = await tellProblem(db, failure).then(
+        () => failure,
+        () => null,
+      );
     },
   });
 
   return {
-    headEpoch: () => head?.epoch ?? cursor.epoch,
-    indexedEpoch: () => cursor.epoch,
-    lastError: () => lastError,
+    headEpoch: () => progress?.headEpoch ?? head?.epoch ?? cursor.epoch,
+    indexedEpoch: () => progress?.indexedEpoch ?? cursor.epoch,
+    lastError: () => lastError ?? progress?.problem,
+    refresh,
     async stop() {
       stopping.abort();
       await running;
+      await standby.release();
     },
   };
 }

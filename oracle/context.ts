@@ -6,6 +6,7 @@ import type { Lotus } from "../chain/lotus.ts";
 import type { Indexer } from "../indexer/indexer.ts";
 import type { ContentStore } from "../store/content/store.ts";
 import type { Database } from "../store/database.ts";
+import type { NodeIdentity, NodeRecord } from "../store/nodes.ts";
 import type { Host } from "./network/host.ts";
 import type { HttpClient } from "./network/http.ts";
 import type { PinSources } from "./pin/sources.ts";
@@ -14,6 +15,12 @@ import type { OracleSettings } from "./settings.ts";
 
 /** What the stages work with. */
 export interface OracleContext extends RetrievalParts {
+  /** This process. */
+  node: NodeIdentity;
+  /** The cluster's live nodes, as they were a moment ago. */
+  members: () => NodeRecord[];
+  /** The same on all of them, and known to nobody else. */
+  clusterSecret: Uint8Array;
   db: Database;
   store: ContentStore;
   /** Where unfinished resumable uploads rest. */
@@ -25,14 +32,14 @@ export interface OracleContext extends RetrievalParts {
   chainId: number;
   /** The oracle's own. */
   address: Address;
-  /** Signs requests to providers. Transactions go through the outbox. */
+  /** Signs requests to providers, in the role `deals` alone. Transactions go through the outbox. */
   account: LocalAccount;
   indexer: Indexer;
   /** Dials providers. */
   host: Host;
   http: HttpClient;
   sources: PinSources;
-  /** The node's identity among IPFS peers and at indexes. */
+  /** The cluster's identity at indexes. */
   peerKey: PrivateKey;
   /** Where providers reach this node's `/piece` route. */
   gatewayUrl: string;
@@ -49,6 +56,8 @@ export const TASK = {
   /** For what a project names by CID or URL. */
   fetch: "fetch",
   aggregate: "aggregate",
+  /** The hashing that an aggregate needs, when its own task runs on a node without that role. */
+  commp: "commp",
   survey: "survey",
   deal: "deal",
   watch: "watch",

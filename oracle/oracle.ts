@@ -1,41 +1,25 @@
 import type { PrivateKey } from "@libp2p/interface";
 import type { Logger } from "pino";
-import { BaseError, type Hex, type LocalAccount } from "viem";
+import type { Hex, LocalAccount } from "viem";
 import { connectContracts, type Deployment } from "../chain/contracts.ts";
-import { describeFailure } from "../chain/errors.ts";
 import type { Lotus } from "../chain/lotus.ts";
 import { startIndexer } from "../indexer/indexer.ts";
 import type { ContentStore } from "../store/content/store.ts";
 import type { Database } from "../store/database.ts";
-import { type Stage, startTaskRunner } from "../store/tasks/runner.ts";
+import { startTaskRunner } from "../store/tasks/runner.ts";
 import { wake } from "../store/tasks/schedule.ts";
-import { advanceAggregate } from "./aggregate/stage.ts";
-import { createFetching, FETCHES_AT_ONCE } from "./contents/fetch.ts";
 import { type OracleContext, TASK } from "./context.ts";
-import { recoverEscrow } from "./deals/escrow.ts";
-import { advanceDeal } from "./deals/stage.ts";
-import { collectPeriodically, GARBAGE } from "./garbage/pass.ts";
-import { watchReplica } from "./upkeep/watch.ts";
-import { createDownloading, DOWNLOADS_AT_ONCE } from "./jobs/download.ts";
 import { wakeJobs } from "./jobs/records.ts";
-import { advanceJob } from "./jobs/stage.ts";
 import { createHost } from "./network/host.ts";
 import { createHttpClient } from "./network/http.ts";
-import { collectPay } from "./upkeep/collect.ts";
 import { takeRequests } from "./orders/intake.ts";
-import { advanceOrder } from "./orders/stage.ts";
 import { startOutbox } from "./outbox/sender.ts";
 import { startPinSources } from "./pin/sources.ts";
-import { createPinning, PINS_AT_ONCE } from "./pin/stage.ts";
-import { createSurvey, SURVEY } from "./providers/survey.ts";
-import { reportDeal } from "./report/stage.ts";
-import { offloadStages } from "./offload/stages.ts";
-import { reputationStages } from "./reputation/stages.ts";
 import type { RetrievalParts } from "./retrieve/start.ts";
-import { advertisingStages } from "./routing/stages.ts";
 import { type OracleSettings, originPolicy, providerPolicy } from "./settings.ts";
+import { stagesOf } from "./stages.ts";
 
-export interface OracleOptions extends RetrievalParts {
+export interface OracleOptions extends RetrievalParts, Pick<OracleContext, "node" | "members" | "clusterSecret"> {
   db: Database;
   /** `postgres://…` or `redis://…`. */
   queueUrl: string;
@@ -44,7 +28,9 @@ export interface OracleOptions extends RetrievalParts {
   lotus: Lotus;
   deployment: Deployment;
   account: LocalAccount;
+  /** Of this node's Bitswap. */
   peerKey: PrivateKey;
+  publisherKey: PrivateKey;
   gatewayUrl: string;
   settings: OracleSettings;
   log: Logger;
@@ -52,16 +38,19 @@ export interface OracleOptions extends RetrievalParts {
 
 export interface Oracle {
   context: OracleContext;
+  /** Takes no more tasks, and resolves when those under way have ended. */
+  drain(): Promise<void>;
   stop(): Promise<void>;
 }
 
 const LONGEST_SWEEP_MS = 1000;
 
-/** Starts the indexer, the outbox and every stage. Each picks up from Postgres where it left off. */
+/** Starts what the node's roles have of the indexer, the outbox and the stages. Each picks up from Postgres where it left off. */
 export async function startOracle(options: OracleOptions): Promise<Oracle> {
   const { db, queueUrl, store, lotus, deployment, account, peerKey, gatewayUrl, settings, log } = options;
   const { confirmations, pollMs, maxFeePerGas, bumpAfterEpochs } = settings;
-  const { retrieval, denyList, reputation } = options;
+  const { retrieval, denyList, reputation, node, members, clusterSecret } = options;
+  const { roles } = node;
   const { chainId } = deployment;
   await using starting = new AsyncDisposableStack();
   const keep = <Part extends { stop(): unknown }>(part: Part): Part =>
@@ -70,11 +59,14 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
   const host = keep(await createHost({ policy: providerPolicy(settings) }));
   const http = starting.adopt(createHttpClient(providerPolicy(settings)), (client) => client.close());
   const policy = originPolicy(settings);
-  const { gateways, listen } = settings;
+  const { gateways } = settings;
+  const listen = roles.includes("gateway") || roles.includes("pinning") ? settings.listen : [];
   const sources = keep(await startPinSources({ retrieval, policy, gateways, privateKey: peerKey, listen, log }));
   const indexer = keep(
     await startIndexer({
       ...{ db, lotus, deployment, confirmations, pollMs, log },
+      node: node.id,
+      onlyFollows: !roles.includes("indexer"),
       daos: settings.daos,
       async onChange(trx, { requests, jobs, dealRequests }) {
         await takeRequests(trx, account.address, requests);
@@ -83,12 +75,16 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
       },
     }),
   );
-  keep(await startOutbox({ db, lotus, account, chainId, confirmations, pollMs, maxFeePerGas, bumpAfterEpochs, log }));
+  const sending = { account, chainId, confirmations, pollMs, maxFeePerGas, bumpAfterEpochs };
+  if (roles.includes("deals")) keep(await startOutbox({ ...sending, db, lotus, node: node.id, log }));
 
   const contracts = connectContracts(lotus, deployment);
   const { address } = account;
   const proofPeriod = cached(async () => Number(await contracts.replicas.read.proofPeriod()));
   const context = {
+    node,
+    members,
+    clusterSecret,
     db,
     store,
     uploadsDir: options.uploadsDir,
@@ -102,7 +98,7 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
     host,
     http,
     sources,
-    peerKey,
+    peerKey: options.publisherKey,
     retrieval,
     denyList,
     reputation,
@@ -110,44 +106,14 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
     settings,
     log,
   };
-  await wake(db, TASK.survey, SURVEY);
-  await wake(db, TASK.garbage, GARBAGE);
   const currentEpoch = (): number => indexer.indexedEpoch();
   const sweepMs = Math.min(pollMs, LONGEST_SWEEP_MS);
-  keep(await startTaskRunner({ db, queueUrl, log, currentEpoch, sweepMs, stages: await stagesOf(context) }));
+  const stages = await stagesOf(context);
+  const runner =
+    stages.length > 0 ? keep(await startTaskRunner({ db, queueUrl, log, currentEpoch, sweepMs, stages })) : undefined;
 
   const running = starting.move();
-  return { context, stop: () => running.disposeAsync() };
-}
-
-async function stagesOf(context: OracleContext): Promise<Stage[]> {
-  const survey = createSurvey(context);
-  const stages: Stage[] = [
-    { kind: TASK.order, concurrency: 4, run: (id) => advanceOrder(context, id) },
-
-    { kind: TASK.pin, concurrency: PINS_AT_ONCE, run: createPinning(context) },
-    { kind: TASK.freePin, concurrency: PINS_AT_ONCE, run: createPinning(context) },
-    { kind: TASK.fetch, concurrency: FETCHES_AT_ONCE, run: createFetching(context) },
-    { kind: TASK.aggregate, concurrency: 4, run: (id, signal) => advanceAggregate(context, id, signal) },
-    { kind: TASK.survey, concurrency: 1, run: (_, signal) => survey(signal) },
-    { kind: TASK.deal, concurrency: 16, run: (id, signal) => advanceDeal(context, id, signal) },
-    { kind: TASK.report, concurrency: 2, run: (id) => reportDeal(context, id) },
-    { kind: TASK.watch, concurrency: 2, run: (id) => watchReplica(context, id) },
-    { kind: TASK.escrow, concurrency: 1, run: (id) => recoverEscrow(context, id) },
-    { kind: TASK.collect, concurrency: 1, run: (id) => collectPay(context, id) },
-    { kind: TASK.job, concurrency: 2, run: (id) => advanceJob(context, id) },
-    { kind: TASK.download, concurrency: DOWNLOADS_AT_ONCE, run: createDownloading(context) },
-    { kind: TASK.garbage, concurrency: 1, run: (_, signal) => collectPeriodically(context, signal) },
-    ...(await offloadStages(context)),
-    ...(await reputationStages(context)),
-    ...(await advertisingStages(context)),
-  ];
-  return stages.map((stage) => ({ ...stage, run: (id, signal) => stage.run(id, signal).catch(withoutRpcUrl) }));
-}
-
-/** A task's failure is logged and stored, and viem's errors carry the RPC's URL, which may hold a key. */
-function withoutRpcUrl(error: unknown): never {
-  throw error instanceof BaseError ? new Error(describeFailure(error)) : error;
+  return { context, drain: async () => runner?.drain(), stop: () => running.disposeAsync() };
 }
 
 /** Read when first needed, since the node must start while the chain is out of reach. */

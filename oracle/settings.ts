@@ -1,5 +1,6 @@
 import type { Address } from "viem";
 import type { Prices } from "../client/pricing.ts";
+import type { Role } from "../formats/roles.ts";
 import type { AddressPolicy } from "./network/guard.ts";
 
 /** Which requests on chain the oracle serves. */
@@ -143,8 +144,18 @@ export interface ReputationSettings {
   avoidAfterMs: number;
 }
 
+export interface ClusterSettings {
+  /** What this process does. */
+  roles: Role[];
+  /** Where it is, and so which content store it writes to. */
+  site: string;
+  /** How long the requests and tasks under way may go on after it is told to stop. */
+  drainMs: number;
+}
+
 export interface OracleSettings
   extends
+    ClusterSettings,
     PolicySettings,
     PinSettings,
     AggregateSettings,

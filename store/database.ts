@@ -2,6 +2,7 @@ import { CamelCasePlugin, Kysely, PostgresDialect } from "kysely";
 import pg from "pg";
 import type { Logger } from "pino";
 import { describeError, HoldfastError } from "../formats/errors.ts";
+import { fencedDialect } from "./fence.ts";
 import { migrate } from "./migrate.ts";
 import { sharedFairly } from "./shares.ts";
 import type { Tables } from "./tables/index.ts";
@@ -13,6 +14,12 @@ const POOL_SIZE = 16;
 const ERRANDS_PER_SHARE = 6;
 const CONNECT_TIMEOUT_MS = 30_000;
 const INT8_ARRAY = 1016;
+const SESSION_SETTINGS = [
+  // Batched look-ups are quick, but their estimates would have the server compile each one first.
+  "set jit = off",
+  // A process that freezes in a transaction would keep its locks from the others for good.
+  "set idle_in_transaction_session_timeout = '15s'",
+].join(";");
 
 /** Connects and brings the schema up to date. Close it with `destroy()`. */
 export async function openDatabase(url: string, log: Logger): Promise<Database> {
@@ -41,9 +48,10 @@ export function connectDatabase(url: string, log: Logger, connectTimeoutMs = CON
     connectionTimeoutMillis: connectTimeoutMs,
     idleTimeoutMillis: 60_000,
     types: columnTypes(),
-    // Batched look-ups are quick, but their estimates would have the server compile each one first.
+    keepAlive: true,
+    keepAliveInitialDelayMillis: 10_000,
     // eslint-disable-next-line @typescript-eslint/no-misused-promises -- the pool does wait for it
-    onConnect: async (client) => void (await client.query("set jit = off")),
+    onConnect: async (client) => void (await client.query(SESSION_SETTINGS)),
   });
   // Only the message is logged: pg hangs the client, and with it the password, on these errors.
   pool.on("error", (error) => {
@@ -53,7 +61,7 @@ export function connectDatabase(url: string, log: Logger, connectTimeoutMs = CON
   pool.on("connect", (client) => client.on("error", () => undefined));
 
   return new Kysely<Tables>({
-    dialect: new PostgresDialect({ pool: sharedFairly(pool, ERRANDS_PER_SHARE, connectTimeoutMs) }),
+    dialect: fencedDialect(new PostgresDialect({ pool: sharedFairly(pool, ERRANDS_PER_SHARE, connectTimeoutMs) })),
     plugins: [new CamelCasePlugin({ maintainNestedObjectKeys: true })],
   });
 }

@@ -8,7 +8,7 @@ import type { Content } from "../../oracle/contents/records.ts";
 import { largestShardSize } from "../../oracle/contents/terms.ts";
 import type { OracleContext } from "../../oracle/context.ts";
 import { dealsOf, keptContent, marketStateOf } from "../../oracle/pins/deals.ts";
-import { delegatesOf } from "../../oracle/pins/delegates.ts";
+import { pinningDelegates } from "../../oracle/pins/delegates.ts";
 import { describePin, findPin } from "../../oracle/pins/records.ts";
 import { readProject } from "../../oracle/projects/projects.ts";
 import { apiUrlOf, CAR, failureOf, leaveBodiesUnread, type Routes, whileConnected } from "../http.ts";
@@ -29,10 +29,9 @@ const REASONS: Record<number, string> = {
 };
 
 export function addEstuaryRoutes(routes: Routes, context: OracleContext): void {
-  const delegates = delegatesOf(context.settings, context.sources);
   routes.setErrorHandler(answerFailure);
   void routes.register((scope: Routes, _options, done) => {
-    addUploadRoutes(scope, context, delegates);
+    addUploadRoutes(scope, context);
     done();
   });
   routes.post(
@@ -48,19 +47,27 @@ export function addEstuaryRoutes(routes: Routes, context: OracleContext): void {
     },
     async (request, reply) => {
       const pin = await addCid(context, request, request.body);
-      return reply.status(202).send({ ...describePin(pin, delegates), content: shapes.describeContent(pin) });
+      return reply
+        .status(202)
+        .send({ ...describePin(pin, pinningDelegates(context)), content: shapes.describeContent(pin) });
     },
   );
   addStatusRoutes(routes, context);
   addViewerRoute(routes, context);
 }
 
-function addUploadRoutes(routes: Routes, context: OracleContext, providers: string[]): void {
+function addUploadRoutes(routes: Routes, context: OracleContext): void {
   leaveBodiesUnread(routes);
   const uploading = { access: "write", querystring: addQuery, response: { 200: shapes.added } } as const;
   function describeAdded({ id, cid }: Content): z.infer<typeof shapes.added> {
     const url = `${context.gatewayUrl}/ipfs/${cid}`;
-    return { cid: cid ?? "", retrieval_url: url, estuary_retrieval_url: url, estuaryId: id, providers };
+    return {
+      cid: cid ?? "",
+      retrieval_url: url,
+      estuary_retrieval_url: url,
+      estuaryId: id,
+      providers: pinningDelegates(context),
+    };
   }
   routes.post(
     "/content/add",

@@ -6,7 +6,7 @@ import { pinResults, pinStatus } from "../../client/pin-schemas.ts";
 import { removeContent } from "../../oracle/contents/remove.ts";
 import type { OracleContext } from "../../oracle/context.ts";
 import { addPin } from "../../oracle/pins/add.ts";
-import { delegatesOf } from "../../oracle/pins/delegates.ts";
+import { pinningDelegates } from "../../oracle/pins/delegates.ts";
 import { describePin, findPin, listPins } from "../../oracle/pins/records.ts";
 import { failureOf, type Routes } from "../http.ts";
 import { terms } from "../terms.ts";
@@ -16,18 +16,6 @@ const params = z.object({ requestid: z.string() });
 const adding = { access: "write", querystring: terms, body: pin, response: { 202: pinStatus } } as const;
 
 export function addPinningRoutes(routes: Routes, context: OracleContext): void {
-  void routes.register((scope: Routes, _options, done) => {
-    // An address that cannot be announced stops the node's start. Thrown from here, it would crash the process.
-    try {
-      addPinRoutes(scope, context, delegatesOf(context.settings, context.sources));
-    } catch (error) {
-      return done(error as Error);
-    }
-    done();
-  });
-}
-
-function addPinRoutes(routes: Routes, context: OracleContext, delegates: string[]): void {
   const { db } = context;
   routes.setErrorHandler(answerFailure);
   allowEmptyJson(routes);
@@ -44,7 +32,7 @@ function addPinRoutes(routes: Routes, context: OracleContext, delegates: string[
     },
     async ({ caller, query }) => {
       const { total, items } = await listPins(db, caller.projectId, query);
-      return { count: total, results: items.map((item) => describePin(item, delegates)) };
+      return { count: total, results: items.map((item) => describePin(item, pinningDelegates(context))) };
     },
   );
 
@@ -53,7 +41,7 @@ function addPinRoutes(routes: Routes, context: OracleContext, delegates: string[
     { schema: { ...adding, summary: "Fetch a CID and store it" } },
     async ({ caller, query, body }, reply) => {
       const added = await addPin(context, { caller, terms: query }, body);
-      return reply.status(202).send(describePin(added, delegates));
+      return reply.status(202).send(describePin(added, pinningDelegates(context)));
     },
   );
 
@@ -61,7 +49,7 @@ function addPinRoutes(routes: Routes, context: OracleContext, delegates: string[
     "/pinning/pins/:requestid",
     { schema: { access: "read", summary: "A pin's status", params, response: { 200: pinStatus } } },
     async ({ caller, params: { requestid } }) =>
-      describePin(await findPin(db, caller.projectId, parseRequestId(requestid)), delegates),
+      describePin(await findPin(db, caller.projectId, parseRequestId(requestid)), pinningDelegates(context)),
   );
 
   routes.post(
@@ -69,7 +57,7 @@ function addPinRoutes(routes: Routes, context: OracleContext, delegates: string[
     { schema: { ...adding, summary: "Replace a pin, keeping the blocks that the two share", params } },
     async ({ caller, params: { requestid }, query, body }, reply) => {
       const added = await addPin(context, { caller, terms: query, replaces: parseRequestId(requestid) }, body);
-      return reply.status(202).send(describePin(added, delegates));
+      return reply.status(202).send(describePin(added, pinningDelegates(context)));
     },
   );
 

@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import { parseWallet } from "../../formats/address.ts";
+import { ROLES } from "../../formats/roles.ts";
 import { parseFil } from "../../formats/units.ts";
 import { httpUrl, listOf, portNumber, wholeNumber } from "../arguments.ts";
 import { DEFAULT_PORT, flag, type Run } from "../flags.ts";
@@ -30,6 +31,7 @@ export function addOperatorCommands(program: Command, run: Run): void {
   const serve = configured(program.command("serve"))
     .description("run a node on --network until stopped")
     .addOption(portFlag())
+    .addOption(roleFlag().conflicts("retrievalOnly"))
     .option("--retrieval-only", "run only the gateway and the Bitswap server, with no wallet and no content");
   serve.action(
     run(async () =>
@@ -41,6 +43,7 @@ export function addOperatorCommands(program: Command, run: Run): void {
   configured(program.command("doctor"))
     .description("check the set-up that `serve` would run with")
     .addOption(portFlag())
+    .addOption(roleFlag())
     .action(run(async () => (await import("./doctor.ts")).doctor));
 
   const config = program.command("config").description("write or show a node's configuration");
@@ -57,10 +60,17 @@ export function addOperatorCommands(program: Command, run: Run): void {
 }
 
 function configured(command: Command): Command {
-  const collect = (assignment: string, earlier: string[] = []): string[] => [...earlier, assignment];
   return command
     .addOption(configFlag())
     .option("--set <KEY=VALUE>", "a setting, over the file and the environment; may be repeated", collect);
+}
+
+function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+function roleFlag(): Option {
+  return new Option("--role <ROLES>", `any of ${ROLES.join(", ")}; may be repeated (default: all)`).argParser(collect);
 }
 
 function configFlag(): Option {

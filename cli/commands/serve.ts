@@ -23,30 +23,47 @@ export async function serve(invocation: Invocation, _flags: unknown, command: Co
   const endpoints = readEndpoints(configuration, settings);
   const port = configuration.get("port") ?? DEFAULT_PORT;
   const rpc = rpcFor(chainId, configuration);
-  const account = await oracleAccount(configuration, chainId);
+  // Only that role signs, so no other is given the key to lose.
+  const account = settings.roles.includes("deals") ? await oracleAccount(configuration, chainId) : undefined;
   const deployment = await deploymentOn(network);
   const log = pino({ level: settings.logLevel }, process.stderr);
 
-  await using node = await startServedNode({ dir, port, network, rpc, deployment, account, settings, endpoints, log });
+  await using node = await startServedNode({
+    dir,
+    port,
+    network,
+    rpc,
+    deployment,
+    account,
+    settings,
+    endpoints,
+    log,
+    signal,
+  });
   if (signal.aborted) return;
   const { api, gateway, did, context } = node;
   const { gatewayUrl: publicUrl, address: oracle } = context;
   const { contracts } = deployment;
+  const { roles, site } = settings;
   const { multiaddrs } = context.sources;
   // Not the token, since a service's output goes to a log.
-  terminal.result({ network: name, chainId, api, gateway, publicUrl, did, multiaddrs, contracts, oracle }, [
-    `Holdfast is running on ${name} (chain ID ${chainId}).`,
-    ...table([
-      ["API", api],
-      ["Gateway", gateway],
-      ["Public URL", publicUrl],
-      ["UCAN DID", did],
-      ...multiaddrs.map((address) => ["Bitswap", address]),
-      ["Oracle", oracle],
-      ["Data", dir],
-      ["Token", "in the file `token` there"],
-    ]),
-  ]);
+  terminal.result(
+    { network: name, chainId, api, gateway, publicUrl, did, multiaddrs, contracts, oracle, roles, site },
+    [
+      `Holdfast is running on ${name} (chain ID ${chainId}).`,
+      ...table([
+        ["Roles", `${roles.join(", ")} at site ${site}`],
+        [roles.includes("api") ? "API" : "Health", api],
+        ["Gateway", gateway],
+        ["Public URL", publicUrl],
+        ["UCAN DID", did],
+        ...multiaddrs.map((address) => ["Bitswap", address]),
+        ["Oracle", oracle],
+        ["Data", dir],
+        ["Token", "in the file `token` there"],
+      ]),
+    ],
+  );
   await once(signal, "abort");
   log.info("Stopping");
 }

@@ -15,6 +15,7 @@ export interface ConfigFlags {
   set?: string[];
   network?: string;
   port?: number;
+  role?: string[];
 }
 
 const OWN_FLAGS = ["network", "port"] as const;
@@ -67,6 +68,8 @@ function givenInFlags(flags: ConfigFlags): Given[] {
     const name = `--${setting}`;
     return { setting, text: String(flags[setting]), source: "flag", name, place: name };
   });
+  if (flags.role)
+    own.push({ setting: "roles", text: flags.role.join(), source: "flag", name: "--role", place: "--role" });
   return [...(flags.set ?? []).map(givenInAssignment), ...own];
 }
 

@@ -3,6 +3,7 @@ import { NETWORK_NAMES, type NetworkName } from "../../chain/networks.ts";
 import { MAX_REPLICAS } from "../../client/limits.ts";
 import { parseWallet } from "../../formats/address.ts";
 import { MIN_SHARD_SIZE } from "../../formats/car/shards.ts";
+import { parseSite, ROLES } from "../../formats/roles.ts";
 import { parseBytes, parseEpochs, parseMillis } from "../../formats/units.ts";
 import { oneOf, paddedSize, portNumber, positive, wholeNumber, yesOrNo } from "../arguments.ts";
 import type { Endpoints } from "../endpoints.ts";
@@ -66,6 +67,13 @@ const SERVERS = {
   announce: ["bitswap_announce", list(kinds.peerAddress), "The multiaddrs at which others reach it, if they are not those"],
   requestsPerMinute: ["requests_per_minute", plain(wholeNumber(0)), "The limit for each key, and each address that brings none. 0 lifts it"],
   logLevel: ["log_level", plain(oneOf<string>(["error", "warn", "info", "debug"])), "How much to log: error, warn, info or debug"],
+} satisfies Partial<Rows>;
+
+// prettier-ignore
+const CLUSTER = {
+  roles: ["roles", kinds.notEmpty(list(plain(oneOf(ROLES)))), "What this node does: any of api, gateway, indexer, pinning, commp, deals and upkeep"],
+  site: ["site", plain(parseSite), "The place of this node and its content store"],
+  drainMs: ["drain_timeout", millis(), "How long requests and tasks may go on after the node is told to stop"],
 } satisfies Partial<Rows>;
 
 // prettier-ignore
@@ -164,6 +172,7 @@ const CHAIN = {
 const ROWS: Rows = {
   ...NETWORK,
   ...SERVERS,
+  ...CLUSTER,
   ...STORAGE,
   ...POLICY,
   ...SIGNUP,
@@ -176,6 +185,7 @@ const ROWS: Rows = {
 export const SECTIONS = Object.entries({
   Network: NETWORK,
   Servers: SERVERS,
+  Cluster: CLUSTER,
   Storage: STORAGE,
   Policy: POLICY,
   "Sign-up by email": SIGNUP,

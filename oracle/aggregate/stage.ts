@@ -4,10 +4,10 @@ import { openDeal } from "../deals/open.ts";
 import type { Deal } from "../deals/records.ts";
 import { chooseProviders } from "../providers/choose.ts";
 import { type Plan, planDeals } from "../upkeep/plan.ts";
-import { refillAggregate } from "../upkeep/refill.ts";
 import { dealTerm } from "./buckets.ts";
 import { advanceFilling } from "./close.ts";
 import { hasDeniedMember } from "./denied.ts";
+import { checkBytes } from "./hashing.ts";
 import {
   type Aggregate,
   damagedContentIn,
@@ -67,7 +67,7 @@ async function makeDeals(
     await context.db.updateTable("aggregates").set({ reason: FETCHING_BACK }).where("id", "=", id).execute();
   // The first deals follow the pin, which has just checked every block.
   const isSuspect = earlier.some(({ replicaId }) => replicaId !== null) || (await damagedContentIn(context.db, id));
-  const damage = isSuspect || isOffloaded ? await refillAggregate(context, id, signal) : undefined;
+  const damage = isSuspect || isOffloaded ? await checkBytes(context, id, signal) : undefined;
   if (damage !== undefined) return damage;
   for (const [index, provider] of chosen.entries()) {
     await openDeal(context, aggregate, provider, dealTerm(missing[index] ?? 0, context.settings));

@@ -4,9 +4,9 @@ import { bytesToHex, numberToHex, type Address, type Hex, type LocalAccount } fr
 import type { Block, Blocks } from "../../indexer/blocks.ts";
 import type { Rpc } from "../../indexer/rpc.ts";
 import type { Database } from "../../store/database.ts";
+import type { Lease } from "../../store/lease.ts";
 import type { OutboxAttemptTable, OutboxCallTable } from "../../store/tables/outbox.ts";
 import type { NonceHistory } from "./nonce-history.ts";
-import type { Writer } from "./writer.ts";
 
 export type CallRow = Selectable<OutboxCallTable>;
 export type AttemptRow = Selectable<OutboxAttemptTable>;
@@ -14,7 +14,7 @@ export type AttemptRow = Selectable<OutboxAttemptTable>;
 /** What the steps of one poll share. */
 export interface Pass {
   db: Database;
-  writer: Writer;
+  writer: Lease;
   rpc: Rpc;
   blocks: Blocks;
   history: NonceHistory;

@@ -5,13 +5,13 @@ import { Blocks, type Block } from "../../indexer/blocks.ts";
 import { keepPolling } from "../../indexer/polling.ts";
 import { openRpc, requireChainId } from "../../indexer/rpc.ts";
 import type { Database } from "../../store/database.ts";
+import { type Lease, Standby } from "../../store/lease.ts";
 import { admitQueued, type KnownGas } from "./admit.ts";
 import { broadcast, bumpSlow, fillNonceGap, type Obstacles } from "./broadcast.ts";
 import { NonceHistory } from "./nonce-history.ts";
 import { nonceAt, type Pass } from "./pass.ts";
 import { explainAll, listSent, readWorkload, type SentCall, type Workload } from "./records.ts";
 import { confirmMined, FINALITY_EPOCHS, recordMined, reopenReorged } from "./track.ts";
-import { Writer } from "./writer.ts";
 
 export interface OutboxOptions {
   db: Database;
@@ -25,6 +25,8 @@ export interface OutboxOptions {
   /** How long an attempt may wait before a dearer one replaces it. */
   bumpAfterEpochs: number;
   log: Logger;
+  /** The ID of the node that this runs in. */
+  node?: string;
 }
 
 export interface Outbox {
@@ -33,6 +35,10 @@ export interface Outbox {
 
 /** With no call open, the node is asked only now and then, to notice a reorg. */
 const IDLE_POLLS_PER_LOOK = 10;
+
+export function signerLease(sender: Address): string {
+  return `key ${sender.toLowerCase()}`;
+}
 
 /** Sends the account's queued calls until stopped, or stands by while another process does. */
 export async function startOutbox(options: OutboxOptions): Promise<Outbox> {
@@ -47,7 +53,8 @@ export async function startOutbox(options: OutboxOptions): Promise<Outbox> {
   const accepted = new Set<Hex>();
   const knownGas: KnownGas = new Map();
   let obstacles: Obstacles = new Map();
-  let writer = await Writer.acquire(db, sender);
+  const standby = new Standby(db, signerLease(sender), options);
+  let writer: Lease | undefined = await standby.hold();
   /** What the last poll saw, unless it failed. */
   let seen: { head: Block; minedNonce: number } | undefined;
   let idlePolls = 0;
@@ -59,11 +66,10 @@ export async function startOutbox(options: OutboxOptions): Promise<Outbox> {
   }
 
   async function poll(): Promise<boolean> {
-    if (writer?.isReplaced) {
-      await writer.release();
-      writer = undefined;
-    }
-    writer ??= await Writer.acquire(db, sender);
+    const held = await standby.hold();
+    // Another node may have sent anything in between.
+    if (held !== writer) seen = undefined;
+    writer = held;
     if (!writer) return false;
     const workload = await readWorkload(db, sender);
     if (!isWorthLooking(workload)) return false;
@@ -108,7 +114,7 @@ export async function startOutbox(options: OutboxOptions): Promise<Outbox> {
     async stop() {
       stopping.abort();
       await running;
-      await writer?.release();
+      await standby.release();
     },
   };
 }

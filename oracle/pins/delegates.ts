@@ -1,6 +1,7 @@
 import { type Multiaddr, multiaddr } from "@multiformats/multiaddr";
 import { HoldfastError } from "../../formats/errors.ts";
 import { quote } from "../../formats/quote.ts";
+import type { OracleContext } from "../context.ts";
 import { multiaddrRefusal } from "../network/guard.ts";
 import type { PinSources } from "../pin/sources.ts";
 import type { PinSettings } from "../settings.ts";
@@ -18,6 +19,12 @@ export function delegatesOf(
   }
   const addresses = announce.length > 0 ? announce.map((text) => announced(text, peerId)) : multiaddrs;
   return addresses.length > 0 ? [...new Set(addresses)].slice(0, MAX_DELEGATES) : [`/p2p/${peerId}`];
+}
+
+/** Where a client should connect, so that whichever node pins its content finds it there. */
+export function pinningDelegates({ members, sources }: Pick<OracleContext, "members" | "sources">): string[] {
+  const addresses = members().flatMap(({ roles, multiaddrs }) => (roles.includes("pinning") ? multiaddrs : []));
+  return addresses.length > 0 ? [...new Set(addresses)].slice(0, MAX_DELEGATES) : [`/p2p/${sources.peerId}`];
 }
 
 function announced(text: string, peerId: string): string {

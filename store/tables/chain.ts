@@ -16,6 +16,9 @@ export interface ChainCursorTable {
   counts: JSONColumnType<Record<EntityKind, number>>;
   /** Grows with every commit, so that an indexer with an outdated view cannot write. */
   version: Generated<number>;
+  /** For the nodes that do not index: the latest epoch as of the last commit, and why the last poll failed. */
+  headEpoch: Generated<number>;
+  problem: string | null;
 }
 
 /** Recent blocks up to which events were read. A reorg is undone to the newest one that is still on the chain. */

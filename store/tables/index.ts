@@ -8,6 +8,7 @@ import type { DaoTables } from "./dao.ts";
 import type { DenyTables } from "./deny.ts";
 import type { JobTables } from "./jobs.ts";
 import type { NameTables } from "./names.ts";
+import type { NodeTables } from "./nodes.ts";
 import type { OracleTables } from "./oracle.ts";
 import type { OutboxTables } from "./outbox.ts";
 import type { ProjectTables } from "./projects.ts";
@@ -19,6 +20,7 @@ import type { UploadTables } from "./uploads.ts";
 
 /** Every table, as the latest migration leaves it. */
 export type Tables = TaskTables &
+  NodeTables &
   ContentTables &
   ChainTables &
   BountyTables &

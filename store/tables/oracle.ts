@@ -92,6 +92,9 @@ export interface AggregateTable {
   label: string | null;
   /** Its first deals last at least until this epoch. */
   coveredUntil: number | null;
+  /** When a node with the role `commp` read its bytes for another, which has yet to take the answer; and what it found. */
+  checkedAt: Date | null;
+  damage: string | null;
   createdAt: Generated<Date>;
 }
 

@@ -3,12 +3,6 @@ import type { Address, Hex } from "viem";
 
 export type CallState = "queued" | "sent" | "mined" | "confirmed" | "failed";
 
-/** Who may write for a key. Every write checks it, so a holder that has been replaced can do no harm. */
-export interface OutboxWriterTable {
-  sender: Address;
-  holder: string;
-}
-
 /** A call that must reach the chain once. Addresses are in lower case. */
 export interface OutboxCallTable {
   id: Generated<number>;
@@ -50,7 +44,6 @@ export interface OutboxAttemptTable {
 }
 
 export interface OutboxTables {
-  outboxWriters: OutboxWriterTable;
   outboxCalls: OutboxCallTable;
   outboxAttempts: OutboxAttemptTable;
 }

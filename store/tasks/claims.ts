@@ -1,10 +1,8 @@
 import { randomUUID } from "node:crypto";
-import { type RawBuilder, sql } from "kysely";
+import { type CompiledQuery, type RawBuilder, sql } from "kysely";
 import type { Database } from "../database.ts";
+import { LEASE_MS } from "../lease.ts";
 import type { Next } from "./schedule.ts";
-
-/** How long the task of a dead process stays out of reach. */
-export const LEASE_MS = 6_000;
 
 export interface TaskVersion {
   kind: string;
@@ -27,8 +25,13 @@ export async function claimTask(db: Database, { kind, subject, version }: TaskVe
   const row = await db
     .updateTable("tasks")
     .set({ claim: token, claimedUntil: fromNow(LEASE_MS), version: sql`default` })
-    .where((eb) => eb.and({ kind, subject, version }))
-    .where(unclaimed)
+    // The strongest lock, so as to wait for whatever an earlier run is still writing.
+    .where(
+      sql<boolean>`(kind, subject) = (
+        select kind, subject from tasks
+        where kind = ${kind} and subject = ${subject} and version = ${version} and ${unclaimed} for update
+      )`,
+    )
     .returning(["version", "failures"])
     .executeTakeFirst();
   return row && { kind, subject, token, ...row };
@@ -36,6 +39,11 @@ export async function claimTask(db: Database, { kind, subject, version }: TaskVe
 
 const heldBy = ({ kind, subject, token }: Claim): RawBuilder<boolean> =>
   sql`kind = ${kind} and subject = ${subject} and claim = ${token}`;
+
+/** Gives a row while the claim is held, and keeps it from being taken until the transaction ends. */
+export function claimCheck(db: Database, claim: Claim): CompiledQuery {
+  return sql`select kind from tasks where ${heldBy(claim)} for key share`.compile(db);
+}
 
 /** False if the claim ran out and someone else took the task. */
 export async function renewClaim(db: Database, claim: Claim): Promise<boolean> {

@@ -12,16 +12,25 @@ export interface LaneContext extends RunContext {
 
 /** A task that is still waiting this long after it was enqueued is offered again, in case the queue lost it. */
 const REOFFER_MS = 2_000;
+/** Up to this many offers, all nodes give a task's job the same ID, so that the queue holds it once. */
+const SHARED_OFFERS = 3;
+
+interface Offer {
+  at: number;
+  count: number;
+}
 
 /** The queue and the worker of one kind of task. They open with its first task, since a worker holds a connection. */
 export class Lane {
   readonly kind: string;
   readonly #stage: Stage;
   readonly #context: LaneContext;
-  /** Part of every job's ID, so that a job which died with an earlier process is not mistaken for a duplicate. */
+  /** Sets apart a job that stands in for one which may have died with another process. */
   readonly #instance = randomBytes(4).toString("hex");
   readonly #runs = new Map<number, Promise<void>>();
-  #offeredAt = new Map<number, number>();
+  /** By version. */
+  #offers = new Map<number, Offer>();
+  #isDraining = false;
   #open: { queue: Queue<TaskVersion>; worker: Worker<TaskVersion> } | undefined;
 
   constructor(stage: Stage, context: LaneContext) {
@@ -33,24 +42,28 @@ export class Lane {
   /** Calls must not overlap. */
   async offer(due: TaskVersion[]): Promise<void> {
     const now = performance.now();
-    const offeredAt = new Map<number, number>();
-    const news: TaskVersion[] = [];
+    const offers = new Map<number, Offer>();
+    const news: { task: TaskVersion; jobId: string }[] = [];
     for (const task of due) {
-      if (offeredAt.has(task.version) || this.#runs.has(task.subject)) continue;
-      const earlier = this.#offeredAt.get(task.version) ?? -Infinity;
-      const isFresh = now - earlier < REOFFER_MS;
-      offeredAt.set(task.version, isFresh ? earlier : now);
-      if (!isFresh) news.push(task);
+      if (offers.has(task.version) || this.#runs.has(task.subject)) continue;
+      const earlier = this.#offers.get(task.version) ?? { at: -Infinity, count: 0 };
+      const isFresh = now - earlier.at < REOFFER_MS;
+      offers.set(task.version, isFresh ? earlier : { at: now, count: earlier.count + 1 });
+      const owner = earlier.count < SHARED_OFFERS ? "any" : this.#instance;
+      if (!isFresh) news.push({ task, jobId: `${owner}-${task.version}` });
     }
     if (news.length > 0) {
       const queue = this.#open?.queue ?? (await this.#openQueue());
       // Not `addBulk`: on Postgres, each call of it creates and drops two tables.
-      for (const task of news) await queue.add(this.kind, task, { jobId: `${this.#instance}-${task.version}` });
+      for (const { task, jobId } of news) await queue.add(this.kind, task, { jobId });
     }
-    this.#offeredAt = offeredAt;
+    this.#offers = offers;
   }
 
+  /** Leaves the jobs that wait to other nodes. */
   async drain(): Promise<void> {
+    this.#isDraining = true;
+    this.#open?.worker.pause(true).catch(this.#context.warn);
     await Promise.all(this.#runs.values());
   }
 
@@ -86,7 +99,7 @@ export class Lane {
   async #run(task: TaskVersion): Promise<void> {
     const context = this.#context;
     // A claim can run out while its run goes on, if the database was out of reach.
-    if (context.stopping.aborted || this.#runs.has(task.subject)) return;
+    if (this.#isDraining || this.#runs.has(task.subject)) return;
     const run = runTask(context, this.#stage, task).catch(context.warn);
     this.#runs.set(task.subject, run);
     await run;

@@ -1,7 +1,18 @@
 import type { Logger } from "pino";
 import { describeError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
-import { type Claim, claimTask, LEASE_MS, releaseClaim, renewClaim, settleClaim, type TaskVersion } from "./claims.ts";
+import { withFence } from "../fence.ts";
+import { RENEW_MS } from "../lease.ts";
+import { keepRenewing, type Renewal } from "../renewal.ts";
+import {
+  type Claim,
+  claimCheck,
+  claimTask,
+  releaseClaim,
+  renewClaim,
+  settleClaim,
+  type TaskVersion,
+} from "./claims.ts";
 import type { Next } from "./schedule.ts";
 
 export interface Stage {
@@ -31,30 +42,25 @@ export async function runTask({ db, log, stopping }: RunContext, stage: Stage, t
   const renewal = keepClaim(db, claim, lost, log);
   try {
     signal.throwIfAborted();
-    await settleClaim(db, claim, await stage.run(subject, signal));
+    await settleClaim(db, claim, await withFence(claimCheck(db, claim), () => stage.run(subject, signal)));
   } catch (error) {
     if (signal.aborted) return await releaseClaim(db, claim);
     const inMs = retryDelay(claim.failures);
     log.warn({ err: error, kind, subject, failures: claim.failures + 1, retryInMs: inMs }, "A task failed");
     await settleClaim(db, claim, { inMs }, describeError(error));
   } finally {
-    clearInterval(renewal);
+    await renewal.stop();
   }
 }
 
-function keepClaim(db: Database, claim: Claim, lost: AbortController, log: Logger): NodeJS.Timeout {
-  let renewing = false;
-  const renew = async (): Promise<void> => {
-    if (renewing) return;
-    renewing = true;
-    try {
-      if (!(await renewClaim(db, claim))) lost.abort(new Error("Another worker took over this task."));
-    } catch (error) {
-      log.warn({ kind: claim.kind, subject: claim.subject, reason: describeError(error) }, "Could not renew a claim");
-    }
-    renewing = false;
-  };
-  return setInterval(() => void renew(), LEASE_MS / 4).unref();
+function keepClaim(db: Database, claim: Claim, lost: AbortController, log: Logger): Renewal {
+  const { kind, subject } = claim;
+  async function renew(): Promise<void> {
+    if (!(await renewClaim(db, claim))) lost.abort(new Error("Another worker took over this task."));
+  }
+  return keepRenewing(RENEW_MS, renew, (error) =>
+    log.warn({ kind, subject, reason: describeError(error) }, "Could not renew a claim"),
+  );
 }
 
 /** Doubles each time, with some spread so that tasks which failed together do not return together. */

@@ -1,7 +1,7 @@
-import { setTimeout as delay } from "node:timers/promises";
 import type { Logger } from "pino";
 import { describeError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
+import { waitAtMost } from "../wait.ts";
 import { openQueueBackend } from "./backend.ts";
 import { findDue } from "./due.ts";
 import { Lane } from "./lane.ts";
@@ -21,6 +21,9 @@ export interface TaskRunnerOptions {
 }
 
 export interface TaskRunner {
+  /** Takes no more tasks, and resolves when those under way have ended. */
+  drain(): Promise<void>;
+  /** Interrupts those that are left. They stay due. */
   stop(): Promise<void>;
 }
 
@@ -33,6 +36,7 @@ const REPEAT_WARNING_MS = 10_000;
 export async function startTaskRunner(options: TaskRunnerOptions): Promise<TaskRunner> {
   const { db, queueUrl, log, currentEpoch, sweepMs, stages } = options;
   const stopping = new AbortController();
+  let isDraining = false;
   const warn = throttledWarning(log, stopping.signal);
   const backend = await openQueueBackend(queueUrl, stages.length, warn);
   const sweeper = new Repeater(sweepMs, () => sweep().catch(warn));
@@ -42,21 +46,25 @@ export async function startTaskRunner(options: TaskRunnerOptions): Promise<TaskR
 
   async function sweep(): Promise<void> {
     const due = Map.groupBy(await findDue(db, kinds, currentEpoch()), (task) => task.kind);
-    if (!stopping.signal.aborted)
-      await Promise.all(lanes.map((lane) => lane.offer(due.get(lane.kind) ?? []).catch(warn)));
+    if (!isDraining) await Promise.all(lanes.map((lane) => lane.offer(due.get(lane.kind) ?? []).catch(warn)));
+  }
+
+  async function drain(): Promise<void> {
+    isDraining = true;
+    await Promise.all([sweeper.stop(), ...lanes.map((lane) => lane.drain())]);
   }
 
   async function stop(): Promise<void> {
     stopping.abort(new Error("The node is stopping."));
     // Neither a stage that ignores its signal nor a queue that is out of reach may hold up a shutdown.
-    await withinGrace([sweeper.stop(), ...lanes.map((lane) => lane.drain())]);
+    await withinGrace([drain()]);
     await withinGrace(lanes.map((lane) => lane.close()));
     await withinGrace([backend.close()]);
   }
 
   sweeper.hurry();
   let stopped: Promise<void> | undefined;
-  return { stop: () => (stopped ??= stop()) };
+  return { drain, stop: () => (stopped ??= stop()) };
 }
 
 /** Does some work again and again, never twice at once, pausing in between, and only briefly if hurried. */
@@ -105,10 +113,8 @@ class Repeater {
   }
 }
 
-async function withinGrace(work: Promise<unknown>[]): Promise<void> {
-  const finished = new AbortController();
-  await Promise.race([Promise.allSettled(work), delay(STOP_GRACE_MS, undefined, { signal: finished.signal })]);
-  finished.abort();
+function withinGrace(work: Promise<unknown>[]): Promise<void> {
+  return waitAtMost(STOP_GRACE_MS, work);
 }
 
 /** An outage fails every sweep and every worker alike, and one line now and then says as much. */

@@ -4,7 +4,8 @@ import { expect } from "chai";
 import { sql } from "kysely";
 import { parseEther } from "viem";
 import { enqueueCall } from "../../../oracle/outbox/calls.ts";
-import { Writer } from "../../../oracle/outbox/writer.ts";
+import { signerLease } from "../../../oracle/outbox/sender.ts";
+import { Lease } from "../../../store/lease.ts";
 import { rejection, until } from "../../support/helpers.ts";
 import { PACE, range, useOutbox } from "./support.ts";
 
@@ -165,17 +166,17 @@ describe("outbox", () => {
     expect(await outbox.nonces()).to.deep.equal([0, 1]);
   });
 
-  it("refuses the writes of a holder that has lost its lock", async () => {
+  it("refuses the writes of a holder that has lost its lease", async () => {
     const { db, account, onEnd } = await world.open({ funds: 0n });
-    const stale = await Writer.acquire(db, account.address);
-    onEnd(stale.release);
-    expect(await Writer.acquire(db, account.address)).to.equal(undefined);
-    await sql`
-      select pg_terminate_backend(pid) from pg_locks
-      where locktype = 'advisory' and database = (select oid from pg_database where datname = current_database())
-    `.execute(db);
-    const successor = await until("the lock is free", () => Writer.acquire(db, account.address));
-    onEnd(successor.release);
+    const take = () => Lease.take(db, signerLease(account.address));
+    const stale = await take();
+    onEnd(() => stale.release());
+    expect(await take()).to.equal(undefined);
+    const successor = await until("the lease is free", async () => {
+      await sql`update leases set held_until = now()`.execute(db);
+      return take();
+    });
+    onEnd(() => successor.release());
 
     expect((await rejection(stale.write(async () => "written"))).message).to.contain("has taken over");
     expect(await successor.write(async () => "written")).to.equal("written");

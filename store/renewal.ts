@@ -1,0 +1,31 @@
+export interface Renewal {
+  /** Waits for a renewal that is under way. */
+  stop(): Promise<void>;
+}
+
+/** Calls `renew` at intervals, never twice at once. Of several failures in a row, only the first is told. */
+export function keepRenewing(
+  intervalMs: number,
+  renew: () => Promise<void>,
+  onFailure: (error: unknown) => void,
+): Renewal {
+  let underWay: Promise<void> | undefined;
+  let isFailing = false;
+
+  async function attempt(): Promise<void> {
+    try {
+      await renew();
+      isFailing = false;
+    } catch (error) {
+      if (!isFailing) onFailure(error);
+      isFailing = true;
+    }
+  }
+  const timer = setInterval(() => (underWay ??= attempt().finally(() => (underWay = undefined))), intervalMs).unref();
+  return {
+    async stop() {
+      clearInterval(timer);
+      await underWay;
+    },
+  };
+}
