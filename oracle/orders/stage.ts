@@ -1,11 +1,10 @@
 import { type Next, wake } from "../../store/tasks/schedule.ts";
 import { placePieces } from "../aggregate/buckets.ts";
 import { DENIED_ORDER, isDenied } from "../aggregate/denied.ts";
-import { callOutcome } from "../call-outcome.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { adoptConsumer, lacksConsumer } from "../jobs/consumers.ts";
 import { findLocal, markPinned } from "../pin/local.ts";
-import { acceptOrRefuse } from "./accept.ts";
+import { acceptOrRefuse, pursueAcceptance } from "./accept.ts";
 import { freeRoomFor } from "./free-tier.ts";
 import { fetchLimit, mismatchOf, overLimitRefusal, paidLimit, termsRefusal } from "./policy.ts";
 import { trackProgress } from "./progress.ts";
@@ -35,7 +34,11 @@ export async function advanceOrder(context: OracleContext, id: number): Promise<
   if (order.source === "chain" && !request) return DONE;
   if (request?.phase === "cancelled") return fail(context, order, "The requester cancelled the request.");
   if (lacksConsumer(context, order)) return adoptConsumer(context, order);
-  if (SERVED_STATES.includes(order.state)) return trackProgress(context, order, request, epoch);
+  if (SERVED_STATES.includes(order.state)) {
+    // A reorg has taken its acceptance back.
+    if (request?.phase === "open") return awaitAcceptance(context, order, request, epoch);
+    return trackProgress(context, order, request, epoch);
+  }
 
   if (request?.phase === "open" && order.callKey === null) {
     const requester = order.requester ?? request.requester;
@@ -58,11 +61,18 @@ export async function advanceOrder(context: OracleContext, id: number): Promise<
   }
   if (order.callKey === null && (await isDenied(context, pieceIds))) return fail(context, order, DENIED_ORDER);
   if (order.callKey === null) return acceptOrRefuse(context, order, request, pieces);
-  const acceptance = await callOutcome(context, order.callKey);
-  if (acceptance.state === "failed") return fail(context, order, `It was not accepted. ${acceptance.reason}`);
-  if (epoch > order.deadline) return fail(context, order, "It was not accepted by its deadline.");
-  // The indexer wakes the order when the acceptance is confirmed; no money is spent on deals before that.
-  return { atEpoch: order.deadline + 1 };
+  // No money is spent on deals before the acceptance is confirmed.
+  return awaitAcceptance(context, order, request, epoch);
+}
+
+async function awaitAcceptance(
+  context: OracleContext,
+  order: Order,
+  request: ChainRequest,
+  epoch: number,
+): Promise<Next> {
+  const next = await pursueAcceptance(context, order, request, epoch);
+  return "refusal" in next ? fail(context, order, next.refusal) : next;
 }
 
 /** Content that is here already waits for no worker. The rest goes to the pin stage, which wakes the order again. */

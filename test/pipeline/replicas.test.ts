@@ -1,4 +1,5 @@
 import { expect } from "chai";
+import { countDue } from "../../store/tasks/schedule.ts";
 import { sampleDag } from "../store/support.ts";
 import { until } from "../support/helpers.ts";
 import { DAY, providersIn, startWorld } from "./support.ts";
@@ -116,6 +117,14 @@ describe("a reorg deeper than the confirmations", () => {
   beforeEach(async () => (world = await startWorld({ hunters: false })));
   afterEach(() => world.stop());
 
+  async function blocksAfter(epoch) {
+    let count = 0;
+    for (let block = await world.lotus.getBlock(); block.number > epoch; count++) {
+      block = await world.lotus.getBlock({ blockHash: block.parentHash });
+    }
+    return count;
+  }
+
   it("that undoes the acceptance, the deals and the proofs leaves the request stored once", async () => {
     const dag = sampleDag(1, 3000, "replayed");
     await world.upload(dag);
@@ -133,6 +142,30 @@ describe("a reorg deeper than the confirmations", () => {
     expect(await world.contracts.replicas.read.replicaCount()).to.equal(2n);
   });
 
+  it("that brings a request back ahead of its acceptance does not fail it for being accepted already", async () => {
+    const dag = sampleDag(1, 100, "overtaken");
+    await world.upload(dag);
+    const before = await world.lotus.getBlockNumber();
+    const id = await world.pin(dag.root);
+    await world.reach(id, "dealing");
+    await world.chain.pauseMining();
+    const acceptances = () =>
+      world.db.selectFrom("outboxCalls").selectAll().where("wakeKind", "=", "order").orderBy("id").execute();
+    const [{ hash, nonce }] = await acceptances();
+    // The request returns in a later block, which gives it another deadline and so a new order.
+    const depth = await blocksAfter(before);
+    await Promise.all([world.chain.reorg(depth, { dropMessages: [hash] }), world.chain.mine()]);
+    const nextNonce = () => world.lotus.getTransactionCount({ address: world.oracle, blockTag: "pending" });
+    await until("the old order's acceptance is sent again", async () => (await nextNonce()) > nonce);
+    await world.chain.mine(2);
+    await until("the new order's is refused", async () => (await acceptances())[1].errorName === "WrongPhase");
+    await until("the order has heard", async () => (await countDue(world.db, 0, "order")) === 0);
+    world.chain.resumeMining();
+
+    await world.reach(id, "stored");
+    expect(await world.contracts.pinningRequests.read.copiesOf([BigInt(id)])).to.equal(1n);
+  });
+
   it("that gives a request's ID to another serves the new request, and fails the old", async () => {
     const [gone, kept] = [sampleDag(1, 100, "gone"), sampleDag(1, 100, "kept")];
     await world.upload(kept);
@@ -140,11 +173,7 @@ describe("a reorg deeper than the confirmations", () => {
     const id = await world.pin(gone.root);
     await world.reach(id, "pinning");
     await world.chain.pauseMining();
-    let depth = 0;
-    for (let block = await world.lotus.getBlock(); block.number > before; depth++) {
-      block = await world.lotus.getBlock({ blockHash: block.parentHash });
-    }
-    await world.chain.reorg(depth, { dropMessages: true });
+    await world.chain.reorg(await blocksAfter(before), { dropMessages: true });
     world.chain.resumeMining();
 
     expect(await world.pin(kept.root)).to.equal(id);
