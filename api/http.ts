@@ -15,6 +15,7 @@ import {
 import type { ZodTypeProvider } from "fastify-type-provider-zod";
 import { describeError, HoldfastError } from "../formats/errors.ts";
 import { formatBytes } from "../formats/units.ts";
+import { logFailedRequests, noteFailure, requestIdOf, traceRequest } from "./request-log.ts";
 
 /** A server whose routes are described with zod. */
 export type Routes = FastifyInstance<
@@ -69,11 +70,13 @@ export function createServer(log: FastifyBaseLogger): FastifyInstance {
   const server = fastify({
     loggerInstance: log,
     logController: new LogController({ disableRequestLogging: true }),
+    genReqId: requestIdOf,
     forceCloseConnections: true,
     bodyLimit: MAX_JSON_BYTES,
     frameworkErrors: answerFailure,
     routerOptions: { maxParamLength: MAX_PARAMETER_LENGTH },
   });
+  logFailedRequests(server);
   server.setNotFoundHandler(() => {
     throw new HoldfastError("not-found", "There is no such route.");
   });
@@ -103,12 +106,20 @@ function dropSlowBodies(server: FastifyInstance): void {
 }
 
 function answerFailure(error: FastifyError, request: FastifyRequest, reply: FastifyReply): void {
+  // A malformed URL is refused before any hook runs.
+  traceRequest(request, reply);
   const { status, ...rest } = failureOf(error, request);
   void reply.status(status).send({ error: rest });
 }
 
 /** What a client may be told of an error. One of the node's own is logged instead. */
 export function failureOf(error: FastifyError, request: FastifyRequest): Failure {
+  const failure = classify(error, request);
+  noteFailure(request, failure.code);
+  return failure;
+}
+
+function classify(error: FastifyError, request: FastifyRequest): Failure {
   if (error instanceof HoldfastError) {
     return { status: STATUS_BY_CODE[error.code] ?? 400, code: error.code, message: error.message };
   }

@@ -6,6 +6,7 @@ import type { PrivateKey } from "@libp2p/interface";
 import { peerIdFromPrivateKey } from "@libp2p/peer-id";
 import { HoldfastError } from "../formats/errors.ts";
 import { readTextIfPresent, writeDurably } from "../store/files.ts";
+import { keepOutOfLogs } from "./redaction.ts";
 
 export const TOKEN_FILE = "token";
 export const UCAN_KEY_FILE = "ucan-key";
@@ -30,8 +31,10 @@ export async function ucanSecretOf(dir: string): Promise<Uint8Array> {
 /** In hexadecimal. */
 async function keptSecret(path: string, make: () => Uint8Array | Promise<Uint8Array>): Promise<string> {
   const kept = (await readTextIfPresent(path))?.trim();
+  keepOutOfLogs(kept);
   if (kept) return kept;
   const secret = Buffer.from(await make()).toString("hex");
+  keepOutOfLogs(secret);
   await writeDurably(path, `${secret}\n`);
   return secret;
 }

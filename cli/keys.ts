@@ -8,6 +8,7 @@ import { Configuration, type Sources } from "./config/configuration.ts";
 import { decryptKey } from "./keystore/cipher.ts";
 import { looksLikeKeystore, parseKeystore } from "./keystore/format.ts";
 import { type PassphraseSource, readPassphrase, walletPassphrase } from "./keystore/passphrase.ts";
+import { keepOutOfLogs } from "./redaction.ts";
 import { readSavedText } from "./text-file.ts";
 
 const KEY = /^(["']?)(?:0x)?([0-9a-f]{64})\1$/i;
@@ -15,6 +16,7 @@ const KEY = /^(["']?)(?:0x)?([0-9a-f]{64})\1$/i;
 /** `source` says where the text came from. The text itself is never quoted. */
 export function keyOf(text: string, source: string): Hex {
   const digits = KEY.exec(text.trim())?.[2];
+  keepOutOfLogs(digits);
   try {
     if (digits && privateKeyToAddress(`0x${digits}`)) return `0x${digits}`;
   } catch {
@@ -32,7 +34,7 @@ export async function accountInFile(path: string, passphrase: () => PassphraseSo
   const text = await readKeyFile(path);
   if (!looksLikeKeystore(text)) return accountOf(text, `What ${path} holds`);
   const keystore = parseKeystore(text, path);
-  return privateKeyToAccount(await decryptKey(keystore, await readPassphrase(passphrase(), path), path));
+  return accountOf(await decryptKey(keystore, await readPassphrase(passphrase(), path), path), `What ${path} holds`);
 }
 
 export async function readKeyFile(path: string): Promise<string> {

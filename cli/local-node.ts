@@ -1,7 +1,7 @@
 // A node together with a local network of its own: what `dev` and `demo` run.
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
-import { type Logger, pino } from "pino";
+import type { Logger } from "pino";
 import { privateKeyToAccount } from "viem/accounts";
 import type { Deployment } from "../chain/contracts.ts";
 import { deployContracts } from "../chain/deploy.ts";
@@ -22,6 +22,7 @@ import { handOver } from "./hand-over.ts";
 import { endowLocalDao, localCharter } from "./local-dao.ts";
 import { type LocalHunting, startLocalHunters } from "./local-hunters.ts";
 import { addLocalRoutes } from "./local-routes.ts";
+import { logFileAt, openLog } from "./log.ts";
 import { announceNode, withdrawNode } from "./node-file.ts";
 import { type Node, openNodeDatabase, startNode } from "./node.ts";
 import { occupyDirectory } from "./occupy.ts";
@@ -61,7 +62,7 @@ export async function startLocalNode(options: LocalNodeOptions): Promise<LocalNo
   await claimDirectory(dir, DEV_CLAIM);
   const ports = await choosePorts(dir, port, { api: LOOPBACK, gateway: LOOPBACK, rpc: LOOPBACK });
   const logFile = join(dir, "node.log");
-  const log = pino({ level: settings.logLevel }, pino.destination({ dest: logFile, sync: true, mode: 0o600 }));
+  const log = openLog({ settings, destination: logFileAt(logFile) });
 
   // Side by side, and each is stopped if the other fails.
   const opening = openNodeDatabase(dir, settings, log).then((database) => parts.use(database));

@@ -7,6 +7,7 @@ import { readTextIfPresent } from "./files.ts";
 import { createCluster, layoutOf, removeDrafts, runtimeFor, SUPERUSER } from "./postgres/cluster.ts";
 import type { Layout, Runtime } from "./postgres/cluster.ts";
 import { clearLeftoverServer } from "./postgres/leftover.ts";
+import { relayLog } from "./postgres/log-relay.ts";
 import { removeProgramCopy } from "./postgres/programs.ts";
 import { PostgresServer } from "./postgres/server.ts";
 
@@ -23,10 +24,14 @@ export async function startEmbeddedPostgres({ dir, log }: { dir: string; log: Lo
     const runtime = await prepare(layout);
     const password = await readPassword(layout);
     const server = await PostgresServer.start(layout, runtime, log);
+    const endRelay = relayLog(layout.logFile, log);
     let stopping: Promise<void> | undefined;
     return {
       url: `postgres://${SUPERUSER}:${password}@127.0.0.1:${server.port}/postgres?sslmode=disable`,
-      stop: () => (stopping ??= server.stop().then(() => removeProgramCopy(layout.copyNote))),
+      stop: () =>
+        (stopping ??= endRelay()
+          .then(() => server.stop())
+          .then(() => removeProgramCopy(layout.copyNote))),
     };
   } catch (error) {
     await removeProgramCopy(layout.copyNote).catch(() => undefined);

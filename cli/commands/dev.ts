@@ -8,6 +8,7 @@ import { configurationOf } from "../config/load.ts";
 import { DEFAULT_PORT } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
 import { startLocalNode } from "../local-node.ts";
+import { logProcessEvents } from "../log.ts";
 import { dataDirectory } from "../node-file.ts";
 import { LOCAL_SETTINGS, readSettings } from "../settings.ts";
 import { table } from "../terminal.ts";
@@ -24,6 +25,7 @@ export async function dev(
   // The RPC takes a third port.
   const port = named(configuration.nameOf("port"), portNumber(3))(String(configuration.get("port") ?? DEFAULT_PORT));
   await using node = await startLocalNode({ dir, port, settings, hunters: flags.hunters && {} });
+  logProcessEvents(node.context.log, { instead: false });
   if (signal.aborted) return;
 
   const { api, gateway, token, did, inbox, accounts, devnet, deployment, context } = node;

@@ -1,10 +1,10 @@
 import { once } from "node:events";
 import type { Command } from "commander";
-import { pino } from "pino";
 import { configurationOf } from "../config/load.ts";
 import { readHosts } from "../endpoints.ts";
 import { DEFAULT_PORT } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
+import { logProcessEvents, openLog } from "../log.ts";
 import { findNetwork, rpcFor } from "../network.ts";
 import { dataDirectory } from "../node-file.ts";
 import { PRESETS } from "../presets.ts";
@@ -18,11 +18,12 @@ export async function serveRetrieval(invocation: Invocation, _flags: unknown, co
   const dir = dataDirectory(invocation.dir);
   const { name, chainId } = await findNetwork(undefined, configuration);
   const settings = readSettings(PRESETS[name].settings, configuration);
-  const log = pino({ level: settings.logLevel }, process.stderr);
+  const rpc = rpcFor(chainId, configuration);
+  const log = openLog({ settings, rpc });
+  logProcessEvents(log, { instead: true });
   await using node = await startRetrievalNode({
-    ...{ dir, chainId, settings, log },
+    ...{ dir, chainId, rpc, settings, log },
     port: configuration.get("port") ?? DEFAULT_PORT,
-    rpc: rpcFor(chainId, configuration),
     endpoints: readHosts(configuration),
   });
   if (signal.aborted) return;

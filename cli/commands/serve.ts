@@ -1,11 +1,11 @@
 import { once } from "node:events";
 import type { Command } from "commander";
-import { pino } from "pino";
 import { configurationOf } from "../config/load.ts";
 import { readEndpoints } from "../endpoints.ts";
 import { DEFAULT_PORT } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
 import { oracleAccount } from "../keys.ts";
+import { logProcessEvents, openLog } from "../log.ts";
 import { deploymentOn, findNetwork, rpcFor } from "../network.ts";
 import { dataDirectory } from "../node-file.ts";
 import { PRESETS } from "../presets.ts";
@@ -26,7 +26,8 @@ export async function serve(invocation: Invocation, _flags: unknown, command: Co
   // Only that role signs, so no other is given the key to lose.
   const account = settings.roles.includes("deals") ? await oracleAccount(configuration, chainId) : undefined;
   const deployment = await deploymentOn(network);
-  const log = pino({ level: settings.logLevel }, process.stderr);
+  const log = openLog({ settings, rpc });
+  logProcessEvents(log, { instead: true });
 
   await using node = await startServedNode({
     dir,
