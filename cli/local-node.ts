@@ -62,7 +62,7 @@ export async function startLocalNode(options: LocalNodeOptions): Promise<LocalNo
   await claimDirectory(dir, DEV_CLAIM);
   const ports = await choosePorts(dir, port, { api: LOOPBACK, gateway: LOOPBACK, rpc: LOOPBACK });
   const logFile = join(dir, "node.log");
-  const log = openLog({ settings, destination: logFileAt(logFile) });
+  const log = openLog({ settings, roles: ROLES, destination: logFileAt(logFile) });
 
   // Side by side, and each is stopped if the other fails.
   const opening = openNodeDatabase(dir, settings, log).then((database) => parts.use(database));

@@ -1,5 +1,7 @@
 // The one logger of a node: a JSON object a line, redacted, and marked with the node that wrote it.
+import { randomUUID } from "node:crypto";
 import { openSync, writeSync } from "node:fs";
+import { hostname } from "node:os";
 import { type DestinationStream, type Logger, pino } from "pino";
 import type { RpcEndpoint } from "./network.ts";
 import { keepOutOfLogs, keepUrlOutOfLogs, redactLine } from "./redaction.ts";
@@ -8,17 +10,31 @@ import type { Settings } from "./settings.ts";
 export interface LogOptions {
   settings: Settings;
   rpc?: RpcEndpoint;
+  /** In place of the settings' own. */
+  roles?: readonly string[];
   /** By default, stderr. */
   destination?: DestinationStream;
 }
 
-export function openLog({ settings, rpc, destination = process.stderr }: LogOptions): Logger {
+const nodeIds = new WeakMap<Logger, string>();
+
+export function openLog({ settings, rpc, roles = settings.roles, destination = process.stderr }: LogOptions): Logger {
   for (const url of [settings.databaseUrl, settings.redisUrl, settings.smtpUrl]) keepUrlOutOfLogs(url);
   for (const { url, token } of rpc ? [rpc, ...(rpc.fallbacks ?? [])] : []) {
     keepUrlOutOfLogs(url, { hasKeyInPath: true });
     keepOutOfLogs(token);
   }
-  return pino({ level: settings.logLevel, hooks: { streamWrite: redactLine } }, destination);
+  const base = { pid: process.pid, hostname: hostname(), node: randomUUID(), site: settings.site, roles };
+  const log = pino({ level: settings.logLevel, base, hooks: { streamWrite: redactLine } }, destination);
+  nodeIds.set(log, base.node);
+  return log;
+}
+
+/** The ID that the log's lines have had from the first. No two nodes get the same. */
+export function takeNodeId(log: Logger): string {
+  const id = nodeIds.get(log) ?? randomUUID();
+  nodeIds.delete(log);
+  return id;
 }
 
 /** Lines that a full disk does not take are lost, and the node goes on. */

@@ -1,5 +1,4 @@
 // Wires a node together: its stores, the oracle and the HTTP servers. It works the same on any network.
-import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import type { FastifyInstance } from "fastify";
@@ -31,8 +30,10 @@ import type { Endpoints } from "./endpoints.ts";
 import { handOver } from "./hand-over.ts";
 import { identityOf } from "./identity.ts";
 import { keylessAccount } from "./keyless.ts";
+import { takeNodeId } from "./log.ts";
 import type { RpcEndpoint } from "./network.ts";
 import { listenUrl, portFailure } from "./ports.ts";
+import { keepOutOfLogs } from "./redaction.ts";
 import type { Settings } from "./settings.ts";
 
 export interface NodeDatabase extends AsyncDisposable {
@@ -85,8 +86,9 @@ export async function openNodeDatabase(dir: string, { databaseUrl }: Settings, l
 export async function startNode(options: NodeOptions): Promise<Node> {
   const { dir, database, ports, endpoints, rpc, deployment, settings, log } = options;
   const { db } = database;
-  const node = { id: randomUUID(), site: settings.site, roles: [...new Set(settings.roles)] };
+  const node = { id: takeNodeId(log), site: settings.site, roles: [...new Set(settings.roles)] };
   const { token, ucanSecret, publisherKey, clusterSecret } = await shareIdentity(db, dir);
+  keepOutOfLogs(token);
   const { peerKey, peerId } = await identityOf(dir);
   const address = await shareOracle(db, options.account?.address, options);
   const account = options.account ?? keylessAccount(address);

@@ -19,7 +19,7 @@ export async function serveRetrieval(invocation: Invocation, _flags: unknown, co
   const { name, chainId } = await findNetwork(undefined, configuration);
   const settings = readSettings(PRESETS[name].settings, configuration);
   const rpc = rpcFor(chainId, configuration);
-  const log = openLog({ settings, rpc });
+  const log = openLog({ settings, rpc, roles: ["retrieval-only"] });
   logProcessEvents(log, { instead: true });
   await using node = await startRetrievalNode({
     ...{ dir, chainId, rpc, settings, log },

@@ -106,6 +106,12 @@ describe("the API", () => {
     expect(peak - before).to.be.below(128 * MiB);
   });
 
+  it("marks each line of its log with its ID, site and roles", () => {
+    const { id: node, site, roles } = world.node.context.node;
+    const lines = readFileSync(world.node.logFile, "utf8").trimEnd().split("\n");
+    for (const line of lines) expect(JSON.parse(line)).to.deep.include({ node, site, roles });
+  });
+
   it("writes neither its token nor a key to its log", () => {
     const log = readFileSync(world.node.logFile, "utf8");
     expect(log).to.not.equal("");
