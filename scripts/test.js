@@ -1,5 +1,5 @@
 // `npm test [-- SUITE…]`: sets up, then runs each folder of test/ in a process of its own, three at a time.
-// The interop suite needs Kubo and the browser suite Chromium, so they run only when they are named, or with `--all`.
+// The interop, browser and cluster suites need programs of the system, so they run only when named, or with `--all`.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readdirSync } from "node:fs";
@@ -39,7 +39,8 @@ if (unknown) {
   console.error(`There is no suite ${unknown}; choose from ${all.join(", ")}.`);
   process.exit(1);
 }
-const usual = process.argv.includes("--all") ? all : all.filter((name) => !["interop", "browser"].includes(name));
+const BY_NAME_ONLY = ["interop", "browser", "cluster"];
+const usual = process.argv.includes("--all") ? all : all.filter((name) => !BY_NAME_ONLY.includes(name));
 const queue = (
   asked.length > 0 ? asked : [...new Set([...SLOWEST, ...usual])].filter((name) => usual.includes(name))
 ).flatMap(partsOf);
