@@ -8,8 +8,8 @@ import { type Caller, hashToken, type Key, keyOfToken, spendUse } from "../oracl
 import { DEFAULT_PROJECT_ID, projectNamed } from "../oracle/projects/projects.ts";
 import { inShare, projectShare } from "../store/shares.ts";
 
-/** `key` is any key in force. The operator's token has every right. */
-export type Access = "public" | "key" | "read" | "write" | "operator";
+/** `key` is any key in force. The operator's token has every right. A `cluster` route checks its caller itself. */
+export type Access = "public" | "key" | "read" | "write" | "operator" | "cluster";
 
 declare module "fastify" {
   interface FastifySchema {
@@ -55,7 +55,7 @@ export async function guardRoutes(server: FastifyInstance, context: GuardContext
     const { url, schema, handler } = route;
     if (!schema?.access) throw new Error(`The route ${url} does not say who may call it.`);
     // The operator must be able to look at a node that is crowded.
-    if (schema.access === "operator" || url === "/health") return;
+    if (schema.access === "operator" || schema.access === "cluster" || url === "/health") return;
     route.handler = function (request, reply) {
       const share = schema.access === "public" ? request.ip : projectShare(request.caller.projectId);
       return inShare(share, () => handler.call(this, request, reply));
@@ -65,6 +65,7 @@ export async function guardRoutes(server: FastifyInstance, context: GuardContext
   server.addHook("onRequest", async (request, reply) => {
     // Only the page that shows the OpenAPI document, and paths that lead nowhere, have none.
     const access = request.routeOptions.schema?.access ?? "public";
+    if (access === "cluster") return;
     const given = bearerOf(request);
     if (isOperator(given)) {
       const projectId = access === "public" ? undefined : await namedProjectId(context, request);

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { MAX_PROVIDERS, PROVIDER_SORTS } from "../client/limits.ts";
 import { providerStatus } from "../client/schemas.ts";
 import { parseCountry } from "../formats/country.ts";
+import { parseSite } from "../formats/roles.ts";
 import { parseFil } from "../formats/units.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { labelProvider, listProviders, showProvider } from "../oracle/providers/list.ts";
@@ -14,7 +15,10 @@ const params = z.object({ id: input.actorId });
 /** A bare number is in attoFIL, as the prices in the reply are. */
 const price = input.parsed((text) => parseFil(/\p{L}/u.test(text) ? text : `${text} attoFIL`));
 
+const site = input.parsed(parseSite).optional().describe("Whose pings to show. This node's site if not given.");
+
 const listing = z.object({
+  site,
   countries: countries.optional().describe("Only those labelled with one of these, such as DE,FR."),
   answering: z.stringbool().optional().describe("Whether it answered when it was last asked."),
   maxPingMs: z.coerce.number().min(0).optional(),
@@ -43,8 +47,16 @@ export function addProviderRoutes(routes: Routes, context: OracleContext): void 
 
   routes.get(
     "/v1/providers/:id",
-    { schema: { access: "read", summary: "One provider", params, response: { 200: providerStatus } } },
-    ({ params: { id } }) => showProvider(context, id),
+    {
+      schema: {
+        access: "read",
+        summary: "One provider",
+        params,
+        querystring: z.object({ site }),
+        response: { 200: providerStatus },
+      },
+    },
+    ({ params: { id }, query }) => showProvider(context, id, query.site),
   );
 
   routes.patch(

@@ -19,9 +19,11 @@ import type { Routes } from "./http.ts";
 import { addLighthouseRoutes } from "./lighthouse.ts";
 import { addMetrics, nodeFigures } from "./metrics.ts";
 import { addNameRoutes } from "./names.ts";
+import { addNodeRoutes } from "./nodes.ts";
 import { addOffloadRoutes } from "./offload.ts";
 import { addOperatingRoutes } from "./operating.ts";
 import { addPinningRoutes } from "./pinning/routes.ts";
+import { addPreferenceRoutes } from "./preferences.ts";
 import { addProjectRoutes } from "./projects.ts";
 import { addProviderRoutes } from "./providers.ts";
 import { addStatsRoutes } from "./stats.ts";
@@ -46,6 +48,8 @@ const GROUPS: ((routes: Routes, context: OracleContext) => void)[] = [
   addNameRoutes,
   addProjectRoutes,
   addProviderRoutes,
+  addPreferenceRoutes,
+  addNodeRoutes,
   addChainRoutes,
   addBountyRoutes,
   addDaoRoutes,

@@ -6,6 +6,7 @@ import type { Logger } from "pino";
 import type { LocalAccount } from "viem";
 import { watchForDraining } from "../api/draining.ts";
 import { createGateway } from "../api/gateway.ts";
+import { addPeerRoutes } from "../api/peers.ts";
 import { probeFor } from "../api/probe.ts";
 import { type ApiOptions, createApi } from "../api/server.ts";
 import { addWebApp } from "../api/web.ts";
@@ -20,6 +21,7 @@ import { delegatesOf } from "../oracle/pins/delegates.ts";
 import { startRetrieval } from "../oracle/retrieve/start.ts";
 import { serviceIdentity } from "../oracle/ucan/identity.ts";
 import { openBackend, writerOf } from "../store/content/backend.ts";
+import { acrossSites } from "../store/content/sites.ts";
 import { openContentStore } from "../store/content/store.ts";
 import { type Database, openDatabase } from "../store/database.ts";
 import { joinCluster, NO_ADDRESSES } from "../store/nodes.ts";
@@ -101,7 +103,8 @@ export async function startNode(options: NodeOptions): Promise<Node> {
     drains.push(watchForDraining(server.server));
     return listen(parts, server, host, port);
   };
-  const files = await openBackend(db, settings, dir, log);
+  const site = { db, site: node.site, secret: clusterSecret, log };
+  const files = parts.use(acrossSites(await openBackend(db, settings, dir, log), site));
   const store = await openContentStore({ db, files, log, ...(await writerOf(settings, dir)) });
   parts.defer(() => store.close());
   const retrieving = startRetrieval(parts, { db, store, cacheDir: join(dir, "cache"), lotus, peerId, settings, log });
@@ -110,6 +113,7 @@ export async function startNode(options: NodeOptions): Promise<Node> {
   // Before the oracle, which may have deals waiting to send providers here.
   if (node.roles.includes("gateway")) {
     const pieces = createGateway({ ...retrieving, db, store, peerKey: publisherKey, settings, log }, probeFor(token));
+    addPeerRoutes(pieces, files, site);
     gateway = await serve(pieces, endpoints.gatewayHost, ports.gateway);
     await membership.offer({ gatewayUrl });
   }
@@ -139,6 +143,7 @@ export async function startNode(options: NodeOptions): Promise<Node> {
   const ucan = serviceIdentity(apiUrl, ucanSecret);
   const hasApi = node.roles.includes("api");
   const server = await (hasApi ? createFullApi(options, { context, token, ucan }) : createWorkerApi(context, token));
+  if (hasApi) addPeerRoutes(server, files, site);
   const hasBitswap = node.roles.includes("gateway") || node.roles.includes("pinning");
   // An address that cannot be announced stops the start.
   const delegates = hasBitswap ? delegatesOf(settings, sources) : [];

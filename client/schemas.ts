@@ -87,6 +87,7 @@ const scoreParts = z.object({
 export const providerStatus = z.object({
   id: z.string(),
   owner: z.string().nullable(),
+  site: z.string().optional().describe("The site whose ping, problem, uptime, tier and rank these are."),
   pingMs: z.number().nullable(),
   price: attoFil.nullable().describe("Its ask, in attoFIL per GiB and epoch."),
   problem: z.string().nullable(),

@@ -17,6 +17,7 @@ import { startOutbox } from "./outbox/sender.ts";
 import { startPinSources } from "./pin/sources.ts";
 import type { RetrievalParts } from "./retrieve/start.ts";
 import { type OracleSettings, originPolicy, providerPolicy } from "./settings.ts";
+import { startSiteChores } from "./sites/chores.ts";
 import { stagesOf } from "./stages.ts";
 
 export interface OracleOptions extends RetrievalParts, Pick<OracleContext, "node" | "members" | "clusterSecret"> {
@@ -111,6 +112,7 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
   const stages = await stagesOf(context);
   const runner =
     stages.length > 0 ? keep(await startTaskRunner({ db, queueUrl, log, currentEpoch, sweepMs, stages })) : undefined;
+  keep(startSiteChores(context));
 
   const running = starting.move();
   return { context, drain: async () => runner?.drain(), stop: () => running.disposeAsync() };

@@ -56,6 +56,7 @@ function withBucketFlags(command: Command): Command {
 function addProviders(providers: Command, run: Run): void {
   const load = (): Promise<typeof import("./providers.ts")> => import("./providers.ts");
   providers
+    .option("--site <SITE>", "go by this site's pings (default: the node's)")
     .addOption(flag("--countries <CODES>", "only those in these, such as DE,FR", parseCountries))
     .addOption(flag("--answering [YES|NO]", "only those that answer, or that do not", yesOrNo).preset("yes"))
     .addOption(flag("--max-ping <MS>", "only those that are this near", wholeNumber(0)))
@@ -73,4 +74,14 @@ function addProviders(providers: Command, run: Run): void {
     .argument("<ID>", "such as f01002", named("ID", parseActorId))
     .argument("<COUNTRY>", "such as DE, or none")
     .action(run(async () => (await load()).label));
+  providers
+    .command("prefer")
+    .description("as a provider, state the sites that it would rather download from; without SITES, show them")
+    .argument("<ID>", "such as f01002", named("ID", parseActorId))
+    .argument("[SITES]", "the most preferred first, such as eu,us, or none")
+    .option("--print", "print what to sign with `lotus wallet sign`, and send nothing")
+    .option("--issued <TIME>", "the time that --print gave")
+    .option("--signer <ADDRESS>", "the address that signed")
+    .option("--signature <HEX>", "what Lotus printed")
+    .action(run(async () => (await import("./provider-preference.ts")).prefer));
 }

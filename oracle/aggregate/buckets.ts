@@ -1,7 +1,8 @@
-// Puts pieces into fillings. A filling is a row of `aggregates`: one bucket's pieces that want the same deals.
+// Puts pieces into fillings. A filling is a row of `aggregates`: one bucket's pieces that want the same deals and rest at the same site.
 import { type Expression, type ExpressionBuilder, sql, type SqlBool } from "kysely";
 import { indexCapacity, indexStart } from "../../formats/aggregate/index.ts";
 import { MAX_DEAL_EPOCHS, MIN_DEAL_EPOCHS } from "../../formats/deals/policy.ts";
+import { MAIN_SITE } from "../../formats/roles.ts";
 import { EPOCHS_PER_DAY } from "../../formats/units.ts";
 import { isAny } from "../../store/content/pieces.ts";
 import type { Database } from "../../store/database.ts";
@@ -13,6 +14,7 @@ import { type OracleContext, TASK } from "../context.ts";
 import { AWAITING_RETURN, SCAN } from "../offload/records.ts";
 import { type Order, type OrderPiece, updateOrder } from "../orders/records.ts";
 import type { OracleSettings } from "../settings.ts";
+import { sitesHolding } from "../sites/holders.ts";
 import { type Aggregate, damagedPieces, DENIED_MEMBER, liveOrders } from "./records.ts";
 
 /** What the orders of one filling have in common. */
@@ -45,6 +47,9 @@ export async function placePieces(context: OracleContext, order: Order, pieces: 
   const { db, settings, indexer } = context;
   const { bucketId, countries, replicas } = order;
   const term = dealTerm(order.duration, settings);
+  // Before the lock, for which every bucket waits.
+  const sites: string[][] = [];
+  for (const { pieceId } of pieces) sites.push(await sitesHolding(db, pieceId));
   return db.transaction().execute(async (trx) => {
     await lockBuckets(trx);
     const bucket = await readBucket(trx, bucketId);
@@ -56,10 +61,11 @@ export async function placePieces(context: OracleContext, order: Order, pieces: 
     }
     if (!(await updateOrder(trx, order, { state: "dealing", reason: null }))) return true;
     const changed: number[] = [];
-    for (const piece of pieces) {
+    for (const [index, piece] of pieces.entries()) {
+      const site = sites[index]?.[0] ?? MAIN_SITE;
       const aggregateId =
         (await aggregateHolding(trx, piece, kind, indexer.headEpoch())) ??
-        (await addToFilling(trx, piece, kind, boundsOf(bucket, settings), settings, changed));
+        (await addToFilling(trx, piece, { ...kind, site }, boundsOf(bucket, settings), settings, changed));
       await trx
         .updateTable("orderPieces")
         .set({ aggregateId })
@@ -156,7 +162,7 @@ function hasCopyAbroad(eb: ExpressionBuilder<Tables, "aggregates">): Expression<
 async function addToFilling(
   trx: Database,
   { pieceId, size }: OrderPiece,
-  kind: Kind,
+  kind: Kind & Pick<Aggregate, "site">,
   bounds: Bounds,
   { maxAggregateSize }: OracleSettings,
   changed: number[],
@@ -167,6 +173,7 @@ async function addToFilling(
     .where("state", "=", "open")
     .where("replicas", "=", kind.replicas)
     .where("term", "=", kind.term)
+    .where("site", "=", kind.site)
     .where(hasBucketAndCountries(kind))
     .executeTakeFirst();
   // Pieces are laid out largest first, which leaves no gaps, so sums decide what fits.

@@ -3,6 +3,7 @@ import { type OracleContext, TASK } from "../context.ts";
 import { openDeal } from "../deals/open.ts";
 import type { Deal } from "../deals/records.ts";
 import { chooseProviders } from "../providers/choose.ts";
+import { locateAggregate } from "../sites/gateways.ts";
 import { type Plan, planDeals } from "../upkeep/plan.ts";
 import { dealTerm } from "./buckets.ts";
 import { advanceFilling } from "./close.ts";
@@ -57,7 +58,10 @@ async function makeDeals(
   if (await hasDeniedMember(context, id)) return DENIED_MEMBER;
   const aggregate = await readClosedAggregate(context.db, id);
   const standing = earlier.filter((deal) => !expiring.has(deal));
-  const wish = { pieceSize: aggregate.size, count: missing.length, countries, named };
+  const { site, obstacle } = await locateAggregate(context, id);
+  // A provider would be blamed for the download that failed.
+  if (obstacle !== undefined) return obstacle;
+  const wish = { pieceSize: aggregate.size, count: missing.length, countries, named, site };
   const { chosen, shortage, passedOver = null } = await chooseProviders(context, wish, standing, signal);
   if (named !== null) await context.db.updateTable("aggregates").set({ passedOver }).where("id", "=", id).execute();
   if (chosen.length === 0) return shortage;
@@ -70,7 +74,7 @@ async function makeDeals(
   const damage = isSuspect || isOffloaded ? await checkBytes(context, id, signal) : undefined;
   if (damage !== undefined) return damage;
   for (const [index, provider] of chosen.entries()) {
-    await openDeal(context, aggregate, provider, dealTerm(missing[index] ?? 0, context.settings));
+    await openDeal(context, aggregate, provider, dealTerm(missing[index] ?? 0, context.settings), site);
   }
   return shortage;
 }

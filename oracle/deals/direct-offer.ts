@@ -4,11 +4,12 @@ import { type DirectDeal, ulidOf } from "../../formats/deals/direct.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { pieceCidV2, unpaddedSize } from "../../formats/piece.ts";
 import { placedPieces } from "../aggregate/bytes.ts";
-import type { ClosedAggregate } from "../aggregate/records.ts";
+import { type ClosedAggregate, findAggregate } from "../aggregate/records.ts";
 import type { OracleContext } from "../context.ts";
 import { proposeDirectDeal, queryDirectDeal, queryDirectObstacle } from "../providers/mk20.ts";
 import { locateProvider } from "../providers/sample.ts";
 import { queryHttpEndpoints } from "../providers/wire.ts";
+import { gatewayFor } from "../sites/gateways.ts";
 import { claimOf } from "./commission.ts";
 import type { DealProtocol } from "./protocol.ts";
 import type { Deal } from "./records.ts";
@@ -70,10 +71,16 @@ async function endpointOf({ host, lotus }: OracleContext, provider: number, sign
 
 /** An aggregate that Curio would lay out differently goes as one payload, so that its root is the same either way. */
 async function dataOf(
-  { db, gatewayUrl }: OracleContext,
-  { url }: Deal,
+  context: OracleContext,
+  deal: Deal,
   { id, root, size }: ClosedAggregate,
 ): Promise<DirectDeal["data"]> {
+  const { db, node } = context;
+  const pathAt = deal.url.lastIndexOf("/piece/");
+  const { site = node.site } = (await findAggregate(db, id)) ?? {};
+  // The gateway that the deal was opened with may have gone since.
+  const gatewayUrl = await gatewayFor(context, deal.provider, site, deal.url.slice(0, pathAt));
+  const url = gatewayUrl + deal.url.slice(pathAt);
   const placed = await placedPieces(db, id);
   if (!isBuiltByCurio(placed, size)) return { root, size, payloadSize: unpaddedSize(size), format: "car", url };
   const pieces = placed.map((piece) => ({

@@ -8,6 +8,7 @@ import { type ClosedAggregate, hasOffloadedPiece, isWanted } from "../aggregate/
 import { startCall } from "../call-outcome.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import type { Candidate } from "../providers/rank.ts";
+import { gatewayFor } from "../sites/gateways.ts";
 import { chooseProtocol, DEAL_PROTOCOLS } from "./protocols.ts";
 
 /** Records a deal with one provider, and queues the call that funds it. If they share no protocol, it fails at once. */
@@ -16,6 +17,7 @@ export async function openDeal(
   aggregate: ClosedAggregate,
   provider: Candidate,
   term: number,
+  site = context.node.site,
 ): Promise<void> {
   const { db, indexer, settings } = context;
   const { protocol, obstacle } = await chooseProtocol(context, provider.id, aggregate.id);
@@ -24,7 +26,7 @@ export async function openDeal(
   const startEpoch = indexer.headEpoch() + settings.startDelay;
   const terms = {
     provider: provider.id,
-    url: `${context.gatewayUrl}/piece/${pieceCidV1(aggregate.root).toString()}`,
+    url: `${await gatewayFor(context, provider.id, site)}/piece/${pieceCidV1(aggregate.root).toString()}`,
     startEpoch,
     // Two proposals with the same terms would be one to the market, so the ends are staggered.
     endEpoch: startEpoch + term + (id % EPOCHS_PER_DAY),

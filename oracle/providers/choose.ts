@@ -15,6 +15,8 @@ export interface Wish {
   countries: string[];
   /** The provider that its bucket names. */
   named: number | null;
+  /** Where its bytes are, and so whose pings count. */
+  site: string;
 }
 
 export interface Choice {
@@ -37,13 +39,13 @@ const MEMORY_IN_DELAYS = 6;
 const MISFITS_THAT_PASS: (Candidate | Objection)[] = ["not answering", "too dear", "not taking this size"];
 
 /**
- * Picks the best-ranked providers that fit on price, size and country, each of another owner. Those that have failed this
+ * Picks the providers that rank best at the site and fit on price, size and country, each of another owner. Those that have failed this
  * aggregate, or any deal of late, come last. The named one comes first, and is held to the same rules. Each is asked
  * again before it is chosen, so that no gas is spent on one that has gone away.
  */
 export async function chooseProviders(
   context: OracleContext,
-  { pieceSize, count, countries, named }: Wish,
+  { pieceSize, count, countries, named, site }: Wish,
   earlier: Deal[],
   signal: AbortSignal,
 ): Promise<Choice> {
@@ -76,7 +78,7 @@ export async function chooseProviders(
     return judge(await sampleProvider(context, provider.id, signal, provider.pingMs ?? undefined));
   }
 
-  const bestFirst = await rankedProviders(context, named);
+  const bestFirst = await rankedProviders(context, named, site);
   const choice: Choice = { chosen: [] };
   const objections: Objection[] = [];
   for (const provider of bestFirst.toSorted((a, b) => demerits(a) - demerits(b))) {
@@ -117,16 +119,32 @@ export async function supplyShortage(
   return `It is not accepted yet: it needs ${copies} providers of distinct owners, and ${count} answer with an ask that fits.`;
 }
 
-/** Those that have been sampled, and the named one. */
-async function rankedProviders({ db, settings }: OracleContext, named: number | null): Promise<KnownProvider[]> {
+/**
+ * Those that have been sampled, and the named one, with the site's pings. Any that the site has not sampled yet come
+ * after those that it has, with the pings of their nearest sites.
+ */
+async function rankedProviders(context: OracleContext, named: number | null, site: string): Promise<KnownProvider[]> {
+  const { db, settings, node } = context;
   const providers = await db
     .selectFrom("providers")
-    .selectAll()
-    .where((eb) => eb("sampledAt", "is not", null).or("id", "=", named))
+    .leftJoin("sitePings as there", (join) => join.onRef("there.provider", "=", "id").on("there.site", "=", site))
+    .leftJoin("sitePings as here", (join) => join.onRef("here.provider", "=", "id").on("here.site", "=", node.site))
+    .selectAll("providers")
+    .select(["there.site as sampledBy", "here.problem as problemHere"])
+    .where((eb) => eb("providers.sampledAt", "is not", null).or("id", "=", named))
     .execute();
   const byId = new Map(providers.map((provider) => [provider.id, provider]));
-  const standings = await readStandings(db, [...byId.keys()], settings);
-  return standings.flatMap(({ id }) => byId.get(id) ?? []);
+  const idsOf = (by: string | null): number[] =>
+    providers.filter(({ sampledBy }) => sampledBy === by).map(({ id }) => id);
+  const standings = [
+    ...(await readStandings(db, idsOf(site), settings, site)),
+    ...(await readStandings(db, idsOf(null), settings)),
+  ];
+  return standings.flatMap(({ id, pingMs }) => {
+    const provider = byId.get(id);
+    // This node must reach it too, to make the offer.
+    return provider ? { ...provider, pingMs: provider.problemHere === null ? pingMs : null } : [];
+  });
 }
 
 /** For each provider, the deals that it refused, dropped or did not seal, for any aggregate. */

@@ -3,7 +3,7 @@ import { describeFailure, rpcErrorOf } from "../../chain/errors.ts";
 import { type Lotus, type MinerInfo, minerInfo } from "../../chain/lotus.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { OracleContext } from "../context.ts";
-import { recordPing } from "../reputation/records.ts";
+import { recordPing, recordTerms } from "./pings.ts";
 import type { KnownProvider, Provider } from "./rank.ts";
 import { recordSample } from "./uptime.ts";
 import { type Peer, pingPeer, queryAsk } from "./wire.ts";
@@ -46,7 +46,7 @@ export async function measureProvider(
   return { owner: info.owner, ...result };
 }
 
-/** Measures a provider and records the result. */
+/** Measures a provider from this node's site, and records the result. */
 export async function sampleProvider(
   context: OracleContext,
   id: number,
@@ -58,15 +58,13 @@ export async function sampleProvider(
     if (!NO_SUCH_MINER.test(rpcErrorOf(error)?.message ?? "")) throw error;
     return { problem: describeFailure(error), pingMs: null };
   });
-  const isNewPing = knownPingMs === undefined || row.problem !== null;
-  if (isNewPing && row.pingMs !== null) await recordPing(context.db, id, row.pingMs);
-  const provider = await context.db
-    .insertInto("providers")
-    .values({ id, ...row, sampledAt: new Date() })
-    .onConflict((conflict) => conflict.column("id").doUpdateSet(isNewPing ? { ...row, sampledAt: new Date() } : row))
-    .returningAll()
-    .executeTakeFirstOrThrow();
-  if (isNewPing) await recordSample(context.db, id, row.problem === null);
+  if (knownPingMs !== undefined && row.problem === null) {
+    // The ping may be another site's, so it is not kept as this one's.
+    const { pingMs, problem, ...terms } = row;
+    return { ...(await recordTerms(context.db, id, terms)), pingMs, problem };
+  }
+  const provider = await recordPing(context, id, row);
+  await recordSample(context.db, id, context.node.site, row.problem === null);
   return provider;
 }
 

@@ -2,9 +2,9 @@ import { sql } from "kysely";
 import pLimit from "p-limit";
 import { describeFailure, rpcErrorOf } from "../../chain/errors.ts";
 import { listMarketParticipants, listMiners } from "../../chain/lotus.ts";
-import type { Next } from "../../store/tasks/schedule.ts";
 import { wakeShortAggregates } from "../aggregate/records.ts";
 import type { OracleContext } from "../context.ts";
+import { providersAt } from "./pings.ts";
 import { allowedRows } from "./rank.ts";
 import { sampleProvider } from "./sample.ts";
 import { forgetOldSamples } from "./uptime.ts";
@@ -16,8 +16,8 @@ export const SURVEY = 0;
 
 const AT_ONCE = 16;
 
-/** Makes a round of samples: providers that answered and have aged, then a random draw from the rest of the pool. */
-export function createSurvey(context: OracleContext): (signal: AbortSignal) => Promise<Next> {
+/** Makes a round of samples for this node's site: providers that answered and have aged, then a random draw from the rest of the pool. */
+export function createSurvey(context: OracleContext): (signal: AbortSignal) => Promise<{ inMs: number }> {
   const { db, settings, log } = context;
   let listedAt = -Infinity;
 
@@ -61,10 +61,10 @@ export async function minersWithEscrow(lotus: OracleContext["lotus"]): Promise<n
   }
 }
 
-async function dueProviders({ db, settings }: OracleContext): Promise<number[]> {
+async function dueProviders({ db, settings, node }: OracleContext): Promise<number[]> {
   const { sampleAgeMs, sampleSize } = settings;
   const aged = db
-    .selectFrom("providers")
+    .selectFrom(providersAt(node.site).as("providers"))
     .select("id")
     .where((eb) => eb("sampledAt", "is", null).or("sampledAt", "<=", new Date(Date.now() - sampleAgeMs)))
     .where(allowedRows(settings))

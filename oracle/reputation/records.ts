@@ -8,18 +8,11 @@ import { TASK } from "../context.ts";
 import { printable } from "../providers/replies.ts";
 import type { Outcome } from "../retrieve/attempt.ts";
 import type { ReputationSettings } from "../settings.ts";
-import { tierAfter } from "./order.ts";
 import { tallyAt } from "./standings.ts";
 import { strainAfter, type Verdict } from "./strain.ts";
 import { type Batch, withBatch, withProbe } from "./tally.ts";
 
 type Change = Updateable<ReputationTable>;
-
-/** Call it before the ping is stored in `providers`. */
-export async function recordPing(db: Database, provider: number, pingMs: number): Promise<void> {
-  const last = await db.selectFrom("providers").select("pingMs").where("id", "=", provider).executeTakeFirst();
-  await amend(db, provider, ({ tier }) => ({ tier: tierAfter({ tier, pingMs: last?.pingMs ?? null }, pingMs) }));
-}
 
 /** Requests that were made for clients, with the reason for the last that failed. */
 export async function recordBatch(

@@ -23,11 +23,15 @@ const WRITE_AFTER_MS = 1000;
 /** Kept by the list that was asked about, since few lists of holders are in use at a time. */
 const RANKINGS = { max: 1000, ttl: 3000 };
 
-export function openReputation(db: Database, settings: ReputationSettings, log: Logger): Reputation {
+export function openReputation(
+  db: Database,
+  settings: ReputationSettings & { site?: string },
+  log: Logger,
+): Reputation {
   const rankings = new LRUCache<string, Placing[], number[]>({
     ...RANKINGS,
     ignoreFetchAbort: true,
-    fetchMethod: (_key, _stale, { context: providers }) => readStandings(db, providers, settings),
+    fetchMethod: (_key, _stale, { context: providers }) => readStandings(db, providers, settings, settings.site),
   });
   let unwritten = new Map<number, { batch: Batch; failure?: string }>();
   let timer: NodeJS.Timeout | undefined;

@@ -16,17 +16,20 @@ export interface Standing extends Placing, Pick<ReputationTable, "avoidedAt" | "
 /** By then a result has a millionth of its weight. */
 const HALF_LIVES_READ = 20;
 
-/** One for each of the providers, known or not, the best first. */
+/** One for each of the providers, known or not, the best first: by one site's pings, or by each one's nearest site's. */
 export async function readStandings(
   db: Database,
   ids: number[],
   { scoreHalfLifeMs }: ReputationSettings,
+  site?: string,
 ): Promise<Standing[]> {
   const now = new Date();
+  const isWanted = site === undefined ? sql`ping_ms = providers.ping_ms` : sql`site = ${site}`;
   const [{ rows }, histories] = await Promise.all([
-    sql<Omit<ReputationTable, "provider"> & Pick<Placing, "id" | "pingMs">>`
-      select id, ping_ms, tier, tally, tallied_at, avoided_at, failed_at, failure
+    sql<Omit<ReputationTable, "provider"> & Pick<Placing, "id" | "pingMs" | "tier">>`
+      select id, seen.ping_ms, seen.tier, tally, tallied_at, avoided_at, failed_at, failure
       from unnest(${ids}::bigint[]) as wanted (id) left join providers using (id) left join reputations on provider = id
+        left join lateral (select * from site_pings where provider = id and ${isWanted} limit 1) as seen on true
     `.execute(db),
     readDealHistories(db, ids, scoreHalfLifeMs),
   ]);

@@ -15,9 +15,10 @@ export interface BucketTable {
   deletedAt: Date | null;
 }
 
-/** The samples of one provider in one hour. */
+/** One site's samples of one provider in one hour. */
 export interface ProviderSampleTable {
   provider: number;
+  site: Generated<string>;
   hour: Date;
   taken: number;
   answered: number;

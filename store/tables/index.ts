@@ -13,6 +13,7 @@ import type { OracleTables } from "./oracle.ts";
 import type { OutboxTables } from "./outbox.ts";
 import type { ProjectTables } from "./projects.ts";
 import type { ReputationTables } from "./reputation.ts";
+import type { SiteTables } from "./sites.ts";
 import type { SpaceTables } from "./spaces.ts";
 import type { StatTables } from "./stats.ts";
 import type { TaskTables } from "./tasks.ts";
@@ -37,4 +38,5 @@ export type Tables = TaskTables &
   StatTables &
   DenyTables &
   ReputationTables &
+  SiteTables &
   AdvertisementTables;

@@ -78,6 +78,8 @@ export interface AggregateTable {
   replicas: number;
   /** The length of the deals that they need. */
   term: number;
+  /** Where most of each piece's bytes were when it joined. */
+  site: Generated<string>;
   /** The one that its bucket named when it closed, and why that one got no deal when it last could have. */
   namedProvider: number | null;
   passedOver: string | null;
@@ -105,7 +107,7 @@ export interface AggregatePieceTable {
   proof: JSONColumnType<JsonProof | null, string | null, string>;
 }
 
-/** A storage provider, as last sampled. */
+/** A storage provider, as last sampled. Its ping is that of the site nearest to it. */
 export interface ProviderTable {
   id: number;
   owner: number | null;

@@ -18,8 +18,6 @@ export interface Tally {
 /** It has no reference to `providers`, since a node also retrieves from holders that it never surveyed. */
 export interface ReputationTable {
   provider: number;
-  /** By ping, from 1. */
-  tier: number | null;
   /** As of `talliedAt`. */
   tally: Tally | null;
   talliedAt: Date | null;

@@ -11,6 +11,7 @@ const PUBLIC = [
   ...["OPTIONS /v1/uploads/resumable", "POST /v1/upload-urls/{token}", "PUT /v1/upload-urls/{token}"],
   ...["GET /.well-known/did.json", "POST /ucan", "GET /receipt/{task}", "PUT /ucan/blobs/{task}"],
   ...["GET /ucan/logins/{token}", "POST /ucan/logins/{token}"],
+  ...["GET /v1/nodes", "GET /v1/providers/{id}/preference", "PUT /v1/providers/{id}/preference"],
 ];
 
 /** They take a key, but reach nothing that a project has: they only add to the caller's, or tell of the network. */
