@@ -12,6 +12,8 @@ const CASELESS_BASES = [base16, base32, base32hex, base32pad, base32z, base36];
 const CASED_BASES = [base58btc, base64, base64pad, base64url, base64urlpad];
 // Several times the longest CID that we can use. Decoding base 36 and 58 takes quadratic time.
 const MAX_TEXT_LENGTH = 1024;
+/** The most that fit such text in base 32. */
+const MAX_CID_BYTES = 639;
 const DAG_PB = 0x70;
 const SHA2_256 = 0x12;
 
@@ -29,7 +31,7 @@ export function parseCid(text: string): CID {
 export function decodeCid(bytes: Uint8Array): CID {
   try {
     // Copied, because a CID keeps a view of the bytes it was read from.
-    return CID.decode(Uint8Array.from(bytes[0] === 0 ? bytes.subarray(1) : bytes));
+    return fromBytes(Uint8Array.from(bytes[0] === 0 ? bytes.subarray(1) : bytes));
   } catch {
     // Not binary, so perhaps text.
   }
@@ -47,16 +49,33 @@ export function spellingsOf(cid: CID): string[] {
   return [cid.toV1(), ...(hasV0 ? [cid.toV0()] : [])].map(String);
 }
 
+/** For a CID that a library has read, at any length. Printing a version 0 of a megabyte would take many minutes. */
+export function boundedCid(cid: CID): CID {
+  if (cid.bytes.length <= MAX_CID_BYTES) return cid;
+  throw new HoldfastError("invalid-cid", `A CID has ${cid.bytes.length} bytes, over the limit of ${MAX_CID_BYTES}.`);
+}
+
+/** Whether its text can be read back. The library takes a digest of any length for version 0, and rounds a huge codec. */
+export function isPrintable({ bytes, version, code, multihash }: CID): boolean {
+  return bytes.length <= MAX_CID_BYTES && (version === 0 ? multihash.size === 32 : Number.isSafeInteger(code));
+}
+
+function fromBytes(bytes: Uint8Array): CID {
+  const cid = CID.decode(bytes);
+  if (isPrintable(cid)) return cid;
+  throw new RangeError("The CID has no text form.");
+}
+
 // CID.parse would remember the given spelling and print it again, so that equal CIDs could differ as strings.
 function fromText(text: string): CID | undefined {
   if (text.length > MAX_TEXT_LENGTH) return undefined;
   try {
-    if (text.startsWith("Qm")) return CID.decode(base58btc.baseDecode(text));
+    if (text.startsWith("Qm")) return fromBytes(base58btc.baseDecode(text));
     const lower = text.toLowerCase();
     const bytes =
       CASED_BASES.find((base) => text.startsWith(base.prefix))?.decode(text) ??
       CASELESS_BASES.find((base) => lower.startsWith(base.prefix))?.decode(lower);
-    return bytes && CID.decode(bytes);
+    return bytes && fromBytes(bytes);
   } catch {
     return undefined;
   }

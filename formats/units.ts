@@ -6,6 +6,8 @@ export const MILLIS_PER_EPOCH = 30_000;
 
 const FIL_DECIMALS = 18;
 const ATTO_PER_FIL = 10n ** BigInt(FIL_DECIMALS);
+/** Adding up many fractions takes quadratic time. */
+const MAX_TEXT_LENGTH = 256;
 const SECOND = 1000n;
 const DAY = 86_400n * SECOND;
 
@@ -120,6 +122,7 @@ interface Fraction {
 
 /** One decimal number and its unit. */
 function readQuantity(text: string, known: Units): Fraction | undefined {
+  if (text.length > MAX_TEXT_LENGTH) return undefined;
   const match = /^(?=\.?\d)(\d*)(?:\.(\d+))?\s*(\p{L}*)$/u.exec(text.trim().toLowerCase());
   if (!match) return undefined;
   const [, whole = "", decimals = "", unit = ""] = match;
@@ -130,6 +133,7 @@ function readQuantity(text: string, known: Units): Fraction | undefined {
 
 /** Several quantities in a row. Each then needs its unit, since "1h30" would otherwise mean something unexpected. */
 function readSum(text: string, known: Units): Fraction | undefined {
+  if (text.length > MAX_TEXT_LENGTH) return undefined;
   const terms = text.trim().split(/(?<=\p{L})\s*(?=\d)/u);
   let sum: Fraction = { numerator: 0n, denominator: 1n };
   for (const term of terms) {

@@ -65,7 +65,7 @@ export function documentPageOf(asked: Asked): Representation {
   };
 }
 
-function parseCursor(text: string | null): Cursor {
+export function parseCursor(text: string | null): Cursor {
   if (!text) return [];
   if (!/^\d{1,7}(\.\d{1,7}){0,64}$/.test(text)) throw badParameter("from", text, "what a listing's next link gives");
   return text.split(".").map(Number);

@@ -1,6 +1,7 @@
 import * as dagCbor from "@ipld/dag-cbor";
 import { CID } from "multiformats/cid";
 import { ByteReader } from "../byte-reader.ts";
+import { boundedCid, isPrintable } from "../cid.ts";
 import { type Block, MAX_BLOCK_SIZE, verifyBlock } from "../dag/block.ts";
 import { HoldfastError } from "../errors.ts";
 
@@ -63,7 +64,7 @@ async function readHeader(reader: ByteReader): Promise<{ version: 1 | 2; roots: 
   if (version !== 1) throw new HoldfastError("invalid-car", `CAR version ${version} is not supported, only 1 and 2.`);
   // Go writes an empty list as null.
   const roots = header.roots === null ? [] : header.roots;
-  if (!Array.isArray(roots) || !roots.every((root) => root instanceof CID))
+  if (!Array.isArray(roots) || !roots.every((root) => root instanceof CID && isPrintable(root as CID)))
     throw corrupt("its roots are not a list of CIDs");
   return { version, roots: roots as CID[] };
 }
@@ -104,7 +105,7 @@ async function* readBlocks(reader: ByteReader, end: number): AsyncIterable<Block
 function splitSection(section: Uint8Array, start: number): Block {
   try {
     // The CID gets its own copy, or keeping it would keep the whole block in memory.
-    const cid = CID.decode(section.slice(0, CID.inspectBytes(section).size));
+    const cid = boundedCid(CID.decode(section.slice(0, CID.inspectBytes(section).size)));
     return { cid, bytes: section.subarray(cid.bytes.length) };
   } catch (cause) {
     throw corrupt(`the section at byte ${start} does not begin with a CID`, cause);

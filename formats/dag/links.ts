@@ -5,22 +5,29 @@ import { Tokenizer as CborTokenizer, Type } from "cborg";
 import { Tokenizer as JsonTokenizer } from "cborg/json";
 import { CID } from "multiformats/cid";
 import * as raw from "multiformats/codecs/raw";
-import { parseCid } from "../cid.ts";
+import { boundedCid, parseCid } from "../cid.ts";
 import { HoldfastError } from "../errors.ts";
 import type { Block } from "./block.ts";
 
-const CODECS = new Map<number, { name: string; links: (bytes: Uint8Array) => CID[] }>([
-  [raw.code, { name: raw.name, links: () => [] }],
-  [
-    dagPb.code,
-    { name: dagPb.name, links: (bytes) => dagPb.decode(bytes).Links.map((link) => copyCid(link.Hash.bytes)) },
-  ],
-  [dagCbor.code, { name: dagCbor.name, links: cborLinks }],
-  [dagJson.code, { name: dagJson.name, links: jsonLinks }],
+interface Contents {
+  /** Only of DAG-CBOR and DAG-JSON. */
+  value?: unknown;
+  links: CID[];
+}
+
+const CODECS = new Map<number, { name: string; read: (bytes: Uint8Array) => Contents }>([
+  [raw.code, { name: raw.name, read: () => ({ links: [] }) }],
+  [dagPb.code, { name: dagPb.name, read: readPb }],
+  [dagCbor.code, { name: dagCbor.name, read: readCbor }],
+  [dagJson.code, { name: dagJson.name, read: readJson }],
 ]);
 
 /** The CIDs that a block links to, in the order in which its bytes hold them, repeats included. */
-export function blockLinks({ cid, bytes }: Block): CID[] {
+export function blockLinks(block: Block): CID[] {
+  return contentsOf(block).links;
+}
+
+export function contentsOf({ cid, bytes }: Block): Contents {
   const codec = CODECS.get(cid.code);
   if (!codec) {
     const supported = "only raw, dag-pb, dag-cbor and dag-json are supported";
@@ -30,7 +37,7 @@ export function blockLinks({ cid, bytes }: Block): CID[] {
     );
   }
   try {
-    return codec.links(bytes);
+    return codec.read(bytes);
   } catch (cause) {
     throw new HoldfastError("invalid-block", `Block ${cid.toString()} is not valid ${codec.name}.`, { cause });
   }
@@ -38,25 +45,29 @@ export function blockLinks({ cid, bytes }: Block): CID[] {
 
 /** A CID that viewed the block's bytes would keep them all in memory, for every block on a walk's stack. */
 function copyCid(bytes: Uint8Array): CID {
-  return CID.decode(new Uint8Array(bytes));
+  return boundedCid(CID.decode(new Uint8Array(bytes)));
 }
 
-// Both readers below decode only to check the block, and take the links from its tokens. A decoded map has lost the
-// encoded order, because JavaScript moves keys such as "1" to the front.
+function readPb(bytes: Uint8Array): Contents {
+  return { links: dagPb.decode(bytes).Links.map((link) => copyCid(link.Hash.bytes)) };
+}
 
-function cborLinks(bytes: Uint8Array): CID[] {
-  dagCbor.decode(bytes);
+// Both readers below take the links from the block's tokens. A decoded map has lost the encoded order, because
+// JavaScript moves keys such as "1" to the front.
+
+function readCbor(bytes: Uint8Array): Contents {
+  const value = dagCbor.decode(bytes);
   const links: CID[] = [];
   const tokens = new CborTokenizer(bytes, dagCbor.decodeOptions);
   while (!tokens.done()) {
     // DAG-CBOR's only tag marks a link: a byte string of a zero and then the CID.
     if (Type.equals(tokens.next().type, Type.tag)) links.push(copyCid((tokens.next().value as Uint8Array).subarray(1)));
   }
-  return links;
+  return { value, links };
 }
 
-function jsonLinks(bytes: Uint8Array): CID[] {
-  dagJson.decode(bytes);
+/** The links come first, since the decoder reads one of any length, and base 58 takes quadratic time. */
+export function readJson(bytes: Uint8Array): Contents {
   const links: CID[] = [];
   const tokens = new JsonTokenizer(bytes, { allowBigInt: true });
   // A link is {"/": "CID"}. This counts how many of its first two tokens have just been seen.
@@ -71,5 +82,5 @@ function jsonLinks(bytes: Uint8Array): CID[] {
     if (opensMap || Type.equals(token.type, Type.array)) depth++;
     if (Type.equals(token.type, Type.break)) depth--;
   } while (depth > 0);
-  return links;
+  return { value: dagJson.decode(bytes), links };
 }

@@ -144,23 +144,29 @@ export function signatureBytes({ type, data }: Signature): Uint8Array {
  * The length of the CBOR item that `bytes` starts with, or undefined while more must arrive. MK1.2 sends bare items
  * with no length prefix, and the sender keeps its side open, so only the item itself shows where a message ends.
  */
-export function cborItemLength(bytes: Uint8Array): number | undefined {
-  let position = 0;
-  for (let itemsLeft = 1; itemsLeft > 0; itemsLeft--) {
-    const head = bytes[position++];
+export function cborItemLength(bytes: Uint8Array, scan = newScan()): number | undefined {
+  while (scan.itemsLeft > 0) {
+    const head = bytes[scan.position];
     if (head === undefined) return undefined;
     const [major, minor] = [head >> 5, head & 0x1f];
     if (minor > 27) throw new HoldfastError("malformed-message", "The message is not CBOR with definite lengths.");
 
     const width = minor < 24 ? 0 : 2 ** (minor - 24);
-    const following = bytes.subarray(position, position + width);
+    const following = bytes.subarray(scan.position + 1, scan.position + 1 + width);
+    if (following.length < width) return undefined;
     const argument = width === 0 ? minor : following.reduce((value, byte) => value * 256 + byte, 0);
-    position += width;
+    scan.position += 1 + width;
+    scan.itemsLeft--;
 
-    if (major === MAJOR.bytes || major === MAJOR.text) position += argument;
-    else if (major === MAJOR.list) itemsLeft += argument;
-    else if (major === MAJOR.map) itemsLeft += 2 * argument;
-    else if (major === MAJOR.tag) itemsLeft += 1;
+    if (major === MAJOR.bytes || major === MAJOR.text) scan.position += argument;
+    else if (major === MAJOR.list) scan.itemsLeft += argument;
+    else if (major === MAJOR.map) scan.itemsLeft += 2 * argument;
+    else if (major === MAJOR.tag) scan.itemsLeft += 1;
   }
-  return position <= bytes.length ? position : undefined;
+  return scan.position <= bytes.length ? scan.position : undefined;
+}
+
+/** Lets `cborItemLength` go on where it stopped, so that a message in many chunks is still read once. */
+export function newScan(): { position: number; itemsLeft: number } {
+  return { position: 0, itemsLeft: 1 };
 }

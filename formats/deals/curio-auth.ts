@@ -13,7 +13,8 @@ export interface CurioAuth {
 }
 
 const DELEGATED_SIGNATURE = 3;
-const BASE64 = "((?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?)";
+/** The bits left over before the padding must be zero, or the decoder throws. */
+const BASE64 = "((?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/][AQgw]==|[A-Za-z0-9+/]{2}[AEIMQUYcgkosw048]=)?)";
 /** Curio goes by the signature's own type, so any of the three names will do. */
 const HEADER = new RegExp(`^CurioAuth (?:delegated|secp256k1|bls):${BASE64}:${BASE64}$`);
 

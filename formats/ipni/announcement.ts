@@ -2,8 +2,9 @@
 import * as dagCbor from "@ipld/dag-cbor";
 import { type Multiaddr, multiaddr } from "@multiformats/multiaddr";
 import { base64pad } from "multiformats/bases/base64";
-import { CID } from "multiformats/cid";
+import type { CID } from "multiformats/cid";
 import { z } from "zod";
+import { parseCid } from "../cid.ts";
 import { bytes, link, readAs } from "./nodes.ts";
 
 export interface Announcement {
@@ -15,7 +16,7 @@ export interface Announcement {
 const asJson: z.ZodType<Announcement> = z
   .object({ Cid: z.object({ "/": z.string() }), Addrs: z.array(z.base64()).nullish() })
   .transform(({ Cid, Addrs }) => ({
-    head: CID.parse(Cid["/"]),
+    head: parseCid(Cid["/"]),
     addresses: (Addrs ?? []).map((address) => readAddress(base64pad.baseDecode(address))),
   }));
 

@@ -1,5 +1,4 @@
 // A publisher's signed word on which advertisement is its latest.
-import * as dagJson from "@ipld/dag-json";
 import { publicKeyFromProtobuf, publicKeyToProtobuf } from "@libp2p/crypto/keys";
 import type { PrivateKey } from "@libp2p/interface";
 import { peerIdFromPublicKey } from "@libp2p/peer-id";
@@ -7,6 +6,7 @@ import { fromString } from "multiformats/bytes";
 import type { CID } from "multiformats/cid";
 import { z } from "zod";
 import { concatBytes } from "../bytes.ts";
+import { readJson } from "../dag/links.ts";
 import { badSignature, bytes, encodeFields, link, readAs } from "./nodes.ts";
 
 /** Under which a publisher serves `head`, and each block by its CID. */
@@ -19,7 +19,7 @@ export async function signHead(head: CID, key: PrivateKey): Promise<Uint8Array> 
 }
 
 export async function verifyHead(encoded: Uint8Array): Promise<{ head: CID; signer: string }> {
-  const { head, topic = "", pubkey, sig } = readAs("head", signedHead, () => dagJson.decode(encoded));
+  const { head, topic = "", pubkey, sig } = readAs("head", signedHead, () => readJson(encoded).value);
   try {
     const key = publicKeyFromProtobuf(pubkey);
     const isValid = await key.verify(concatBytes([head.bytes, fromString(topic)]), sig);

@@ -5,6 +5,7 @@ import { CID } from "multiformats/cid";
 import { sha256 } from "multiformats/hashes/sha2";
 import { z } from "zod";
 import type { Block } from "../dag/block.ts";
+import { readJson } from "../dag/links.ts";
 import { HoldfastError } from "../errors.ts";
 
 export const link: z.ZodType<CID> = z.custom<CID>((value) => CID.asCID(value) !== null, "not a link");
@@ -21,7 +22,7 @@ export async function encodeNode(fields: object): Promise<Block> {
 }
 
 export function decodeNode<Value>(what: string, schema: z.ZodType<Value>, { cid, bytes }: Block): Value {
-  return readAs(what, schema, () => (cid.code === dagCbor.code ? dagCbor.decode(bytes) : dagJson.decode(bytes)));
+  return readAs(what, schema, () => (cid.code === dagCbor.code ? dagCbor.decode(bytes) : readJson(bytes).value));
 }
 
 export function readAs<Value>(what: string, schema: z.ZodType<Value>, decode: () => unknown): Value {

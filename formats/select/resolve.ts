@@ -3,6 +3,7 @@ import * as dagCbor from "@ipld/dag-cbor";
 import * as dagJson from "@ipld/dag-json";
 import { CID } from "multiformats/cid";
 import type { Block } from "../dag/block.ts";
+import { contentsOf } from "../dag/links.ts";
 import { HoldfastError } from "../errors.ts";
 import { asUnixfs, type GetBlock } from "../unixfs/load.ts";
 import { type Path, showPath } from "../unixfs/path.ts";
@@ -53,13 +54,8 @@ export function isDocument(cid: CID): boolean {
 }
 
 /** Undefined unless it is DAG-CBOR or DAG-JSON. */
-export function decodeDocument({ cid, bytes }: Block): unknown {
-  const codec = DOCUMENT_CODECS.find(({ code }) => code === cid.code);
-  try {
-    return codec?.decode(bytes);
-  } catch (cause) {
-    throw new HoldfastError("invalid-block", `Block ${cid.toString()} is not valid ${codec?.name}.`, { cause });
-  }
+export function decodeDocument(block: Block): unknown {
+  return isDocument(block.cid) ? contentsOf(block).value : undefined;
 }
 
 /** Whether a value of a document is a map or a list. */

@@ -3,6 +3,7 @@ import * as dagPb from "@ipld/dag-pb";
 import { UnixFS } from "ipfs-unixfs";
 import type { CID } from "multiformats/cid";
 import * as raw from "multiformats/codecs/raw";
+import { boundedCid } from "../cid.ts";
 import { type Block, inlineBlock, verifyBlock } from "../dag/block.ts";
 import { HoldfastError } from "../errors.ts";
 import { decodeData } from "./data.ts";
@@ -84,5 +85,8 @@ export function asUnixfs(block: Block): Decoded | undefined {
 }
 
 export function linksOf({ Links }: dagPb.PBNode): Link[] {
-  return Links.map(({ Hash, Tsize = 0 }) => ({ cid: Hash, dagSize: Math.min(Tsize, Number.MAX_SAFE_INTEGER) }));
+  return Links.map(({ Hash, Tsize = 0 }) => ({
+    cid: boundedCid(Hash),
+    dagSize: Math.min(Tsize, Number.MAX_SAFE_INTEGER),
+  }));
 }

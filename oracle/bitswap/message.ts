@@ -2,7 +2,7 @@
 import { CID } from "multiformats/cid";
 import { type Reader, reader, type Writer, writer } from "protons-runtime";
 import type { Block } from "../../formats/dag/block.ts";
-import { HoldfastError } from "../../formats/errors.ts";
+import { describeError, HoldfastError } from "../../formats/errors.ts";
 
 const VERSION_1_2 = "/ipfs/bitswap/1.2.0";
 const VERSION_1_0 = "/ipfs/bitswap/1.0.0";
@@ -95,8 +95,16 @@ export function encodeMessage(message: Partial<Message>, protocol: string): Uint
   return out.ldelim().finish();
 }
 
-/** Throws if it is malformed. Its blocks are views of `bytes`. */
+/** Throws `malformed-message`. Its blocks are views of `bytes`. */
 export function decodeMessage(bytes: Uint8Array): Message<UnnamedBlock> {
+  try {
+    return readMessage(bytes);
+  } catch (cause) {
+    throw cause instanceof HoldfastError ? cause : malformed(`cannot be read (${describeError(cause)})`);
+  }
+}
+
+function readMessage(bytes: Uint8Array): Message<UnnamedBlock> {
   const message: Message<UnnamedBlock> = { entries: [], full: false, blocks: [], presences: [] };
   let items = 0;
   function add<Item>(list: Item[], item: Item): void {

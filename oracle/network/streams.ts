@@ -1,6 +1,6 @@
 import { addAbortListener } from "node:events";
 import type { Stream } from "@libp2p/interface";
-import { cborItemLength } from "../../formats/deals/cbor.ts";
+import { cborItemLength, newScan } from "../../formats/deals/cbor.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 
 /** Far above any honest MK1.2 message. */
@@ -13,10 +13,14 @@ export function resetOnAbort(stream: Stream, signal: AbortSignal): Disposable {
 
 /** Reads one bare CBOR item without waiting for the sender to close. Undefined if it closes having sent nothing. */
 export async function readCborItem(source: AsyncIterable<{ subarray(): Uint8Array }>): Promise<Uint8Array | undefined> {
-  let received = Buffer.alloc(0);
+  const buffer = Buffer.alloc(MAX_MESSAGE_BYTES);
+  const scan = newScan();
+  let received = buffer.subarray(0, 0);
   for await (const chunk of source) {
-    received = Buffer.concat([received, chunk.subarray()]);
-    const length = cborItemLength(received.subarray(0, MAX_MESSAGE_BYTES));
+    const part = chunk.subarray().subarray(0, MAX_MESSAGE_BYTES - received.length);
+    buffer.set(part, received.length);
+    received = buffer.subarray(0, received.length + part.length);
+    const length = cborItemLength(received, scan);
     if (length !== undefined) return received.subarray(0, length);
     if (received.length >= MAX_MESSAGE_BYTES) {
       throw new HoldfastError("malformed-message", `The message is longer than ${MAX_MESSAGE_BYTES} bytes.`);

@@ -17,6 +17,7 @@ import {
   encodeAskRequest,
   encodeDealParams,
   PROTOCOLS,
+  type RetrievalTransport,
   type StorageAsk,
 } from "../../formats/deals/messages.ts";
 import type { ClientDealProposal } from "../../formats/deals/proposal.ts";
@@ -40,6 +41,8 @@ const QUERY_TIMEOUT_MS = 15_000;
 /** A provider consults the chain and its operator's filters before it answers; Boost's own client waits this long. */
 const DEAL_TIMEOUT_MS = 60_000;
 const MAX_ENDPOINTS = 8;
+/** Printing a peer ID takes quadratic time. */
+const MAX_ADDRESS_BYTES = 512;
 
 export interface DealOffer {
   uuid: Uint8Array;
@@ -123,12 +126,16 @@ export async function proposeDeal(
 /** The base URLs, with no slash at the end, under which the provider serves `/piece` and `/ipfs`. */
 export async function queryHttpEndpoints(host: Host, peer: Peer, { signal }: CallOptions = {}): Promise<string[]> {
   const talk = exchange(undefined, decodeTransports);
-  const transports = await converse(host, peer, [PROTOCOLS.transports], QUERY_TIMEOUT_MS, signal, talk);
+  return httpEndpointsIn(await converse(host, peer, [PROTOCOLS.transports], QUERY_TIMEOUT_MS, signal, talk));
+}
+
+export function httpEndpointsIn(transports: RetrievalTransport[]): string[] {
   const addresses = transports.filter(({ name }) => /^https?$/.test(name)).flatMap(({ addresses }) => addresses);
   return [...new Set(addresses.flatMap(toHttpUrl))].slice(0, MAX_ENDPOINTS);
 }
 
 function toHttpUrl(address: Uint8Array): string[] {
+  if (address.length > MAX_ADDRESS_BYTES) return [];
   try {
     const url = multiaddrToUri(multiaddr(address));
     return /^https?:\/\//.test(url) ? [url] : [];

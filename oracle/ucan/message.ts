@@ -6,6 +6,7 @@ import { equals } from "multiformats/bytes";
 import { sha256 } from "multiformats/hashes/sha2";
 import { MAX_DID_LENGTH } from "../../client/limits.ts";
 import { HoldfastError } from "../../formats/errors.ts";
+import { quote } from "../../formats/quote.ts";
 import { checkLinks, decodeCar } from "./car.ts";
 
 const MAX_INVOCATIONS = 16;
@@ -52,7 +53,7 @@ export function isRecordable(did: string): boolean {
 function checkBlock({ cid, bytes }: Ucanto.Block): void {
   const isNamedRightly =
     cid.multihash.code === sha256.code && equals(cid.multihash.digest, hash("sha256", bytes, "buffer"));
-  if (!isNamedRightly) throw malformed(`its block ${cid.toString()} does not match that SHA2-256 hash`);
+  if (!isNamedRightly) throw malformed(`its block ${quote(cid.toString())} does not match that SHA2-256 hash`);
   try {
     checkLinks({ cid, bytes });
   } catch (cause) {
