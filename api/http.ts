@@ -123,6 +123,10 @@ function classify(error: FastifyError, request: FastifyRequest): Failure {
   if (error instanceof HoldfastError) {
     return { status: STATUS_BY_CODE[error.code] ?? 400, code: error.code, message: error.message };
   }
+  // The file system's word for it, and Postgres's.
+  if (error.code === "ENOSPC" || error.code === "53100") {
+    return { status: 507, code: "disk-full", message: "The node's disk is full." };
+  }
   if (error.code === "FST_ERR_CTP_BODY_TOO_LARGE") {
     const message = `The body is larger than this route's limit of ${formatBytes(request.routeOptions.bodyLimit)}.`;
     return { status: 413, code: "too-large", message };

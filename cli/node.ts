@@ -24,6 +24,7 @@ import { openBackend, writerOf } from "../store/content/backend.ts";
 import { acrossSites } from "../store/content/sites.ts";
 import { openContentStore } from "../store/content/store.ts";
 import { type Database, openDatabase } from "../store/database.ts";
+import { reserveFor } from "../store/disk-reserve.ts";
 import { joinCluster, NO_ADDRESSES } from "../store/nodes.ts";
 import { startEmbeddedPostgres } from "../store/postgres.ts";
 import { waitAtMost } from "../store/wait.ts";
@@ -104,7 +105,8 @@ export async function startNode(options: NodeOptions): Promise<Node> {
     return listen(parts, server, host, port);
   };
   const site = { db, site: node.site, secret: clusterSecret, log };
-  const files = parts.use(acrossSites(await openBackend(db, settings, dir, log), site));
+  const disk = reserveFor(settings, dir);
+  const files = parts.use(acrossSites(disk.guard(await openBackend(db, settings, dir, log)), site));
   const store = await openContentStore({ db, files, log, ...(await writerOf(settings, dir)) });
   parts.defer(() => store.close());
   const retrieving = startRetrieval(parts, { db, store, cacheDir: join(dir, "cache"), lotus, peerId, settings, log });
@@ -125,6 +127,7 @@ export async function startNode(options: NodeOptions): Promise<Node> {
     db,
     queueUrl: settings.redisUrl ?? database.url,
     store,
+    disk,
     uploadsDir: join(dir, "uploads"),
     lotus,
     deployment,

@@ -6,6 +6,7 @@ import type { Lotus } from "../chain/lotus.ts";
 import type { Indexer } from "../indexer/indexer.ts";
 import type { ContentStore } from "../store/content/store.ts";
 import type { Database } from "../store/database.ts";
+import type { DiskReserve } from "../store/disk-reserve.ts";
 import type { NodeIdentity, NodeRecord } from "../store/nodes.ts";
 import type { Host } from "./network/host.ts";
 import type { HttpClient } from "./network/http.ts";
@@ -23,6 +24,7 @@ export interface OracleContext extends RetrievalParts {
   clusterSecret: Uint8Array;
   db: Database;
   store: ContentStore;
+  disk: DiskReserve;
   /** Where unfinished resumable uploads rest. */
   uploadsDir: string;
   lotus: Lotus;

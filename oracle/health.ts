@@ -2,7 +2,15 @@ import type { Health } from "../client/schemas.ts";
 import { countDue } from "../store/tasks/schedule.ts";
 import type { OracleContext } from "./context.ts";
 
-export async function healthOf({ db, indexer }: OracleContext): Promise<Health> {
+export function healthOf(context: OracleContext): Promise<Health> {
+  return readHealth(context).catch(async (error: unknown) => {
+    // The likely reason for a database that does not answer.
+    await context.disk.check();
+    throw error;
+  });
+}
+
+async function readHealth({ db, disk, indexer }: OracleContext): Promise<Health> {
   const indexedEpoch = indexer.indexedEpoch();
   const unfinishedCall = await db
     .selectFrom("outboxCalls")
@@ -11,6 +19,6 @@ export async function healthOf({ db, indexer }: OracleContext): Promise<Health> 
     .limit(1)
     .executeTakeFirst();
   const busy = unfinishedCall !== undefined || (await countDue(db, indexedEpoch)) > 0;
-  const reason = indexer.lastError() ?? null;
+  const reason = indexer.lastError() ?? (await disk.shortage()) ?? null;
   return { status: reason === null ? "ok" : "degraded", reason, epoch: indexer.headEpoch(), indexedEpoch, busy };
 }

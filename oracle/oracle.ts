@@ -6,6 +6,7 @@ import type { Lotus } from "../chain/lotus.ts";
 import { startIndexer } from "../indexer/indexer.ts";
 import type { ContentStore } from "../store/content/store.ts";
 import type { Database } from "../store/database.ts";
+import type { DiskReserve } from "../store/disk-reserve.ts";
 import { startTaskRunner } from "../store/tasks/runner.ts";
 import { wake } from "../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "./context.ts";
@@ -25,6 +26,7 @@ export interface OracleOptions extends RetrievalParts, Pick<OracleContext, "node
   /** `postgres://…` or `redis://…`. */
   queueUrl: string;
   store: ContentStore;
+  disk: DiskReserve;
   uploadsDir: string;
   lotus: Lotus;
   deployment: Deployment;
@@ -88,6 +90,7 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
     clusterSecret,
     db,
     store,
+    disk: options.disk,
     uploadsDir: options.uploadsDir,
     lotus,
     contracts,

@@ -44,6 +44,7 @@ export function addContent(context: OracleContext, submission: Submission, pin: 
 async function pinAndOpen(context: OracleContext, submission: Submission, pin: Pin): Promise<Content> {
   const { db, settings } = context;
   const { caller, replaces, reserved } = submission;
+  await context.disk.check();
   const terms = await resolveTerms(context, caller, submission.terms);
   const replaced = replaces === undefined ? undefined : await findContent(db, caller.projectId, replaces);
   const room = (): Promise<Room> => roomFor(db, caller, settings.maxSize, { freed: replaced?.size ?? 0, reserved });
@@ -60,6 +61,7 @@ export async function addRemote(context: OracleContext, submission: Submission, 
   const { db, settings } = context;
   const { caller } = submission;
   checkRemote(context, remote);
+  await context.disk.check();
   const terms = await resolveTerms(context, caller, submission.terms);
   const source = "url" in remote ? remote : { cid: remote.cid.toString(), origins: remote.origins };
   return db.transaction().execute(async (trx) => {

@@ -2,11 +2,13 @@
 import { parseCid } from "../../formats/cid.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../../store/database.ts";
+import { isDiskFull } from "../../store/disk-reserve.ts";
 import { inShare, projectShare } from "../../store/shares.ts";
 import type { Next } from "../../store/tasks/schedule.ts";
 import type { OracleContext } from "../context.ts";
 import { offloadedFor } from "../offload/pinning.ts";
 import { failure, type Order, readOrder, updateOrder } from "../orders/records.ts";
+import { awaitRoom } from "../pin/await-room.ts";
 import { pinFromNetwork } from "../pin/fetch.ts";
 import { abortUnless, attemptTime, retryPause, SHORTEST_PAUSE_MS } from "../pin/patience.ts";
 import { isFinalForUrl, pinFromUrl } from "../pin/url.ts";
@@ -67,6 +69,7 @@ async function attempt(context: OracleContext, content: Awaited, order: Order, s
   } catch (error) {
     signal.throwIfAborted();
     if (wanted.signal.aborted) return DONE;
+    if (isDiskFull(error) && context.indexer.headEpoch() <= order.deadline) return awaitRoom(context, order, error);
     const isKnown = error instanceof HoldfastError;
     if (!isKnown) log.warn({ err: error, order: order.id }, "A fetch failed");
     const reason = isKnown ? error.message : "The node failed; its log has the cause.";
@@ -87,6 +90,7 @@ async function fetchContent(
 ): Promise<void> {
   const { db, store, sources, denyList, settings } = context;
   const { id, projectId, origins, url } = content;
+  await context.disk.check();
   const room = async (): Promise<Room> =>
     roomFor(db, content, settings.maxSize, { freed: await heldSize(db, projectId, order.cid) });
   const timeoutMs = attemptTime(settings.pinTimeoutMs);

@@ -3,11 +3,13 @@ import { DEFAULT_SHARD_SIZE } from "../../formats/car/shards.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Piece } from "../../formats/piece.ts";
 import { holdPieces } from "../../store/content/holds.ts";
+import { isDiskFull } from "../../store/disk-reserve.ts";
 import { type Next, wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { freeRoomFor } from "../orders/free-tier.ts";
 import { fetchLimit, judgePieces, overLimitRefusal, paidLimit, type Terms, termsRefusal } from "../orders/policy.ts";
 import { TIME_TO_SERVE } from "../orders/records.ts";
+import { afterPause } from "../pin/await-room.ts";
 import type { Pinned } from "../pin/finish.ts";
 import { abortUnless, retryPause, SHORTEST_PAUSE_MS } from "../pin/patience.ts";
 import { isFinalForUrl, pinFromUrl } from "../pin/url.ts";
@@ -57,12 +59,17 @@ async function attempt(context: OracleContext, job: Job, work: Work, terms: Term
   } catch (error) {
     signal.throwIfAborted();
     if (wanted.signal.aborted) return DONE;
+    if (isDiskFull(error) && context.indexer.headEpoch() <= job.deadline) {
+      await updateWork(db, work, { fetchBy: afterPause(context) });
+      return { inMs: settings.retryDelayMs };
+    }
     if (!(error instanceof HoldfastError)) log.warn({ err: error, job: job.id }, "A download failed");
     const isFinal = isFinalForUrl(error) || (error instanceof HoldfastError && error.code === "refused");
     const inMs = isFinal ? undefined : retryPause(work.fetchBy, settings.pinTimeoutMs);
     if (inMs !== undefined) return { inMs };
     // The reason goes on chain, which is no place for the node's own troubles.
-    outcome = { refusal: error instanceof HoldfastError ? error.message : "The oracle could not keep the download." };
+    const isPublic = error instanceof HoldfastError && error.code !== "disk-full";
+    outcome = { refusal: isPublic ? error.message : "The oracle could not keep the download." };
   }
   await db.transaction().execute(async (trx) => {
     if ("root" in outcome) await holdPieces(trx, outcome.pieces, outcome.root);
@@ -80,6 +87,7 @@ async function fetchWithinPolicy(context: OracleContext, job: Job, terms: Terms,
   const maxBytes = fetchLimit(terms, settings, await freeRoom());
   const overLimit = new HoldfastError("refused", overLimitRefusal(terms, settings, maxBytes));
   if (maxBytes === 0) throw overLimit;
+  await context.disk.check();
   async function approve(pieces: Piece[]): Promise<void> {
     const verdict = judgePieces(terms, pieces, settings, await freeRoom());
     if ("refusal" in verdict) throw new HoldfastError("refused", verdict.refusal);

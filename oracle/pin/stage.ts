@@ -1,12 +1,14 @@
 import { parseCid } from "../../formats/cid.ts";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
 import { isPieceCid, type Piece } from "../../formats/piece.ts";
+import { isDiskFull } from "../../store/disk-reserve.ts";
 import type { Next } from "../../store/tasks/schedule.ts";
 import type { OracleContext } from "../context.ts";
 import { offloadedFor } from "../offload/pinning.ts";
 import { freeRoomFor } from "../orders/free-tier.ts";
 import { fetchLimit, judgePieces, overLimitRefusal } from "../orders/policy.ts";
 import { type ChainRequest, failure, type Order, readOrder, requestOf, updateOrder } from "../orders/records.ts";
+import { awaitRoom } from "./await-room.ts";
 import { isPermanent, pinFromNetwork } from "./fetch.ts";
 import { findLocal, type Found, markPinned } from "./local.ts";
 import { abortUnless, attemptTime, retryPause, SHORTEST_PAUSE_MS } from "./patience.ts";
@@ -50,6 +52,8 @@ async function attempt(
   } catch (error) {
     signal.throwIfAborted();
     if (wanted.signal.aborted) return DONE;
+    const isOverdue = request.phase === "open" && context.indexer.headEpoch() > order.deadline;
+    if (isDiskFull(error) && !isOverdue) return awaitRoom(context, order, error);
     if (!(error instanceof HoldfastError)) context.log.warn({ err: error, order: order.id }, "A pin failed");
     const isFinal = isPermanent(error) || (error instanceof HoldfastError && error.code === "refused");
     return retryOrGiveUp(context, order, describeError(error), isFinal);
@@ -66,6 +70,7 @@ async function fetchContent(
   const root = parseCid(order.cid);
   if (isPieceCid(root))
     throw new HoldfastError("unreachable", `No upload to this oracle has the piece CID ${order.cid}.`);
+  await context.disk.check();
   // A request that is accepted already, as after a rebuild, is owed its service whatever the policy says today.
   const isOpen = request.phase === "open";
   const maxBytes = isOpen ? fetchLimit(request, settings, await freeRoomFor(db, context, order)) : settings.maxSize;

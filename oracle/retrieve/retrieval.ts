@@ -71,9 +71,11 @@ export class Retrieval implements AsyncDisposable {
 
   constructor(options: RetrievalOptions) {
     const { db, lotus, reputation, router, settings, log } = options;
-    const { cachePruneThreshold: threshold, cachePinMs: pinMs, providerTimeoutMs } = settings;
+    const { cachePruneThreshold: threshold, cachePinMs: pinMs, diskReserve: reserve, providerTimeoutMs } = settings;
     const onlyCopies = (keys: string[]): Promise<Set<string>> => heldNowhere(db, keys);
-    const cache = this.#parts.use(new BlockCache({ dir: options.cacheDir, threshold, pinMs, onlyCopies, log }));
+    const cache = this.#parts.use(
+      new BlockCache({ dir: options.cacheDir, threshold, reserve, pinMs, onlyCopies, log }),
+    );
     const policy = providerPolicy(settings);
     const timeouts = { headersTimeoutMs: providerTimeoutMs, idleTimeoutMs: providerTimeoutMs };
     const http = this.#parts.adopt(createHttpClient(policy, timeouts), (client) => client.close());

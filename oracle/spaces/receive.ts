@@ -60,11 +60,12 @@ export async function receiveBlob(
 ): Promise<void> {
   const { db, settings } = context;
   if (!(await heldBlob(db, space.id, declared.digest))) await checkRoomForBlob(db, settings, space, declared.size);
+  await context.disk.check(declared.size);
   await makeFolder(context, BLOB_FOLDER);
   const file = await PartFile.create(context, BLOB_FOLDER);
   let unused: string | null = file.name;
   try {
-    const pieceRoot = await writeChecked(file, declared, body);
+    const pieceRoot = await writeChecked(file, declared, context.disk.whileRoom(body));
     await file.seal();
     const record = (): Promise<string | null> =>
       recordBlob(context, space, { ...declared, pieceRoot, file: file.name });

@@ -32,6 +32,7 @@ export const addBlob = provide(
     const held = await heldBlob(db, space.id, digest);
     if (!held) await checkRoomForBlob(db, settings, space, blob.size);
     else if (held.size !== blob.size) throw wrongSize(blob.size, held.size);
+    if (!held) await context.disk.check(blob.size);
 
     const { allocate, put, accept, putter } = await tasksFor(context, capability.with, blob, invocation.link());
     const receipts: Ucanto.Receipt[] = [];

@@ -114,6 +114,7 @@ class Refiller implements AsyncDisposable {
     const isOffloaded = await store.isOffloaded([piece.id]);
     if (!isOffloaded && !(await store.isDamaged([piece.id]))) return undefined;
 
+    await this.#context.disk.check(piece.payloadSize);
     const content = piece.contentRoot.toString();
     const holdings = await holdingsOf(db, piece.id);
     const allowed = await bestFirst(this.#context, holdings);

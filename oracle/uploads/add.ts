@@ -25,6 +25,7 @@ export async function checkUpload(
   const room = await roomFor(context.db, caller, context.settings.maxSize);
   if (length > room.bytes || room.bytes === 0) throw room.refusal;
   checkSize(length, { shardSize });
+  await context.disk.check(length);
 }
 
 export function ingestAs(

@@ -34,7 +34,7 @@ export async function appendToUpload(context: OracleContext, start: Upload, patc
   }
 
   try {
-    for await (const chunk of patch.bytes) {
+    for await (const chunk of context.disk.whileRoom(patch.bytes)) {
       const end = upload.received + (part?.length ?? 0) + chunk.length;
       if (end > upload.length) throw tooLong(upload);
       part ??= await createPart(context, upload);

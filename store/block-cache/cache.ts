@@ -5,6 +5,7 @@ import type { Logger } from "pino";
 import { type Block, verifyBlock } from "../../formats/dag/block.ts";
 import { describeError } from "../../formats/errors.ts";
 import { hashKey, inBatches } from "../content/keys.ts";
+import { DiskReserve, isDiskFull } from "../disk-reserve.ts";
 import { type CachedFile, CacheFiles } from "./files.ts";
 
 export interface CacheOptions {
@@ -13,6 +14,8 @@ export interface CacheOptions {
   threshold: number;
   /** How long after its last use a block is safe from that. */
   pinMs: number;
+  /** The bytes of the disk to leave free. */
+  reserve?: number;
   /** Those of the multihash keys of which the cache has the only copy. */
   onlyCopies(keys: string[]): Promise<Set<string>>;
   log: Logger;
@@ -43,6 +46,7 @@ const PRUNE_EVERY_MS = 30_000;
 export class BlockCache implements AsyncDisposable {
   readonly #options: CacheOptions;
   readonly #files: CacheFiles;
+  readonly #disk: DiskReserve;
   /** By multihash key, the one used longest ago first. */
   #entries = new Map<string, Entry>();
   readonly #removing = new Set<string>();
@@ -61,6 +65,7 @@ export class BlockCache implements AsyncDisposable {
   constructor(options: CacheOptions) {
     this.#options = options;
     this.#files = new CacheFiles(options.dir);
+    this.#disk = new DiskReserve({ diskReserve: options.reserve ?? 0 }, { content: options.dir });
     this.#upkeep = this.#takeStock().catch((error: unknown) => this.#warn(error, "Could not read the cache"));
     void this.prune();
     this.#timer = setInterval(() => void this.prune(), PRUNE_EVERY_MS).unref();
@@ -144,10 +149,10 @@ export class BlockCache implements AsyncDisposable {
 
   async #write(key: string, entry: Entry, bytes: Uint8Array): Promise<void> {
     try {
-      await this.#files.write(key, bytes);
+      await this.#disk.write(entry.weight, () => this.#files.write(key, bytes));
       delete entry.bytes;
     } catch (error) {
-      this.#warn(error, "Could not cache a block");
+      if (!isDiskFull(error)) this.#warn(error, "Could not cache a block");
       await this.#remove(key, entry);
     }
   }

@@ -1,6 +1,7 @@
 // Gives the disk back the room of blocks that have left the index.
 import { type RawBuilder, sql } from "kysely";
 import { describeError } from "../../formats/errors.ts";
+import { toMakeRoom } from "../disk-reserve.ts";
 import { moveBlocks } from "./move-blocks.ts";
 import type { ContentContext } from "./types.ts";
 
@@ -79,7 +80,7 @@ async function* rewriteIfMostlyDead(
     await unchanged.set({ lostBlocks: 0, shed: false }).execute();
     return;
   }
-  const copied = await moveBlocks(context, file, options.signal);
+  const copied = await toMakeRoom(() => moveBlocks(context, file, options.signal));
   for await (const { bytes } of removeIfEmpty(context, file, options)) yield { bytes: Math.max(0, bytes - copied) };
 }
 

@@ -23,7 +23,7 @@ export function Banners(): ReactNode {
       )}
       {!isError && data?.status === "degraded" && (
         <Notice tone="warn">
-          <strong>The node has trouble following the chain,</strong> so what you see may lag. {data.reason}
+          <strong>The node is in trouble,</strong> so what you see may lag, and uploads may be refused. {data.reason}
         </Notice>
       )}
       {isWrongNetwork && (
