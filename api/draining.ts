@@ -1,6 +1,8 @@
 import { once } from "node:events";
 import type { Server, ServerResponse } from "node:http";
 
+const OWN_LISTENERS = 2;
+
 /**
  * Gives a function that stops the server from listening, and resolves when the requests under way have their answers.
  * A refused connection tells a proxy that it is safe to try another node.
@@ -13,6 +15,8 @@ export function watchForDraining(server: Server): () => Promise<void> {
   };
   server.prependListener("request", (_request, response) => {
     open.add(response);
+    // A download already has as many as Node allows without a warning.
+    response.setMaxListeners(response.getMaxListeners() + OWN_LISTENERS);
     response.once("close", () => open.delete(response));
     if (isDraining) endConnectionAfter(response);
   });

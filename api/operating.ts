@@ -3,11 +3,20 @@ import { z } from "zod";
 import { describeFailure } from "../chain/errors.ts";
 import { readFunds } from "../client/funds.ts";
 import { FAILURE_KINDS, SPANS } from "../client/limits.ts";
-import { activity, failurePage, openFillings, oracleFunds, queues, retryResult } from "../client/operating-schemas.ts";
+import {
+  activity,
+  clusterReport,
+  failurePage,
+  openFillings,
+  oracleFunds,
+  queues,
+  retryResult,
+} from "../client/operating-schemas.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { listFailures, retryFailure } from "../oracle/failures/failures.ts";
 import { parseFailureId } from "../oracle/failures/kind.ts";
+import { describeCluster } from "../oracle/operate/cluster.ts";
 import { listOpenFillings } from "../oracle/operate/fillings.ts";
 import { queuesOf } from "../oracle/operate/queues.ts";
 import { activityOf } from "../oracle/stats/activity.ts";
@@ -26,6 +35,12 @@ function addWatching(routes: Routes, context: OracleContext): void {
     "/v1/queues",
     { schema: { access, summary: "The tasks, transactions and epochs that the node owes", response: { 200: queues } } },
     () => queuesOf(context),
+  );
+
+  routes.get(
+    "/v1/cluster",
+    { schema: { access, summary: "The live nodes, their roles and what they hold", response: { 200: clusterReport } } },
+    () => describeCluster(context),
   );
 
   routes.get(

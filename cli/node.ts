@@ -1,5 +1,4 @@
 // Wires a node together: its stores, the oracle and the HTTP servers. It works the same on any network.
-import { hostname } from "node:os";
 import { join } from "node:path";
 import type { FastifyInstance } from "fastify";
 import type { Logger } from "pino";
@@ -98,7 +97,8 @@ export async function startNode(options: NodeOptions): Promise<Node> {
   const lotus = connectRpc(rpc, { chainId: deployment.chainId, pollMs: settings.pollMs, log });
 
   await using parts = new AsyncDisposableStack();
-  const membership = parts.use(await joinCluster(db, node, `${hostname()}:${dir}`, log));
+  const writer = await writerOf(settings, dir);
+  const membership = parts.use(await joinCluster(db, node, writer.home, log));
   const drains: (() => Promise<void>)[] = [];
   const serve = (server: FastifyInstance, host: string, port: number): Promise<string> => {
     drains.push(watchForDraining(server.server));
@@ -107,7 +107,7 @@ export async function startNode(options: NodeOptions): Promise<Node> {
   const site = { db, site: node.site, secret: clusterSecret, log };
   const disk = reserveFor(settings, dir);
   const files = parts.use(acrossSites(disk.guard(await openBackend(db, settings, dir, log)), site));
-  const store = await openContentStore({ db, files, log, ...(await writerOf(settings, dir)) });
+  const store = await openContentStore({ db, files, log, ...writer });
   parts.defer(() => store.close());
   const retrieving = startRetrieval(parts, { db, store, cacheDir: join(dir, "cache"), lotus, peerId, settings, log });
   let gateway = endpoints.publicUrl ?? listenUrl(endpoints.gatewayHost, ports.gateway);

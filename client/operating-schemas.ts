@@ -125,3 +125,21 @@ export type OracleFunds = z.infer<typeof oracleFunds>;
 export type OpenFilling = z.infer<typeof openFilling>;
 export type ActivityPeriod = z.infer<typeof activityPeriod>;
 export type Activity = z.infer<typeof activity>;
+
+export const clusterReport = z.object({
+  nodes: z.array(
+    z.object({
+      id: z.string(),
+      host: z.string(),
+      site: z.string(),
+      roles: z.array(z.string()),
+      api: z.string().nullable(),
+      gateway: z.string().nullable(),
+      startedAt: z.string(),
+    }),
+  ),
+  indexer: z.string().nullable().describe("The node that follows the chain."),
+  signer: z.string().nullable().describe("The node that sends the oracle's transactions."),
+  missingRoles: z.array(z.string()),
+});
+export type ClusterReport = z.infer<typeof clusterReport>;

@@ -1,6 +1,7 @@
 import type { Health } from "../client/schemas.ts";
 import { countDue } from "../store/tasks/schedule.ts";
 import type { OracleContext } from "./context.ts";
+import { missingRoles } from "./operate/cluster.ts";
 
 export function healthOf(context: OracleContext): Promise<Health> {
   return readHealth(context).catch(async (error: unknown) => {
@@ -10,7 +11,7 @@ export function healthOf(context: OracleContext): Promise<Health> {
   });
 }
 
-async function readHealth({ db, disk, indexer }: OracleContext): Promise<Health> {
+async function readHealth({ db, disk, indexer, members }: OracleContext): Promise<Health> {
   const indexedEpoch = indexer.indexedEpoch();
   const unfinishedCall = await db
     .selectFrom("outboxCalls")
@@ -19,6 +20,8 @@ async function readHealth({ db, disk, indexer }: OracleContext): Promise<Health>
     .limit(1)
     .executeTakeFirst();
   const busy = unfinishedCall !== undefined || (await countDue(db, indexedEpoch)) > 0;
-  const reason = indexer.lastError() ?? (await disk.shortage()) ?? null;
+  const missing = missingRoles(members());
+  const vacancy = missing.length > 0 ? `No live node has the role ${missing.join(" or ")}.` : null;
+  const reason = indexer.lastError() ?? (await disk.shortage()) ?? vacancy;
   return { status: reason === null ? "ok" : "degraded", reason, epoch: indexer.headEpoch(), indexedEpoch, busy };
 }

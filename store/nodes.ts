@@ -1,4 +1,5 @@
 // Which processes share this database, and what each of them does.
+import { hostname } from "node:os";
 import { type Selectable, sql } from "kysely";
 import type { Logger } from "pino";
 import { describeError } from "../formats/errors.ts";
@@ -28,7 +29,7 @@ export interface Membership extends AsyncDisposable {
 export function liveNodes(db: Database): Promise<NodeRecord[]> {
   return db
     .selectFrom("nodes")
-    .select(["id", "site", "roles", "apiUrl", "gatewayUrl", "multiaddrs", "startedAt", "seenAt"])
+    .select(["id", "host", "site", "roles", "apiUrl", "gatewayUrl", "multiaddrs", "startedAt", "seenAt"])
     .where(isLiveNode)
     .orderBy("startedAt")
     .execute();
@@ -43,7 +44,7 @@ export async function joinCluster(db: Database, node: NodeIdentity, home: string
   async function write(): Promise<void> {
     await db
       .insertInto("nodes")
-      .values({ ...node, home, ...addresses })
+      .values({ ...node, home, host: hostname(), ...addresses })
       .onConflict((conflict) => conflict.column("id").doUpdateSet({ ...addresses, seenAt: sql`now()` }))
       .execute();
     members = await liveNodes(db);

@@ -12,6 +12,10 @@ export function addStatsCommands(program: Command, run: Run): void {
     .option("--from <DAY>", "the first day, in UTC, as 2026-01-31")
     .option("--to <DAY>", "the last day (default: today)")
     .action(run(async () => (await import("./stats.ts")).stats));
+  program
+    .command("cluster")
+    .description("show the live nodes, their roles, and which of them hold the indexer and the key")
+    .action(run(async () => (await import("./cluster.ts")).cluster));
   withPageFlags(program.command("failures"))
     .description("show what has failed and why, and whether a retry can help")
     .addOption(flag("--kind <KIND>", FAILURE_KINDS.join(", "), oneOf([...FAILURE_KINDS])))

@@ -3,6 +3,7 @@ import { type RawBuilder, sql } from "kysely";
 import type { Logger } from "pino";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
+import { withoutFence } from "../fence.ts";
 import type { FileBackend } from "./files.ts";
 
 const SILENCE_MS = 120_000;
@@ -46,7 +47,7 @@ export class UnsealedFiles {
       .returning(["id", "name"])
       .executeTakeFirstOrThrow();
     this.#held.add(row.id);
-    this.#timer ??= setInterval(() => void this.#renew(), silenceMs / RENEWALS_PER_SILENCE).unref();
+    this.#timer ??= setInterval(() => void withoutFence(() => this.#renew()), silenceMs / RENEWALS_PER_SILENCE).unref();
     return row;
   }
 
@@ -61,8 +62,12 @@ export class UnsealedFiles {
    * Removes a file unless it is sealed, and says whether it did. The database decides, since a commit whose answer
    * was lost may have sealed the file.
    */
-  async discard(file: FileRow): Promise<boolean> {
+  discard(file: FileRow): Promise<boolean> {
     this.release(file);
+    return withoutFence(() => this.#discard(file));
+  }
+
+  async #discard(file: FileRow): Promise<boolean> {
     const { rows } = await sql<{ state: string }>`
       update block_files set state = case when state = 'sealed' then state else 'discarded' end
       where id = ${file.id} returning state

@@ -5,6 +5,7 @@ export async function up(db: Kysely<unknown>): Promise<void> {
     create table nodes (
       id uuid primary key,
       home text not null,
+      host text not null default '',
       site text not null,
       roles text[] not null,
       api_url text,

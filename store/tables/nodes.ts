@@ -6,8 +6,10 @@ import type { Role } from "../../formats/roles.ts";
 export interface NodeTable {
   /** New at each start. */
   id: string;
-  /** Its machine and data directory, which only one process can hold. */
+  /** The ID of its data directory, which only one process can hold. */
   home: string;
+  /** The name of its machine. */
+  host: Generated<string>;
   site: string;
   roles: Role[];
   /** As others reach it. Null without that role, and while it starts or drains. */
