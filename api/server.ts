@@ -6,6 +6,7 @@ import type { ServiceIdentity } from "../oracle/ucan/identity.ts";
 import { addBountyRoutes } from "./bounties.ts";
 import { addBucketRoutes } from "./buckets.ts";
 import { addChainRoutes } from "./chain.ts";
+import { addCheckRoutes } from "./checks.ts";
 import { addCollectionRoutes } from "./collections/routes.ts";
 import { addContentRoutes } from "./contents.ts";
 import { addDaoRoutes } from "./daos.ts";
@@ -56,6 +57,7 @@ const GROUPS: ((routes: Routes, context: OracleContext) => void)[] = [
   addStatsRoutes,
   addOperatingRoutes,
   addGarbageRoutes,
+  addCheckRoutes,
   addOffloadRoutes,
   addDenyRoutes,
   addPinningRoutes,

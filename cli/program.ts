@@ -18,6 +18,7 @@ import { addOperatorCommands } from "./commands/operator-program.ts";
 import { addPinCommands } from "./commands/pin-program.ts";
 import { addProjectCommands } from "./commands/project-program.ts";
 import { addStatsCommands } from "./commands/stats-program.ts";
+import { addUpkeepCommands } from "./commands/upkeep-program.ts";
 import { addUploadCommands } from "./commands/upload-program.ts";
 import { collect, contentArgument, flag, hiddenFlag, type Loader, readEpochs, type Run } from "./flags.ts";
 import type { GlobalOptions } from "./invocation.ts";
@@ -47,6 +48,7 @@ export function buildProgram(signal: AbortSignal): Command {
   addNodeCommands(program, run);
   addOperatorCommands(program, run);
   addKeystoreCommands(program, run);
+  addUpkeepCommands(program, run);
   addContentCommands(program, run);
   addOffloadCommands(program, run);
   addUploadCommands(program, run);

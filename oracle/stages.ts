@@ -6,6 +6,7 @@ import type { Stage } from "../store/tasks/runner.ts";
 import { wake } from "../store/tasks/schedule.ts";
 import { hashAggregate } from "./aggregate/hashing.ts";
 import { advanceAggregate } from "./aggregate/stage.ts";
+import { checkStage } from "./check/stage.ts";
 import { createFetching, FETCHES_AT_ONCE } from "./contents/fetch.ts";
 import { type OracleContext, TASK } from "./context.ts";
 import { recoverEscrow } from "./deals/escrow.ts";
@@ -19,6 +20,7 @@ import { createPinning, PINS_AT_ONCE } from "./pin/stage.ts";
 import { createSurvey, SURVEY } from "./providers/survey.ts";
 import { reportDeal } from "./report/stage.ts";
 import { reputationStages } from "./reputation/stages.ts";
+import { afterRestore } from "./restore/stage.ts";
 import { advertisingStages } from "./routing/stages.ts";
 import { collectPay } from "./upkeep/collect.ts";
 import { watchReplica } from "./upkeep/watch.ts";
@@ -54,6 +56,7 @@ const STAGES_BY_ROLE: Partial<Record<Role, (context: OracleContext) => Stage[] |
       { kind: TASK.escrow, concurrency: 1, run: (id) => recoverEscrow(context, id) },
       { kind: TASK.collect, concurrency: 1, run: (id) => collectPay(context, id) },
       { kind: TASK.garbage, concurrency: 1, run: (_, signal) => collectPeriodically(context, signal) },
+      checkStage(context),
       ...(await reputationStages(context)),
       ...(await advertisingStages(context)),
     ];
@@ -64,7 +67,7 @@ const STAGES_BY_ROLE: Partial<Record<Role, (context: OracleContext) => Stage[] |
 export async function stagesOf(context: OracleContext): Promise<Stage[]> {
   const stages: Stage[] = [];
   for (const role of context.node.roles) stages.push(...((await STAGES_BY_ROLE[role]?.(context)) ?? []));
-  return stages.map((stage) => ({
+  return (await afterRestore(context, stages)).map((stage) => ({
     ...stage,
     async run(id, signal) {
       // The task may have been woken by rows that are newer than this node's idea of the indexed epoch.

@@ -51,7 +51,7 @@ async function ensureWritableFolder(path: string): Promise<void> {
 }
 
 /** Whether the directory already has its version marker. */
-async function checkFormat(path: string): Promise<boolean> {
+export async function checkFormat(path: string): Promise<boolean> {
   const marker = join(path, "version");
   const text = await readTextIfPresent(marker).catch(() => "");
   if (text === undefined) return false;

@@ -46,7 +46,7 @@ function newerDatabase(migration: string): HoldfastError {
   );
 }
 
-async function loadMigrations(): Promise<Record<string, Migration>> {
+export async function loadMigrations(): Promise<Record<string, Migration>> {
   const migrations: Record<string, Migration> = {};
   for (const file of await readdir(FOLDER)) {
     const [, name, extension] = /^(\d{3}-[\w-]+)(\.\w+)$/.exec(file) ?? [];

@@ -59,7 +59,7 @@ export function addOperatorCommands(program: Command, run: Run): void {
     .action(run(async () => (await import("./config.ts")).show));
 }
 
-function configured(command: Command): Command {
+export function configured(command: Command): Command {
   return command
     .addOption(configFlag())
     .option("--set <KEY=VALUE>", "a setting, over the file and the environment; may be repeated", collect);

@@ -54,6 +54,8 @@ export async function openAggregate(
   if (!aggregate) return undefined;
 
   const pieces = await placedPieces(db, aggregate.id);
+  // A restored node may know of an aggregate before it knows what is in it.
+  if (pieces.length === 0) return undefined;
   const parts: Part[] = pieces.map(({ pieceId, offset, payloadSize }) => ({
     start: unpaddedSize(offset),
     length: payloadSize,

@@ -43,7 +43,11 @@ export function termsOf({ nonce, gas, maxFeePerGas, maxPriorityFeePerGas }: Atte
   };
 }
 
-export async function signAttempt({ account, chainId }: Pass, call: CallRow, terms: Terms): Promise<Signed> {
+export async function signAttempt(
+  { account, chainId }: Pick<Pass, "account" | "chainId">,
+  call: CallRow,
+  terms: Terms,
+): Promise<Signed> {
   const content = { to: call.recipient, data: bytesToHex(call.data), value: BigInt(call.value) };
   return { ...terms, call, message: await account.signTransaction({ type: "eip1559", chainId, ...content, ...terms }) };
 }

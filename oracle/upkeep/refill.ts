@@ -65,10 +65,10 @@ export async function refillContent(
   return failure;
 }
 
-class Refiller implements AsyncDisposable {
+export class Refiller implements AsyncDisposable {
   readonly #context: OracleContext;
   readonly #options: RefillOptions;
-  #retriever: Retriever | undefined;
+  #retriever: Promise<Retriever> | undefined;
 
   constructor(context: OracleContext, options: RefillOptions) {
     this.#context = context;
@@ -88,6 +88,20 @@ class Refiller implements AsyncDisposable {
     return firstFailure;
   }
 
+  /** Refills the content's damaged pieces, and leaves those that are offloaded. Gives the first that stays damaged. */
+  async mend(root: CID): Promise<{ pieceId: number; reason: string } | undefined> {
+    const { db, store } = this.#context;
+    const failures: { pieceId: number; reason: string }[] = [];
+    for (const piece of (await surveyContent(db, root)).pieces) {
+      const reason = (await store.isDamaged([piece.id])) ? await this.refillPiece(piece) : undefined;
+      // Its blocks may be in the cache, or with providers as parts of other pieces.
+      if (reason !== undefined && !(await this.#gather(piece))) failures.push({ pieceId: piece.id, reason });
+    }
+    // A later piece may have brought an earlier one's blocks.
+    for (const failure of failures) if (await store.isDamaged([failure.pieceId])) return failure;
+    return undefined;
+  }
+
   async refillPiece(piece: StoredPiece): Promise<string | undefined> {
     const { store } = this.#context;
     const running = underWay.get(store) ?? new Map<number, Promise<unknown>>();
@@ -104,7 +118,7 @@ class Refiller implements AsyncDisposable {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    await this.#retriever?.[Symbol.asyncDispose]();
+    await (await this.#retriever?.catch(() => undefined))?.[Symbol.asyncDispose]();
   }
 
   async #refill(piece: StoredPiece): Promise<string | undefined> {
@@ -121,10 +135,10 @@ class Refiller implements AsyncDisposable {
     const isShutOut = allowed.length === 0 && holdings.length > 0;
     let firstProblem = isShutOut ? " Its providers are excluded by retrieval_allow or retrieval_deny." : "";
     for (const holding of allowed) {
-      this.#retriever ??= await startRetriever(lotus, providerPolicy(settings));
+      const retriever = await (this.#retriever ??= startRetriever(lotus, providerPolicy(settings)));
       await using writer = store.createWriter();
       const cidKeys: string[] = [];
-      const problem = await downloadPiece(this.#context, this.#retriever, piece, holding, {
+      const problem = await downloadPiece(this.#context, retriever, piece, holding, {
         ...this.#options,
         async onBlock(block) {
           cidKeys.push(keyOf(block.cid.bytes));

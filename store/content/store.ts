@@ -23,6 +23,8 @@ export type { ByteRange, ContentWriter, StoredPiece };
  * fails is forgotten, the pieces that need it are flagged, and the read throws `damaged-copy`.
  */
 export interface ContentStore {
+  /** For comparing the index with what is there. */
+  readonly files: FileBackend;
   getBlock(cid: CID): Promise<Uint8Array | undefined>;
   /** Each once, by multihash key, with no bytes unless it is here and intact. They come as they are read, after those that are not here. */
   getBlocks(cids: CID[]): AsyncIterable<[string, Uint8Array | undefined]>;
@@ -71,6 +73,7 @@ export async function openContentStore(options: ContentStoreOptions): Promise<Co
   }
 
   return {
+    files,
     async getBlock(cid) {
       const inline = inlineBlock(cid);
       if (inline) return inline.bytes;

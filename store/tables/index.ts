@@ -2,6 +2,7 @@ import type { AdvertisementTables } from "./advertisements.ts";
 import type { BountyTables } from "./bounties.ts";
 import type { BucketTables } from "./buckets.ts";
 import type { ChainTables } from "./chain.ts";
+import type { CheckTables } from "./checks.ts";
 import type { CollectionTables } from "./collections.ts";
 import type { ContentTables } from "./content.ts";
 import type { DaoTables } from "./dao.ts";
@@ -23,6 +24,7 @@ import type { UploadTables } from "./uploads.ts";
 export type Tables = TaskTables &
   NodeTables &
   ContentTables &
+  CheckTables &
   ChainTables &
   BountyTables &
   DaoTables &

@@ -72,3 +72,8 @@ export async function borrowNodeDatabase(dir) {
   let returned;
   return { url, giveBack: () => (returned ??= (borrowers--, stopIfUnused())) };
 }
+
+/** The URL of a database on that server that has no tables. */
+export async function emptyDatabase() {
+  return (await createDatabase("template0")).url;
+}
