@@ -19,6 +19,7 @@ import { startOracle } from "../oracle/oracle.ts";
 import { delegatesOf } from "../oracle/pins/delegates.ts";
 import { startRetrieval } from "../oracle/retrieve/start.ts";
 import { serviceIdentity } from "../oracle/ucan/identity.ts";
+import { shareLocalUploads } from "../oracle/uploads/share.ts";
 import { openBackend, writerOf } from "../store/content/backend.ts";
 import { acrossSites } from "../store/content/sites.ts";
 import { openContentStore } from "../store/content/store.ts";
@@ -141,6 +142,7 @@ export async function startNode(options: NodeOptions): Promise<Node> {
   parts.defer(() => oracle.stop());
   drains.push(() => oracle.drain());
   const { context } = oracle;
+  await shareLocalUploads(context);
   const { sources } = context;
   const apiUrl = settings.publicApiUrl ?? listenUrl(endpoints.apiHost, ports.api);
   const ucan = serviceIdentity(apiUrl, ucanSecret);

@@ -3,10 +3,9 @@ import { HoldfastError } from "../formats/errors.ts";
 import { MAIN_SITE, ROLES } from "../formats/roles.ts";
 import { EPOCHS_PER_DAY, parseFil, parseMillis } from "../formats/units.ts";
 import type { OracleSettings } from "../oracle/settings.ts";
-import type { StoreSettings } from "../store/content/backend.ts";
 import { Configuration, type Sources } from "./config/configuration.ts";
 
-export interface Settings extends OracleSettings, StoreSettings {
+export interface Settings extends OracleSettings {
   /** Without these, the node runs a Postgres of its own, and keeps its queues there too. */
   databaseUrl?: string;
   redisUrl?: string;
@@ -108,6 +107,10 @@ const EVERY_SETTING: Record<keyof Settings, unknown> = {
   redisUrl: undefined,
   contentStore: undefined,
   contentStoreReplaces: undefined,
+  s3Endpoint: undefined,
+  s3Region: undefined,
+  s3AccessKey: undefined,
+  s3SecretKey: undefined,
   publicApiUrl: undefined,
   smtpUrl: undefined,
   mailFrom: undefined,

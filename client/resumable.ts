@@ -32,7 +32,7 @@ const ROUTE = "/v1/uploads/resumable";
 const TUS = { "tus-resumable": "1.0.0" };
 /** A proxy's error page is `not-a-node`. */
 const BROKEN_CODES = ["node-unreachable", "not-a-node"];
-const PASSING_CODES = [...BROKEN_CODES, "conflict", "rate-limited", "internal", "write-discarded"];
+const PASSING_CODES = [...BROKEN_CODES, "conflict", "rate-limited", "internal", "write-discarded", "store-unavailable"];
 /** For failures in a row with no progress between them: about two minutes in all. */
 const RETRY_PAUSES_MS = [250, 500, 1000, 2000, 4000, 8000, 15_000, 30_000, 30_000, 30_000];
 

@@ -1,6 +1,7 @@
 import type { Address } from "viem";
 import type { Prices } from "../client/pricing.ts";
 import type { Role } from "../formats/roles.ts";
+import type { StoreSettings } from "../store/content/backend.ts";
 import type { AddressPolicy } from "./network/guard.ts";
 
 /** Which requests on chain the oracle serves. */
@@ -167,7 +168,8 @@ export interface OracleSettings
     SignupSettings,
     RetrievalSettings,
     OffloadSettings,
-    ReputationSettings {
+    ReputationSettings,
+    StoreSettings {
   /** Whether the node may connect to the internet at all. */
   publicHosts: boolean;
 }

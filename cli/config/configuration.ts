@@ -92,7 +92,7 @@ export function readGiven({ setting, text, name, folder }: Given): Values[Settin
   if (text === "" && shape !== "list") return undefined;
   try {
     const value = read(text);
-    if (shape !== "path" || folder === undefined) return value;
+    if (shape !== "path" || folder === undefined || text.startsWith("s3://")) return value;
     return resolve(folder, text.replace(/^~(?=\/)/, homedir));
   } catch (error) {
     if (!(error instanceof HoldfastError)) throw error;

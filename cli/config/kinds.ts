@@ -6,6 +6,7 @@ import { formatActorId, parseActorId } from "../../formats/address.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { quote } from "../../formats/quote.ts";
 import { EPOCHS_PER_DAY, formatFil, parseBytes, parseEpochs, parseFil, parseMillis } from "../../formats/units.ts";
+import { parseS3Address } from "../../store/content/s3/address.ts";
 import { httpUrl, listOf, type Reader } from "../arguments.ts";
 import { LOOPBACK } from "../ports.ts";
 
@@ -131,6 +132,25 @@ export const filePath: Kind<string> = {
   }),
   shape: "path",
 };
+
+export const storePlace: Kind<string> = {
+  ...filePath,
+  read(text) {
+    if (!/^\w{2,}:\//.test(text)) return filePath.read(text);
+    if (parseS3Address(text)) return text;
+    throw new Unfit("invalid-argument", "is neither a directory nor s3://bucket/prefix, in letters, digits and . _ -.");
+  },
+};
+
+export const s3Endpoint = plain((text) => {
+  if (/^https?:\/\/[^@?#]+$/.test(text) && URL.canParse(text)) return text;
+  throw new Unfit("invalid-argument", "is not an http or https URL without a password or a query.");
+});
+
+export const s3Region = plain((text) => {
+  if (/^[\w-]+$/.test(text)) return text;
+  throw new Unfit("invalid-argument", "is not the name of a region, such as us-east-1.");
+});
 
 export const rpcUrl = secretUrl(/^https?:$/, () => new Unfit("invalid-argument", "is not an http or https URL."));
 

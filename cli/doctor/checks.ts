@@ -12,6 +12,7 @@ import { deploymentOn, type NamedNetwork, requireChain, rpcFor } from "../networ
 import { PRESETS } from "../presets.ts";
 import { readSettings, type Settings } from "../settings.ts";
 import { fallbackChecks } from "./fallbacks.ts";
+import { checkContentStore } from "./content-store.ts";
 import { checkNode, findRunning } from "./node.ts";
 import { checkProviders } from "./providers.ts";
 import { checkPublicUrl, FORWARD } from "./public-url.ts";
@@ -153,6 +154,11 @@ function nodeChecks({ settings, configuration, deployment, oracle }: Setup, dir:
       },
     },
     ...(configuration.given("redisUrl")?.text ? [queue] : []),
+    {
+      name: "content-store",
+      remedy: `Check ${configuration.nameOf("contentStore")}, and the node's access to it.`,
+      run: () => checkContentStore(settings, dir, log),
+    },
     {
       name: "public-url",
       remedy: `${FORWARD}, and check ${configuration.nameOf("gatewayHost")}.`,

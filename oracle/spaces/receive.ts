@@ -62,18 +62,12 @@ export async function receiveBlob(
   if (!(await heldBlob(db, space.id, declared.digest))) await checkRoomForBlob(db, settings, space, declared.size);
   await context.disk.check(declared.size);
   await makeFolder(context, BLOB_FOLDER);
-  const file = await PartFile.create(context, BLOB_FOLDER);
-  let unused: string | null = file.name;
-  try {
-    const pieceRoot = await writeChecked(file, declared, context.disk.whileRoom(body));
-    await file.seal();
-    const record = (): Promise<string | null> =>
-      recordBlob(context, space, { ...declared, pieceRoot, file: file.name });
-    unused = await inTurn(db, space.id, [toHex(declared.digest)], record);
-  } finally {
-    if (unused === file.name) await file.discard();
-    else if (unused !== null) await removePart(context, BLOB_FOLDER, unused);
-  }
+  await using file = await PartFile.create(context, BLOB_FOLDER);
+  const pieceRoot = await writeChecked(file, declared, context.disk.whileRoom(body));
+  await file.sync();
+  const record = (): Promise<string | null> => recordBlob(context, space, { ...declared, pieceRoot }, file);
+  const expired = await inTurn(db, space.id, [toHex(declared.digest)], record);
+  if (expired !== null) await removePart(context, BLOB_FOLDER, expired);
 }
 
 /** Gives the CommP, which is computed in the same pass. */
@@ -104,16 +98,17 @@ export function wrongSize(declared: number, actual: number | "more"): HoldfastEr
   return new HoldfastError("size-mismatch", `The blob's size was declared as ${declared} bytes, and it has ${actual}.`);
 }
 
-/** Gives the file that is now needless, if there is one: this one if the bytes were here already, or an expired one. */
+/** Keeps the file unless the bytes were here already. Gives the expired one whose place it takes, if there is one. */
 function recordBlob(
   { db, settings }: OracleContext,
   space: Space,
-  blob: Declared & { pieceRoot: Uint8Array; file: string },
+  blob: Declared & { pieceRoot: Uint8Array },
+  part: PartFile,
 ): Promise<string | null> {
-  const { digest, file } = blob;
+  const [{ digest }, file] = [blob, part.name];
   return db.transaction().execute(async (trx) => {
     await lockProject(trx, space.projectId);
-    if (await heldBlob(trx, space.id, digest)) return file;
+    if (await heldBlob(trx, space.id, digest)) return null;
     await checkRoomForBlob(trx, settings, space, blob.size);
     const known = trx
       .selectFrom("spaceBlobs")
@@ -124,9 +119,10 @@ function recordBlob(
     const expiresAt = new Date(Date.now() + settings.uploadExpiryMs);
     await trx
       .insertInto("spaceBlobs")
-      .values({ ...blob, spaceId: space.id, expiresAt })
+      .values({ ...blob, file, spaceId: space.id, expiresAt })
       .onConflict((conflict) => conflict.columns(["digest", "spaceId"]).doUpdateSet({ file, expiresAt }))
       .execute();
+    await part.keep(trx);
     return expired?.file ?? null;
   });
 }

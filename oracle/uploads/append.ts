@@ -44,7 +44,7 @@ export async function appendToUpload(context: OracleContext, start: Upload, patc
     }
   } catch (error) {
     if (error instanceof HoldfastError && error.code === "upload-dropped") await keep();
-    else await part?.discard();
+    else await part?.[Symbol.asyncDispose]();
     throw error;
   }
   await keep();
@@ -58,15 +58,12 @@ async function createPart(context: OracleContext, upload: Upload): Promise<PartF
   return PartFile.create(context, upload.id).catch((error: unknown) => explainLoss(context, upload, error));
 }
 
-async function keepPart(context: OracleContext, upload: Upload, part: PartFile): Promise<Upload> {
+async function keepPart(context: OracleContext, upload: Upload, full: PartFile): Promise<Upload> {
+  await using part = full;
   const { id, received: start } = upload;
-  await part.seal().catch(async (error: unknown) => {
-    await part.discard();
-    return explainLoss(context, upload, error);
-  });
+  await part.sync().catch((error: unknown) => explainLoss(context, upload, error));
   const received = start + part.length;
   const state = received === upload.length ? "finishing" : "open";
-  // If this throws the file stays, since the commit may have gone through.
   const moved = await context.db.transaction().execute(async (trx) => {
     const row = await trx
       .updateTable("uploads")
@@ -76,11 +73,12 @@ async function keepPart(context: OracleContext, upload: Upload, part: PartFile):
       .returningAll()
       .executeTakeFirst();
     const values = { uploadId: id, start, length: part.length, file: part.name };
-    if (row) await trx.insertInto("uploadParts").values(values).execute();
+    if (!row) return undefined;
+    await trx.insertInto("uploadParts").values(values).execute();
+    await part.keep(trx);
     return row;
   });
   if (moved) return moved;
-  await part.discard();
   throw wrongOffset(await findUpload(context.db, upload.projectId, id), start);
 }
 

@@ -1,5 +1,6 @@
 import { readdir } from "node:fs/promises";
 import { ifPresent } from "../../store/files.ts";
+import { dropLapsedTurns } from "../../store/turns.ts";
 import type { OracleContext } from "../context.ts";
 import { removeFolder } from "./files.ts";
 import { finishInBackground } from "./finish.ts";
@@ -7,7 +8,7 @@ import { finishInBackground } from "./finish.ts";
 /** An upload that began in its URL's time may go on this long after it. */
 const URL_KEPT_MS = 24 * 3600_000;
 /** Whatever else is in the folder is not the node's to remove. */
-const UPLOAD_ID = /^[0-9a-f]{32}$/;
+export const UPLOAD_ID = /^[0-9a-f]{32}$/;
 
 /** Drops the resumable uploads and pre-signed URLs whose time is up, and sees to what a crash has left. */
 export async function expireUploads(context: OracleContext): Promise<void> {
@@ -18,6 +19,8 @@ export async function expireUploads(context: OracleContext): Promise<void> {
     .deleteFrom("uploadUrls")
     .where("expiresAt", "<=", new Date(now - URL_KEPT_MS))
     .execute();
+  await dropLapsedTurns(db);
+  await context.store.loose.sweep();
 
   // The folders first: each is made after its row, so a new one cannot be taken for an orphan.
   const folders = (await ifPresent(readdir(uploadsDir))) ?? [];

@@ -1,88 +1,83 @@
-// Where unfinished uploads rest: a folder for each resumable one with a file for each part, and one for spaces' blobs.
-import { randomBytes } from "node:crypto";
-import { createReadStream } from "node:fs";
-import { type FileHandle, mkdir, open, rm } from "node:fs/promises";
-import { dirname, join } from "node:path";
-import { HoldfastError } from "../../formats/errors.ts";
-import { errorCode, syncPath } from "../../store/files.ts";
+// The files of unfinished uploads. They rest in the content store if other nodes may need them, and else in a folder.
+import { unavailable } from "../../store/content/files.ts";
+import { isLooseName, type LooseFile } from "../../store/content/loose.ts";
+import type { Database } from "../../store/database.ts";
 import type { OracleContext } from "../context.ts";
+import * as local from "./local-files.ts";
 
-type Place = Pick<OracleContext, "uploadsDir">;
-
-const READ_SIZE = 1024 * 1024;
-
-export async function makeFolder({ uploadsDir }: Place, id: string): Promise<void> {
-  await mkdir(join(uploadsDir, id), { recursive: true, mode: 0o700 }).catch(explain);
-  await Promise.all([syncPath(uploadsDir), syncPath(dirname(uploadsDir))]);
+/** With a store of its own at each of several sites, a node is not alone either. */
+export async function sharesUploads({ db, settings }: OracleContext): Promise<boolean> {
+  if (settings.contentStore !== undefined) return true;
+  return (await db.selectFrom("contentStores").select("site").offset(1).limit(1).executeTakeFirst()) !== undefined;
 }
 
-export function removeFolder({ uploadsDir }: Place, id: string): Promise<void> {
-  // A request that is still under way may add a file meanwhile.
-  return rm(join(uploadsDir, id), { recursive: true, force: true, maxRetries: 3 });
+export async function makeFolder(context: OracleContext, id: string): Promise<void> {
+  if (!(await sharesUploads(context))) await local.makeFolder(context, id);
 }
 
-export function removePart({ uploadsDir }: Place, id: string, file: string): Promise<void> {
-  return rm(join(uploadsDir, id, file), { force: true });
+/** Once the upload's parts have no rows. */
+export function removeFolder(context: OracleContext, id: string): Promise<void> {
+  void context.store.loose.sweep();
+  return local.removeFolder(context, id);
+}
+
+/** Once no row names it. */
+export async function removePart(context: OracleContext, id: string, file: string): Promise<void> {
+  if (isLooseName(file)) void context.store.loose.sweep();
+  else await local.removePart(context, id, file);
 }
 
 export async function* readPart(
-  { uploadsDir }: Place,
+  context: OracleContext,
   id: string,
   { file, length }: { file: string; length: number },
 ): AsyncIterable<Uint8Array> {
-  const stream = createReadStream(join(uploadsDir, id, file), { highWaterMark: READ_SIZE });
-  try {
-    yield* stream as AsyncIterable<Uint8Array>;
-  } catch (error) {
-    explain(error);
+  const isLoose = isLooseName(file);
+  let read = 0;
+  for await (const bytes of isLoose ? context.store.loose.read(file, length) : local.readPart(context, id, file)) {
+    read += bytes.length;
+    yield bytes;
   }
-  if (stream.bytesRead !== length) throw lost();
+  if (read === length) return;
+  // The node that has the folder moves its files to the store when it starts.
+  if (!isLoose && (await sharesUploads(context))) throw unavailable("a part of the upload is still on another node");
+  throw local.lost();
 }
 
-/** Only the request that made it ever writes to it. */
-export class PartFile {
+/** Only the request that made it ever writes to it. Dispose of it in any case: that removes it unless it is kept. */
+export class PartFile implements AsyncDisposable {
   readonly name: string;
   readonly openedAt = Date.now();
   length = 0;
-  readonly #path: string;
-  readonly #handle: FileHandle;
+  readonly #file: LooseFile;
 
-  private constructor(name: string, path: string, handle: FileHandle) {
-    this.name = name;
-    this.#path = path;
-    this.#handle = handle;
+  private constructor(file: LooseFile) {
+    this.name = file.name;
+    this.#file = file;
   }
 
-  static async create({ uploadsDir }: Place, id: string): Promise<PartFile> {
-    const name = randomBytes(12).toString("hex");
-    const path = join(uploadsDir, id, name);
-    return new PartFile(name, path, await open(path, "ax", 0o600).catch(explain));
+  static async create(context: OracleContext, id: string): Promise<PartFile> {
+    return new PartFile(
+      await ((await sharesUploads(context)) ? context.store.loose.create() : local.createPart(context, id)),
+    );
   }
 
   async append(bytes: Uint8Array): Promise<void> {
-    await this.#handle.appendFile(bytes).catch(explain);
+    await this.#file.append(bytes);
     this.length += bytes.length;
   }
 
   /** When this resolves, the part would outlast a power cut. */
-  async seal(): Promise<void> {
-    await Promise.all([this.#handle.sync(), syncPath(dirname(this.#path))]).catch(explain);
-    await this.#handle.close();
+  sync(): Promise<void> {
+    return this.#file.sync();
   }
 
-  async discard(): Promise<void> {
-    await this.#handle.close().catch(() => undefined);
-    await rm(this.#path, { force: true });
+  /** Last in the transaction that records its name. */
+  keep(trx: Database): Promise<void> {
+    return this.#file.keep(trx);
   }
-}
 
-function explain(cause: unknown): never {
-  const code = errorCode(cause);
-  if (code === "ENOENT") throw lost();
-  if (code !== "ENOSPC" && code !== "EDQUOT") throw cause;
-  throw new HoldfastError("disk-full", "The disk for unfinished uploads is full.", { cause });
-}
-
-function lost(): HoldfastError {
-  return new HoldfastError("gone", "The upload's bytes are no longer on the node.");
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.#file[Symbol.asyncDispose]();
+  }
 }

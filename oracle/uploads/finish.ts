@@ -2,6 +2,7 @@
 import { describeError, HoldfastError } from "../../formats/errors.ts";
 import type { ContentStore } from "../../store/content/store.ts";
 import type { Database } from "../../store/database.ts";
+import { inTurns } from "../../store/turns.ts";
 import { addContent } from "../contents/add.ts";
 import type { OracleContext } from "../context.ts";
 import { ingestAs } from "./add.ts";
@@ -14,6 +15,8 @@ type Outcome = { state: "finished"; contentId: number } | { state: "failed"; rea
 const PASSING_CODES = [
   "write-discarded",
   "store-unavailable",
+  "site-unreachable",
+  "taken-over",
   "disk-full",
   "damaged-copy",
   "hashing-failed",
@@ -21,7 +24,7 @@ const PASSING_CODES = [
 ];
 const PARTS_PER_QUERY = 1000;
 
-/** Spares a node double work. Between nodes, the upload's row decides. */
+/** Those who ask one node share one attempt, and its failure. */
 const underWay = new WeakMap<ContentStore, Map<string, Promise<Upload>>>();
 
 /** Goes on whether or not anybody waits for it. An upload in any other state than `finishing` is given back. */
@@ -29,7 +32,7 @@ export function finishUpload(context: OracleContext, upload: Upload): Promise<Up
   if (upload.state !== "finishing") return Promise.resolve(upload);
   const running = underWay.get(context.store) ?? new Map<string, Promise<Upload>>();
   underWay.set(context.store, running);
-  const finishing = running.get(upload.id) ?? finish(context, upload).finally(() => running.delete(upload.id));
+  const finishing = running.get(upload.id) ?? finishInTurn(context, upload).finally(() => running.delete(upload.id));
   running.set(upload.id, finishing);
   return finishing;
 }
@@ -37,6 +40,14 @@ export function finishUpload(context: OracleContext, upload: Upload): Promise<Up
 export function finishInBackground(context: OracleContext, upload: Upload): void {
   finishUpload(context, upload).catch((error: unknown) => {
     context.log.warn({ project: upload.projectId, reason: describeError(error) }, "Could not finish an upload");
+  });
+}
+
+/** The turn spares other nodes double work. The upload's row is what makes the content come once. */
+function finishInTurn(context: OracleContext, { id, projectId }: Upload): Promise<Upload> {
+  return inTurns(context.db, [`upload ${id}`], async () => {
+    const upload = await findUpload(context.db, projectId, id);
+    return upload.state === "finishing" ? finish(context, upload) : upload;
   });
 }
 

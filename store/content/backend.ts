@@ -3,23 +3,30 @@ import { randomUUID } from "node:crypto";
 import { readdir, lstat } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Logger } from "pino";
+import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
 import { ifPresent, readTextIfPresent, writeDurably } from "../files.ts";
 import { type FileBackend, folderOf, openFileDirectory } from "./files.ts";
 import { guardFiles } from "./guard.ts";
 import { MARKER, type Place } from "./marker.ts";
+import { parseS3Address } from "./s3/address.ts";
 import type { WriterOptions } from "./unsealed.ts";
 
 export interface StoreSettings {
-  /** A directory. Without it, `blocks` in the data directory. */
+  /** A directory, or `s3://bucket/prefix`. Without it, `blocks` in the data directory. */
   contentStore?: string;
   /** The ID of a store that is lost for good, whose place this one takes. */
   contentStoreReplaces?: string;
+  s3Endpoint?: string;
+  s3Region?: string;
+  s3AccessKey?: string;
+  s3SecretKey?: string;
 }
 
 type NodeSettings = StoreSettings & { site?: string; databaseUrl?: string };
 
 export const FIRST_SITE = "main";
+const DEFAULT_REGION = "us-east-1";
 
 /** Refuses a store that is not the one which the database knows for the site, now and at every later use. */
 export async function openBackend(
@@ -39,15 +46,26 @@ export async function openBackend(
 }
 
 /** Creates nothing, and does not ask whose store it is. */
-export function openPlace(settings: NodeSettings, dataDir: string): Promise<Place> {
+export async function openPlace(settings: NodeSettings, dataDir: string, spoolDir = dataDir): Promise<Place> {
   const { site = FIRST_SITE, contentStore, contentStoreReplaces: replaces } = settings;
+  if (contentStore?.startsWith("s3://")) {
+    return { site, replaces, name: contentStore, files: await openBucket(contentStore, settings, spoolDir) };
+  }
   const name = resolve(contentStore ?? join(dataDir, "blocks"));
-  return Promise.resolve({
-    site,
-    replaces,
-    name,
-    files: openFileDirectory(name, { mayBeRemote: contentStore !== undefined }),
-  });
+  return { site, replaces, name, files: openFileDirectory(name, { mayBeRemote: contentStore !== undefined }) };
+}
+
+/** Credentials come from the settings alone. */
+async function openBucket(url: string, settings: StoreSettings, spoolDir: string): Promise<FileBackend> {
+  const { s3Endpoint: endpoint, s3AccessKey: accessKeyId, s3SecretKey: secretAccessKey } = settings;
+  const address = parseS3Address(url);
+  if (!address || !endpoint || !accessKeyId || !secretAccessKey) {
+    const message = "A content_store at s3://bucket/prefix needs s3_endpoint, s3_access_key and s3_secret_key.";
+    throw new HoldfastError("invalid-argument", message);
+  }
+  const { openS3Bucket } = await import("./s3/backend.ts");
+  const region = settings.s3Region ?? DEFAULT_REGION;
+  return openS3Bucket({ ...address, endpoint, region, accessKeyId, secretAccessKey, spoolDir });
 }
 
 /** Only for the process that has the data directory's lock, since it takes earlier writers from there for dead. */

@@ -8,21 +8,13 @@ import type { ContentContext, LocatedBlock, Location } from "./types.ts";
 /** An advisory lock. Whoever removes blocks takes it alone, so that a commit never counts on a block that is going. */
 const REMOVAL_LOCK = 0x626c6f636b73;
 
-/** The server ends a transaction whose process is paused, which would otherwise hold up all others with its locks. */
-const IDLE_LIMIT = sql`set_config('idle_in_transaction_session_timeout',
-  coalesce(nullif(current_setting('idle_in_transaction_session_timeout'), '0'), '60s'), true)`;
-
-export async function limitIdling(transaction: Database): Promise<void> {
-  await sql`select ${IDLE_LIMIT}`.execute(transaction);
-}
-
 export async function holdOffRemovals(transaction: Database): Promise<void> {
-  await sql`select ${IDLE_LIMIT}, pg_advisory_xact_lock_shared(${REMOVAL_LOCK})`.execute(transaction);
+  await sql`select pg_advisory_xact_lock_shared(${REMOVAL_LOCK})`.execute(transaction);
 }
 
 /** Waits for the commits and holds that are under way, and keeps others out until the transaction ends. */
 export async function lockForRemoval(transaction: Database): Promise<void> {
-  await sql`select ${IDLE_LIMIT}, pg_advisory_xact_lock(${REMOVAL_LOCK})`.execute(transaction);
+  await sql`select pg_advisory_xact_lock(${REMOVAL_LOCK})`.execute(transaction);
 }
 
 /** Whether some piece counts on a block being here. One that is offloaded or dropped does not. */

@@ -2,22 +2,23 @@
 import type { Logger } from "pino";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
+import { withoutFence } from "../fence.ts";
 import { type FileBackend, unavailable } from "./files.ts";
-import { claimPlace, MARKER, type Place, readMarker } from "./marker.ts";
+import { claimPlace, MARKER, matchPlace, type Place } from "./marker.ts";
 
 /** Says that a file is missing, durable or removed only if the site's marker is there at that time. */
 export async function guardFiles(db: Database, place: Place, log: Logger): Promise<FileBackend> {
   const { files } = place;
-  let storeId = await claimPlace(db, place);
-  let claiming: Promise<string> | undefined;
+  await claimPlace(db, place);
+  let claiming: Promise<void> | undefined;
   let complaint: string | undefined;
   // The setting speaks of the store as it is at the start, not of whatever may turn up in its place.
   const running = { ...place, replaces: undefined };
 
   async function confirm(): Promise<void> {
     try {
-      if ((await readMarker(files))?.storeId !== storeId) {
-        storeId = await (claiming ??= claimPlace(db, running).finally(() => (claiming = undefined)));
+      if (!(await matchPlace(db, place))) {
+        await (claiming ??= withoutFence(() => claimPlace(db, running)).finally(() => (claiming = undefined)));
       }
       complaint = undefined;
     } catch (cause) {

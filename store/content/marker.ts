@@ -3,7 +3,6 @@ import { randomUUID } from "node:crypto";
 import { type Selectable, sql } from "kysely";
 import { HoldfastError } from "../../formats/errors.ts";
 import { quote } from "../../formats/quote.ts";
-import { limitIdling } from "./block-index.ts";
 import type { Database } from "../database.ts";
 import type { ContentStoreTable } from "../tables/content.ts";
 import type { FileBackend } from "./files.ts";
@@ -44,13 +43,23 @@ export async function readMarker(files: FileBackend): Promise<Marker | undefined
   }
 }
 
-/** Gives the store's ID, having marked it if it may be the site's store and is not marked yet. Throws if it may not. */
-export async function claimPlace(db: Database, place: Place): Promise<string> {
+/** The site's row, if the place has its marker. The row is read each time, since another node may replace the store. */
+export async function matchPlace(db: Database, { site, files }: Place): Promise<Known | undefined> {
+  const marker = await readMarker(files);
+  if (!marker) return undefined;
+  return db
+    .selectFrom("contentStores")
+    .selectAll()
+    .where("site", "=", site)
+    .where("storeId", "=", marker.storeId)
+    .executeTakeFirst();
+}
+
+/** Marks the place if it may be the site's store and is not marked yet. Throws `wrong-store` if it may not. */
+export async function claimPlace(db: Database, place: Place): Promise<void> {
   const { site } = place;
   const home = place.own?.home ?? null;
-  const last = await db.selectFrom("contentStores").selectAll().where("site", "=", site).executeTakeFirst();
-  if (last?.storeId && last.home === home && last.storeId === (await readMarker(place.files))?.storeId)
-    return last.storeId;
+  if ((await matchPlace(db, place))?.home === home) return;
 
   // The lineage is committed first, so that the marker of an attempt that crashed is known for ours.
   await db
@@ -58,8 +67,7 @@ export async function claimPlace(db: Database, place: Place): Promise<string> {
     .values({ site })
     .onConflict((conflict) => conflict.doNothing())
     .execute();
-  return db.transaction().execute(async (trx) => {
-    await limitIdling(trx);
+  await db.transaction().execute(async (trx) => {
     const known = await trx
       .selectFrom("contentStores")
       .selectAll()
@@ -71,7 +79,6 @@ export async function claimPlace(db: Database, place: Place): Promise<string> {
     if (marker !== found) await writeMarker(place.files, marker);
     const { lineage, storeId } = marker;
     await trx.updateTable("contentStores").set({ lineage, storeId, home }).where("site", "=", site).execute();
-    return storeId;
   });
 }
 

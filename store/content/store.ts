@@ -8,6 +8,7 @@ import { damagedCopy, isMissed, locate } from "./block-index.ts";
 import { FIRST_SITE, openBackend } from "./backend.ts";
 import type { FileBackend } from "./files.ts";
 import { hashKey } from "./keys.ts";
+import { type LooseFiles, looseFiles } from "./loose.ts";
 import { findPiece, getPiece, isAny, shardsOf } from "./pieces.ts";
 import { checkBlocks } from "./read-blocks.ts";
 import { type ByteRange, readPiece, readWholeCar } from "./read-piece.ts";
@@ -46,6 +47,7 @@ export interface ContentStore {
   readCar(root: CID, signal?: AbortSignal): AsyncIterable<Uint8Array>;
   /** Removes the files that have no blocks left and rewrites those that are mostly dead, telling of each. */
   tidy(options: TidyOptions): AsyncIterable<Tidied>;
+  loose: LooseFiles;
   /** Drops the writes that have not committed. The database stays open. */
   close(): Promise<void>;
 }
@@ -65,6 +67,7 @@ export async function openContentStore(options: ContentStoreOptions): Promise<Co
   if (unfinished > 0) log.info({ files: unfinished }, "Removed unfinished writes");
 
   const writers = new Set<ContentWriter>();
+  const loose = looseFiles(context);
   let isClosed = false;
 
   async function locationOf(cid: CID): Promise<Location | undefined> {
@@ -119,9 +122,11 @@ export async function openContentStore(options: ContentStoreOptions): Promise<Co
     readPiece: (pieceId, range, signal) => readPiece(context, pieceId, range, signal),
     readCar: (root, signal) => readWholeCar(context, root, signal),
     tidy: (options) => tidyFiles(context, options),
+    loose,
     async close() {
       isClosed = true;
       await Promise.all([...writers].map((writer) => writer[Symbol.asyncDispose]()));
+      await loose.settled();
     },
   };
 }

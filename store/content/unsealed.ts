@@ -1,9 +1,10 @@
 // The rows of files that are being written. A process renews its own, and any other clears away those that have lapsed.
+import { AsyncLocalStorage } from "node:async_hooks";
 import { type RawBuilder, sql } from "kysely";
 import type { Logger } from "pino";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
-import { withoutFence } from "../fence.ts";
+import { keepRenewing, type Renewal } from "../renewal.ts";
 import type { FileBackend } from "./files.ts";
 
 const SILENCE_MS = 120_000;
@@ -29,7 +30,9 @@ export class UnsealedFiles {
   readonly #log: Logger;
   readonly #options: Required<WriterOptions>;
   readonly #held = new Set<number>();
-  #timer: NodeJS.Timeout | undefined;
+  /** Renewing and clearing away are the node's own work, not that of the task or request which sets them off. */
+  readonly #asNode = AsyncLocalStorage.snapshot();
+  #renewal: Renewal | undefined;
 
   constructor(db: Database, files: FileBackend, log: Logger, { site, home, silenceMs = SILENCE_MS }: WriterOptions) {
     this.#db = db;
@@ -47,15 +50,17 @@ export class UnsealedFiles {
       .returning(["id", "name"])
       .executeTakeFirstOrThrow();
     this.#held.add(row.id);
-    this.#timer ??= setInterval(() => void withoutFence(() => this.#renew()), silenceMs / RENEWALS_PER_SILENCE).unref();
+    const warn = (error: unknown): void =>
+      this.#log.warn({ reason: describeError(error) }, "Could not renew the files that are being written");
+    this.#renewal ??= this.#asNode(() => keepRenewing(silenceMs / RENEWALS_PER_SILENCE, () => this.#renew(), warn));
     return row;
   }
 
   release({ id }: FileRow): void {
     this.#held.delete(id);
     if (this.#held.size > 0) return;
-    clearInterval(this.#timer);
-    this.#timer = undefined;
+    void this.#renewal?.stop();
+    this.#renewal = undefined;
   }
 
   /**
@@ -64,7 +69,7 @@ export class UnsealedFiles {
    */
   discard(file: FileRow): Promise<boolean> {
     this.release(file);
-    return withoutFence(() => this.#discard(file));
+    return this.#asNode(() => this.#discard(file));
   }
 
   async #discard(file: FileRow): Promise<boolean> {
@@ -86,7 +91,15 @@ export class UnsealedFiles {
         for no key update skip locked
       )
     `.execute(this.#db);
+    return this.removeDiscarded();
+  }
 
+  removeDiscarded(): Promise<number> {
+    return this.#asNode(() => this.#removeDiscarded());
+  }
+
+  async #removeDiscarded(): Promise<number> {
+    const { site } = this.#options;
     let removed = 0;
     for (let after: number | undefined = 0; after !== undefined;) {
       const { rows }: { rows: FileRow[] } = await sql<FileRow>`
@@ -107,16 +120,12 @@ export class UnsealedFiles {
   }
 
   async #renew(): Promise<void> {
-    try {
-      await sql`
-        update block_files set renewed_at = now() where id in (
-          select id from block_files where id = any(${[...this.#held]}::bigint[]) and state = 'writing'
-          for no key update skip locked
-        )
-      `.execute(this.#db);
-    } catch (error) {
-      this.#log.warn({ reason: describeError(error) }, "Could not renew the files that are being written");
-    }
+    await sql`
+      update block_files set renewed_at = now() where id in (
+        select id from block_files where id = any(${[...this.#held]}::bigint[]) and state = 'writing'
+        for no key update skip locked
+      )
+    `.execute(this.#db);
   }
 }
 

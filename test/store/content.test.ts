@@ -1,17 +1,16 @@
-import { readFileSync, rmSync, truncateSync, writeFileSync } from "node:fs";
 import { expect } from "chai";
 import { CID } from "multiformats/cid";
 import { identity } from "multiformats/hashes/identity";
 import { commitToStream } from "../../formats/node/commp.ts";
 import { ingestCar } from "../../oracle/pin/ingest.ts";
-import { openContentStore } from "../../store/content/store.ts";
-import { rejection, seededBytes, testLog, until } from "../support/helpers.ts";
-import { carOf, cidsOf, collect, dagOf, freshStore, MiB, rawBlock, runScript, sampleDag } from "./support.ts";
+import { rejection, seededBytes, until } from "../support/helpers.ts";
+import { describeBackends, storeOn } from "./backends.ts";
+import { carOf, cidsOf, collect, dagOf, MiB, rawBlock, runScript, sampleDag } from "./support.ts";
 import { SHARD_SIZE } from "./support.ts";
 
-describe("the content store", () => {
+describeBackends("the content store", (newPlace, backend) => {
   let node, store;
-  beforeEach(async () => ({ store } = node = await freshStore()));
+  beforeEach(async () => ({ store } = node = await storeOn(await newPlace())));
   afterEach(() => node.close());
 
   const readAll = ({ id, payloadSize }) => store.readPiece(id, { start: 0, end: payloadSize });
@@ -31,11 +30,10 @@ describe("the content store", () => {
     return { result, paused: paused.promise, resume: gate.resolve, drop: () => gate.reject(new Error("dropped")) };
   }
 
-  function flipByteOf(block) {
-    const file = node.files().find((name) => readFileSync(name).includes(block.bytes));
-    const bytes = readFileSync(file);
+  async function flipByteOf(block) {
+    const [name, bytes] = (await node.contents()).find(([, each]) => each.includes(block.bytes));
     bytes[bytes.indexOf(block.bytes) + block.bytes.length - 1] ^= 1;
-    writeFileSync(file, bytes);
+    await node.overwrite(name, bytes);
   }
 
   it("finds blocks by their hash, whatever the codec, and inline ones without storing them", async () => {
@@ -60,7 +58,8 @@ describe("the content store", () => {
     for (let at = 0; at < 160; at += 8) {
       ranges.push([at, at + 4].map((from) => random.readUInt32LE(from) % car.length).sort((a, b) => a - b));
     }
-    for (const [start, end] of ranges) {
+    // Each range takes up to 200 reads, which cost more as requests.
+    for (const [start, end] of ranges.filter((_, index) => backend !== "S3" || index % 13 === 0)) {
       const bytes = await collect(store.readPiece(piece.id, { start, end }));
       expect(bytes.equals(car.subarray(start, end)), `${start} to ${end}`).to.equal(true);
     }
@@ -108,7 +107,7 @@ describe("the content store", () => {
     const victim = dag.blocks[1];
     const pinned = await node.upload(dag);
     const [sharing, unrelated] = [await node.upload(dagOf([victim])), await node.upload(sampleDag(1, 10, "other"))];
-    flipByteOf(victim);
+    await flipByteOf(victim);
 
     const received = [];
     const error = await rejection(Array.fromAsync(readAll(pinned.pieces[0]), (chunk) => received.push(chunk)));
@@ -125,11 +124,15 @@ describe("the content store", () => {
     expect((await collect(store.readCar(dag.root))).equals(carOf(dag))).to.equal(true);
   });
 
-  for (const [harm, inflict] of Object.entries({ deleted: rmSync, "cut short": (file) => truncateSync(file, 1500) })) {
+  for (const [harm, inflict] of Object.entries({
+    deleted: (name) => node.raw.remove(name),
+    "cut short": (name, bytes) => node.overwrite(name, bytes.subarray(0, 1500)),
+  })) {
     it(`mends all of a file that was ${harm} with one upload, though only one block was found lost`, async () => {
       const dag = sampleDag(5, 1000);
       const pinned = await node.upload(dag);
-      inflict(node.files()[0]);
+      const [[name, bytes]] = await node.contents();
+      await inflict(name, bytes);
       expect((await rejection(store.getBlock(dag.root))).code).to.equal("damaged-copy");
       expect(await store.isDamaged(idsOf(pinned))).to.equal(true);
       await node.upload(dag);
@@ -154,7 +157,7 @@ describe("the content store", () => {
     const dag = sampleDag(9, MiB);
     const upload = pausedUpload(dag);
     await upload.paused;
-    expect(node.files()).to.have.length(1);
+    expect(await node.unsealed()).to.have.length(1);
     expect(await store.hasBlock(dag.blocks[0].cid)).to.equal(false);
     const other = dagOf(dag.blocks.slice(0, 2));
     await node.upload(other);
@@ -169,7 +172,7 @@ describe("the content store", () => {
     await node.upload(dagOf([dag.blocks[0]]));
     const upload = pausedUpload(dag);
     await upload.paused;
-    flipByteOf(dag.blocks[0]);
+    await flipByteOf(dag.blocks[0]);
     await rejection(store.getBlock(dag.blocks[0].cid));
     upload.resume();
     expect((await rejection(upload.result)).code).to.equal("damaged-copy");
@@ -178,7 +181,8 @@ describe("the content store", () => {
 
   for (const [event, interrupt] of Object.entries({
     closed: () => store.close(),
-    "opened a second time": () => openContentStore({ db: node.db, dir: node.dir, log: testLog }),
+    "opened again from the same data directory": () => node.open(),
+    "cleared by a node that takes this one for dead": () => node.open({ home: "other", silenceMs: 0 }),
   })) {
     it(`fails a write cleanly if the store is ${event} under it`, async () => {
       const upload = pausedUpload(sampleDag(9, MiB));
@@ -190,22 +194,37 @@ describe("the content store", () => {
     });
   }
 
+  it("leaves the write of a live node alone when another starts or collects garbage", async () => {
+    const dag = sampleDag(9, MiB);
+    const upload = pausedUpload(dag);
+    await upload.paused;
+    const other = await node.open({ home: "other" });
+    await Array.fromAsync(other.tidy({ keepSpoiltMs: 0 }));
+    upload.resume();
+    await upload.result;
+    expect((await collect(other.readCar(dag.root))).equals(carOf(dag))).to.equal(true);
+  });
+
   it("clears away a write that was killed, and keeps what was acknowledged", async () => {
     const kept = sampleDag(3, 1000);
     await node.upload(kept);
     const before = await node.traces();
     const script = `
+      import { openBackend } from "./store/content/backend.ts";
       import { openContentStore } from "./store/content/store.ts";
-      import { openDatabase } from "./store/database.ts";
-      import { testLog as log } from "./test/support/helpers.ts";
+      import { connectDatabase } from "./store/database.ts";
       import { MiB, sampleDag } from "./test/store/support.ts";
-      const store = await openContentStore({ db: await openDatabase(process.env.DATABASE, log), dir: process.env.DIR, log });
+      import { testLog as log } from "./test/support/helpers.ts";
+      const { url, settings, dataDir } = JSON.parse(process.env.NODE);
+      const db = connectDatabase(url, log);
+      const store = await openContentStore({ db, log, home: "killed", files: await openBackend(db, settings, dataDir, log) });
       const writer = store.createWriter();
-      for (const block of sampleDag(5, MiB, "lost").blocks) await writer.put(block);`;
-    const crashing = runScript(script, { env: { DATABASE: node.url, DIR: node.dir } });
-    await until("its file exists", () => node.files().length === 2).finally(crashing.kill);
+      for (const block of sampleDag(21, MiB, "lost").blocks) await writer.put(block);`;
+    const { url, settings, dataDir } = node;
+    const crashing = runScript(script, { env: { NODE: JSON.stringify({ url, settings, dataDir }) } });
+    await until("its file has begun", async () => (await node.begun()).length === 2).finally(crashing.kill);
 
-    const reopened = await openContentStore({ db: node.db, dir: node.dir, log: testLog });
+    const reopened = await node.open({ home: "killed" });
     expect(await node.traces()).to.deep.equal(before);
     expect(await collect(reopened.readCar(kept.root))).to.deep.equal(carOf(kept));
   });
