@@ -10,10 +10,15 @@ library Bitfield {
         uint256 position;
     }
 
+    /// @dev A few bytes can name 2^64 members, on which the real actor would run out of gas.
+    uint256 private constant MAX_MEMBERS = 4096;
+
     function decode(bytes memory data) internal pure returns (uint64[] memory members) {
         if (data.length == 0) return members;
         _check(data[data.length - 1] != 0);
-        members = new uint64[](_walk(data, members));
+        uint256 count = _walk(data, members);
+        abortUnless(count <= MAX_MEMBERS, Exit.OUT_OF_GAS);
+        members = new uint64[](count);
         _walk(data, members);
     }
 
