@@ -4,7 +4,7 @@
  *   their values replaced.
  * - `parse`: gives undefined or throws a HoldfastError for an input that it makes nothing of.
  * - `check`: what must hold of a result, such as agreeing with another implementation.
- * - `large`: inputs so long that quadratic work on them would stop the watchdog.
+ * - `large`: inputs on which quadratic work would take minutes, or deep recursion would overflow the stack.
  * - `reserves`: the bytes that it may set aside on the word of a length, before they arrive.
  */
 import { blocks } from "./blocks.ts";
