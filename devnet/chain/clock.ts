@@ -7,6 +7,8 @@ export interface Pace {
   idleEpochMs: number;
   /** Epochs that are a multiple of this are null rounds; 0 for none. */
   nullRoundInterval: number;
+  /** After a block, the clock rests at least this many times as long as it took, to leave a slow machine to clients. */
+  restFactor: number;
 }
 
 /** Enough for everyone who waits for confirmations. */
@@ -19,6 +21,7 @@ export class Clock {
   readonly #log: Logger;
   #timer: NodeJS.Timeout | undefined;
   #lastTick = performance.now();
+  #restsUntil = 0;
   #busyBlocks = 0;
   #paused = false;
   #ticking = false;
@@ -58,7 +61,7 @@ export class Clock {
     clearTimeout(this.#timer);
     if (this.#paused || this.#ticking || this.#node.stopped) return;
     const busy = this.#busyBlocks > 0 || this.#node.ledger.pool.size > 0;
-    const due = this.#lastTick + (busy ? this.#pace.busyEpochMs : this.#pace.idleEpochMs);
+    const due = Math.max(this.#restsUntil, this.#lastTick + (busy ? this.#pace.busyEpochMs : this.#pace.idleEpochMs));
     this.#timer = setTimeout(() => void this.#tick(), Math.max(0, Math.min(due - performance.now(), 2 ** 31 - 1)));
   }
 
@@ -71,6 +74,8 @@ export class Clock {
     } catch (error) {
       if (!this.#node.stopped) this.#log.error({ err: error }, "Could not mine a block");
     }
+    const now = performance.now();
+    this.#restsUntil = now + this.#pace.restFactor * (now - this.#lastTick);
     this.#ticking = false;
     this.#schedule();
   }

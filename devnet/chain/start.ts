@@ -19,13 +19,13 @@ export interface ChainOptions extends Partial<Pace> {
 }
 
 export async function startChain(options: ChainOptions): Promise<DevChain> {
-  const { dir, port, log, busyEpochMs = 100, idleEpochMs = 30_000, nullRoundInterval = 37 } = options;
+  const { dir, port, log, busyEpochMs = 100, idleEpochMs = 30_000, nullRoundInterval = 37, restFactor = 0 } = options;
   const server = await RpcServer.listen(port, log);
   const node = await ChainNode.open(dir, { ...DEFAULT_LIMITS, ...options.limits }, log).catch(async (error) => {
     await server.close();
     throw error;
   });
-  const clock = new Clock(node, { busyEpochMs, idleEpochMs, nullRoundInterval }, log);
+  const clock = new Clock(node, { busyEpochMs, idleEpochMs, nullRoundInterval, restFactor }, log);
   const controls = chainControls(node, clock);
   const miners = new Miners(node);
   server.serve({ ...lotusMethods(node), "Devnet.Advance": ([epochs]) => controls.advance(epochs as number) });

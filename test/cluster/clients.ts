@@ -6,9 +6,12 @@ import { privateKeyToAccount } from "viem/accounts";
 import { NodeApi } from "../../client/node-api.ts";
 import { connect, packCar } from "../../client/node/index.ts";
 import { seededBytes } from "../support/helpers.ts";
+import { countOpenCalls } from "./stages.ts";
 
 const RETRY_MS = 300;
 const GIVE_UP_MS = 300_000;
+/** Users who ran further ahead would be done, and the faults with them, before the later stages had begun. */
+const MOST_OPEN_CALLS = 32;
 
 export const bytesOf = ({ size, seed }) => seededBytes(size, seed);
 
@@ -84,6 +87,9 @@ export class Clients {
   }
 
   async #place(job, wallet) {
+    while ((await countOpenCalls(this.#cluster.db).catch(() => 0)) > MOST_OPEN_CALLS) {
+      await delay(RETRY_MS, undefined, { signal: this.#signal });
+    }
     const packed = await packCar(bytesOf(job), { shardSize: 2 ** 30 });
     Object.assign(job, { cid: packed.cid, pieces: packed.pieces, wallet });
     for (let attempt = 0, start = Date.now(); ; attempt++) {

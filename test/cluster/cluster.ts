@@ -92,7 +92,7 @@ export async function startCluster(dir, { bucketAge }) {
 
 async function startNetwork(parts, dir) {
   const log = pino(pino.destination({ dest: join(dir, "devnet.log"), sync: true }));
-  const pace = { busyEpochMs: 250, idleEpochMs: 500 };
+  const pace = { busyEpochMs: 250, idleEpochMs: 250, restFactor: 3 };
   const devnet = await startDevnet({ dir: join(dir, "devnet"), port: 0, log, profiles: PROFILES, chain: pace });
   parts.defer(() => devnet.stop());
   const { chain } = devnet;

@@ -18,3 +18,8 @@ export async function busyStages(db) {
   const { rows } = await sql.raw(`select ${columns.join()}`).execute(db);
   return Object.keys(STAGES).filter((name) => rows[0][name]);
 }
+
+export async function countOpenCalls(db) {
+  const { rows } = await sql<any>`select count(*) from outbox_calls where state in ('queued', 'sent')`.execute(db);
+  return rows[0].count;
+}
