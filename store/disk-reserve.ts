@@ -37,7 +37,8 @@ export function reserveFor(
 ): DiskReserve {
   const { contentStore = join(dataDir, "blocks"), databaseUrl } = settings;
   return new DiskReserve(settings, {
-    content: /^\w+:\/\//.test(contentStore) ? undefined : contentStore,
+    // A file on its way to S3 has a copy in the data directory.
+    content: contentStore.startsWith("s3://") ? dataDir : contentStore,
     database: databaseUrl === undefined ? join(dataDir, "postgres") : undefined,
   });
 }
