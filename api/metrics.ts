@@ -6,6 +6,7 @@ import type { OracleContext } from "../oracle/context.ts";
 import type { Retrieval } from "../oracle/retrieve/retrieval.ts";
 import { type Counts, type Readings, takeReadings } from "../oracle/stats/readings.ts";
 import type { Routes } from "./http.ts";
+import { processFigures } from "./process-figures.ts";
 
 const READINGS_LAST_MS = 5000;
 /** In seconds. An upload may take many minutes. */
@@ -31,7 +32,11 @@ export function addMetrics(routes: Routes, retrieval: Retrieval, readMore?: () =
 /** What a node that runs an oracle has to add. */
 export function nodeFigures(context: OracleContext): () => Promise<Registry> {
   const readDatabase = cachedReadings(context);
-  return async () => describeNode(context, await readDatabase());
+  const readProcess = processFigures(context);
+  return async () => {
+    const [readings, own] = await Promise.all([readDatabase(), readProcess()]);
+    return Registry.merge([describeNode(context, readings), own]);
+  };
 }
 
 function watchRequests(routes: Routes): Registry {
@@ -95,6 +100,15 @@ function describeNode({ indexer }: OracleContext, readings: Readings | undefined
   gauges("outbox_calls", "The oracle's calls to the chain.", "state", readings.outbox);
   gauges("tasks_due", "Tasks that are running or waiting for a worker.", "kind", readings.dueTasks);
   gauges("tasks_failing", "Tasks whose last run failed.", "kind", readings.failingTasks);
+  gauges(
+    "task_wait_seconds",
+    "The longest that a due task has been without a worker.",
+    "kind",
+    readings.longestTaskWaits,
+  );
+  gauges("outbox_oldest_seconds", "The age of the oldest call that is not mined.", "state", readings.oldestCalls);
+  gauges("nodes", "The live nodes that have each role.", "role", readings.nodesByRole);
+  gauges("lease_held", "Whether a node is the indexer, or the signer.", "lease", readings.heldLeases);
   gauge("pinned_bytes", "The content that is kept, each piece once.", readings.current.bytesPinned);
   gauge("stored_bytes", "Of that, what has a live copy on Filecoin.", readings.current.bytesStored);
   gauge("damaged_pieces", "Pieces that have lost a block.", readings.damagedPieces);

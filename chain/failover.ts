@@ -1,4 +1,3 @@
-import { setTimeout as delay } from "node:timers/promises";
 import type { HttpTransport } from "viem";
 import { createLotus, type Lotus, lotusOver } from "./lotus.ts";
 import type { RpcAddress } from "./rpc-endpoint.ts";
@@ -10,7 +9,6 @@ export interface RpcEndpoint extends RpcAddress {
   fallbacks?: RpcAddress[];
 }
 
-const STATUS_WAIT_MS = 2000;
 const pools = new WeakMap<Lotus, RpcPool>();
 
 /** A client that fails over. With one RPC there is nothing to choose, so calls go straight to it. */
@@ -25,10 +23,10 @@ export function connectRpc(rpc: RpcEndpoint, { pollMs, ...options }: PoolOptions
   return lotus;
 }
 
-/** A silent RPC keeps its last status until its check ends. Empty unless `connectRpc` made the client. */
+/** It waits for a check that is due. Empty unless `connectRpc` made the client. */
 export async function rpcStatus(lotus: Lotus): Promise<RpcStatus[]> {
   const pool = pools.get(lotus);
-  await Promise.race([pool?.refresh(), delay(STATUS_WAIT_MS, undefined, { ref: false })]);
+  await pool?.refresh();
   return pool?.status() ?? [];
 }
 

@@ -19,6 +19,7 @@ export interface LogOptions {
 const nodeIds = new WeakMap<Logger, string>();
 
 export function openLog({ settings, rpc, roles = settings.roles, destination = process.stderr }: LogOptions): Logger {
+  keepOutOfLogs(settings.s3SecretKey);
   for (const url of [settings.databaseUrl, settings.redisUrl, settings.smtpUrl]) keepUrlOutOfLogs(url);
   keepOutOfLogs(settings.s3AccessKey, settings.s3SecretKey);
   for (const { url, token } of rpc ? [rpc, ...(rpc.fallbacks ?? [])] : []) {

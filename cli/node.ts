@@ -126,6 +126,7 @@ export async function startNode(options: NodeOptions): Promise<Node> {
     members: () => membership.members(),
     clusterSecret,
     db,
+    dataDir: dir,
     queueUrl: settings.redisUrl ?? database.url,
     store,
     disk,

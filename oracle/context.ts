@@ -22,6 +22,8 @@ export interface OracleContext extends RetrievalParts {
   members: () => NodeRecord[];
   /** The same on all of them, and known to nobody else. */
   clusterSecret: Uint8Array;
+  /** This node's own. */
+  dataDir: string;
   db: Database;
   store: ContentStore;
   disk: DiskReserve;

@@ -22,6 +22,7 @@ import { startSiteChores } from "./sites/chores.ts";
 import { stagesOf } from "./stages.ts";
 
 export interface OracleOptions extends RetrievalParts, Pick<OracleContext, "node" | "members" | "clusterSecret"> {
+  dataDir: string;
   db: Database;
   /** `postgres://…` or `redis://…`. */
   queueUrl: string;
@@ -88,6 +89,7 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
     node,
     members,
     clusterSecret,
+    dataDir: options.dataDir,
     db,
     store,
     disk: options.disk,

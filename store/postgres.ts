@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { mkdir, rename } from "node:fs/promises";
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import type { Logger } from "pino";
 import { describeError, HoldfastError } from "../formats/errors.ts";
 import { readTextIfPresent } from "./files.ts";

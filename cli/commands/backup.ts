@@ -9,6 +9,7 @@ import { reachEmbeddedDatabase } from "../../store/backup/reach.ts";
 import { restoreBackup } from "../../store/backup/restore.ts";
 import { openPlace } from "../../store/content/backend.ts";
 import { readTextIfPresent } from "../../store/files.ts";
+import { noteBackup } from "../../store/last-backup.ts";
 import { configurationOf } from "../config/load.ts";
 import type { Invocation } from "../invocation.ts";
 import { dataDirectory } from "../node-file.ts";
@@ -43,7 +44,7 @@ export async function backup(invocation: Invocation, given: string, flags: Flags
       : "It has no content.",
     "Keep the wallet's key and the settings elsewhere: they are not in it.",
   ]);
-  if (damagedFiles === 0) return;
+  if (damagedFiles === 0) return noteBackup(dir);
   const message = `The content store lacks all or part of ${counted(damagedFiles, "file")}, and so does the backup; run \`holdfast check\` and back up again.`;
   throw new HoldfastError("damaged-copy", message);
 }

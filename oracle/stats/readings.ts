@@ -7,11 +7,12 @@ import type { AggregateTable, OrderState } from "../../store/tables/oracle.ts";
 import type { CallState } from "../../store/tables/outbox.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { currentFigures } from "./current.ts";
+import { takeUpkeepReadings, type UpkeepReadings } from "./upkeep-readings.ts";
 
 /** Has every label that can occur, so that a count which falls to zero does not vanish. */
 export type Counts = Record<string, number>;
 
-export interface Readings {
+export interface Readings extends UpkeepReadings {
   current: CurrentFigures;
   contents: Counts;
   deals: Counts;
@@ -36,7 +37,8 @@ const NO_CALLS: Record<CallState, 0> = { queued: 0, sent: 0, mined: 0, confirmed
 const NO_TASKS = Object.fromEntries(Object.values(TASK).map((kind) => [kind, 0]));
 
 /** One query at a time, so that it never takes more than one connection from the node's work. */
-export async function takeReadings({ db, indexer }: OracleContext): Promise<Readings> {
+export async function takeReadings(context: OracleContext): Promise<Readings> {
+  const { db, indexer } = context;
   async function countBy(none: Counts, label: string, table: string, where = sql`true`): Promise<Counts> {
     const { rows } = await sql<{ label: string; count: number }>`
       select ${sql.ref(label)} as label, count(*) from ${sql.table(table)} where ${where} group by 1
@@ -48,6 +50,7 @@ export async function takeReadings({ db, indexer }: OracleContext): Promise<Read
   const damaged = db.selectFrom("pieces").where("damaged", "=", true).where("disposal", "is", null);
   const totals = db.selectFrom("garbageTotals").select(["contents", "pieces", "blocks", "files", "bytes"]);
   return {
+    ...(await takeUpkeepReadings(context)),
     current: await currentFigures(db, undefined),
     contents: await countBy(NO_CONTENTS, "state", "orders", isListed),
     deals: await countBy(NO_DEALS, "state", "deals"),
