@@ -9,7 +9,7 @@ import { wake } from "../../store/tasks/schedule.ts";
 import { lockBuckets, placePieces } from "../aggregate/buckets.ts";
 import { isDenied } from "../aggregate/denied.ts";
 import { type OracleContext, TASK } from "../context.ts";
-import { addPieces, piecesOf, readOrder, requestOf } from "../orders/records.ts";
+import { addPieces, piecesOf, readOrder, requestOf, SERVED_STATES } from "../orders/records.ts";
 
 /** An order whose acceptance the restore dropped is judged again, unless the chain shows it accepted. */
 export async function reopenAcceptances(db: Database): Promise<void> {
@@ -92,7 +92,7 @@ async function moveToLostDeals(db: Database, backedUpAt: Date): Promise<void> {
               join chain_replicas on chain_replicas.id = (slot->'holdings'->own.position->>'replicaId')::bigint
             where chain_replicas.root = target.root
           ) as is_bound, not exists (select ${liveDeals("own.aggregateId")}) as lacks_deals) as facts
-        where orders.state in ('dealing', 'degraded') and own.aggregate_id is not null
+        where orders.state = any(${SERVED_STATES}::text[]) and own.aggregate_id is not null
           and exists (select ${liveDeals("target.id")})
           and (
             (is_bound and (lacks_deals or orders.created_at > ${backedUpAt}))
