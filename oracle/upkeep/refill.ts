@@ -128,7 +128,7 @@ export class Refiller implements AsyncDisposable {
     const isOffloaded = await store.isOffloaded([piece.id]);
     if (!isOffloaded && !(await store.isDamaged([piece.id]))) return undefined;
 
-    await this.#context.disk.check(piece.payloadSize);
+    await this.#context.disk.check(isOffloaded ? piece.payloadSize : 0);
     const content = piece.contentRoot.toString();
     const holdings = await holdingsOf(db, piece.id);
     const allowed = await bestFirst(this.#context, holdings);

@@ -53,6 +53,7 @@ describe("a heavy project", () => {
     const blocked = sql`pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`;
     let crowd;
     await db.transaction().execute(async (trx) => {
+      await sql`set local idle_in_transaction_session_timeout = 0`.execute(trx);
       await lockProject(trx, heavyId);
       crowd = Promise.all(dags.map((dag) => heavy.upload(dag)));
       await until("its uploads wait for the lock", async () => (await count(blocked)) >= 6);

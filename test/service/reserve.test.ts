@@ -1,5 +1,7 @@
 import { PassThrough, Readable } from "node:stream";
 import { expect } from "chai";
+import { sql } from "kysely";
+import { lockProject, projectNamed } from "../../oracle/projects/projects.ts";
 import { BlockCache } from "../../store/block-cache/cache.ts";
 import { DiskReserve, toMakeRoom } from "../../store/disk-reserve.ts";
 import { gatewayWith } from "../pipeline/support.ts";
@@ -94,6 +96,27 @@ describe("a disk that is down to its reserve", () => {
     expect([(await order()).state, origin.asked]).to.deep.equal(["pinning", []]);
     Object.assign(settings, usual);
     await world.reach(id, "dealing");
+  });
+
+  it("has a URL that was queued before wait too", async () => {
+    const dag = sampleDag(1, 100, "queued");
+    const origin = await gatewayWith({ [dag.root]: carOf(dag) });
+    const json = { url: `${origin.url}/ipfs/${dag.root}?format=car`, replicas: 0 };
+    const blocked = sql`select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`;
+    let adding;
+    // Past the route's check, and not yet queued.
+    await world.db.transaction().execute(async (trx) => {
+      await sql`set local idle_in_transaction_session_timeout = 0`.execute(trx);
+      await lockProject(trx, (await projectNamed(trx, project.name)).id);
+      adding = project.ok("POST", "/v1/uploads/url", { json });
+      await until("it waits for the lock", async () => (await blocked.execute(world.db)).rows.length > 0);
+      Object.assign(fill(), { pinTimeoutMs: 1 });
+    });
+    const { id } = await adding;
+    await until("it waits for room", async () => FULL.test((await project.reach(id, "pinning")).reason));
+    expect(origin.asked).to.deep.equal([]);
+    Object.assign(settings, usual);
+    await project.reach(id, "pinned");
   });
 
   it("lets blocks pass through the cache without keeping them", async () => {

@@ -99,8 +99,15 @@ describe("embedded Postgres", () => {
     expect(isAlive(bystander.pid)).to.equal(true);
   });
 
-  it("is started again at the same address whenever it dies, until it is stopped", async () => {
+  it("replaces a leftover that has no pid file, and is started again whenever it dies until it is stopped", async () => {
+    const node = startInChild();
+    await node.nextLine();
+    const orphan = serverPid(dir);
+    await node.kill();
+    fs.rmSync(join(dir, "pgdata/postmaster.pid"));
     const { url, stop } = await start();
+    expect(isAlive(orphan)).to.equal(false);
+
     await query(url, "create table kept as select 42 as answer");
     for (const signal of ["SIGKILL", "SIGQUIT"]) {
       const killed = serverPid(dir);
@@ -113,16 +120,6 @@ describe("embedded Postgres", () => {
     await until("the server is gone", () => !isAlive(last));
     await stop();
     expect((await rejection(query(url, "select 1"))).code).to.equal("ECONNREFUSED");
-  });
-
-  it("ends a leftover server that has no pid file", async () => {
-    const node = startInChild();
-    await node.nextLine();
-    const orphan = serverPid(dir);
-    await node.kill();
-    fs.rmSync(join(dir, "pgdata/postmaster.pid"));
-    expect(await query((await start()).url, "select 1 as up")).to.deep.equal([{ up: 1 }]);
-    expect(isAlive(orphan)).to.equal(false);
   });
 
   it("starts on a copy of a running node's folder without stopping the original", async () => {
