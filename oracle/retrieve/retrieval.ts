@@ -94,13 +94,25 @@ export class Retrieval implements AsyncDisposable {
    * `retrieval-failed` if somebody may but did not send it within the timeout.
    */
   async get(cid: CID, { signal, reach = "network" }: GetOptions = {}): Promise<Uint8Array> {
-    const { cache, settings } = this.#context;
     checkVerifiable(cid);
-    const stored = inlineBlock(cid)?.bytes ?? (await this.#checkpoint.stored(cid, signal));
-    if (stored) {
-      this.metrics.block("store");
-      return stored;
+    let stored: Uint8Array | undefined;
+    try {
+      stored = inlineBlock(cid)?.bytes ?? (await this.#checkpoint.stored(cid, signal));
+    } catch (error) {
+      if (!(error instanceof HoldfastError) || error.code !== "store-unavailable") throw error;
+      // Its providers can stand in for a store that is away. If they do not, the block is still not missing.
+      return this.#fetch(cid, reach === "node" ? reach : "replicas", signal).catch(() => {
+        signal?.throwIfAborted();
+        throw error;
+      });
     }
+    if (!stored) return this.#fetch(cid, reach, signal);
+    this.metrics.block("store");
+    return stored;
+  }
+
+  async #fetch(cid: CID, reach: Reach, signal?: AbortSignal): Promise<Uint8Array> {
+    const { cache, settings } = this.#context;
     // With no pause between a miss and the want, in which another's retrieval could end unseen.
     const cached = cache.has(cid) ? await cache.get(cid) : undefined;
     if (cached) {

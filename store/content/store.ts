@@ -12,6 +12,7 @@ import { type LooseFiles, looseFiles } from "./loose.ts";
 import { findPiece, getPiece, isAny, shardsOf } from "./pieces.ts";
 import { checkBlocks } from "./read-blocks.ts";
 import { type ByteRange, readPiece, readWholeCar } from "./read-piece.ts";
+import { siteOfFile } from "./site-names.ts";
 import { type Tidied, tidyFiles, type TidyOptions } from "./tidy.ts";
 import type { Location, StoredPiece } from "./types.ts";
 import { UnsealedFiles, type WriterOptions } from "./unsealed.ts";
@@ -94,7 +95,20 @@ export async function openContentStore(options: ContentStoreOptions): Promise<Co
         return location ? { key, cid, location } : [];
       });
       for (const key of byKey.keys()) if (!places.has(key)) yield [key, undefined];
-      for await (const { key, bytes } of checkBlocks(context, located)) yield [key, bytes];
+      // Blocks of unrelated callers come in one call, so a site that is down must not fail those of the others.
+      const bySite = new Map<string, typeof located>([
+        [site, []],
+        ...Map.groupBy(located, ({ location }) => siteOfFile(location.file)),
+      ]);
+      const failures: unknown[] = [];
+      for (const blocks of bySite.values()) {
+        try {
+          for await (const { key, bytes } of checkBlocks(context, blocks)) yield [key, bytes];
+        } catch (error) {
+          failures.push(error);
+        }
+      }
+      if (failures.length > 0) throw failures[0];
     },
     hasBlock: async (cid) => (inlineBlock(cid) ?? (await locationOf(cid))) !== undefined,
     createWriter() {
