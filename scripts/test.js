@@ -68,6 +68,8 @@ async function runSuite({ name, files }) {
   const env = { ...toolEnvironment, CI: "true", NO_COLOR: "1", PATH: dirname(node) + delimiter + process.env.PATH };
   // Hundreds of processes load the same modules.
   env.NODE_COMPILE_CACHE = join(root, "cache", "node");
+  // Hardhat's engine would give its memory back to the system after each call, and have it cleared for the next.
+  if (name === "contracts") env.MIMALLOC_PURGE_DELAY = "-1";
   console.log(`Running test/${name}…`);
   // The formats suite measures the memory that is held between collections.
   const flags = name === "formats" ? [] : ROOMY_HEAP;

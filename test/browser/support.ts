@@ -1,7 +1,6 @@
 // One `holdfast dev` and one Chromium for the whole suite. Each page has a browser context of its own.
 import { existsSync, readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { AxeBuilder } from "@axe-core/playwright";
 import { expect } from "chai";
 import { chromium } from "playwright-core";
 import { privateKeyToAccount } from "viem/accounts";
@@ -9,6 +8,7 @@ import { connect } from "../../client/node/index.ts";
 import { NodeApi } from "../../client/node-api.ts";
 import { startDev } from "../cli/support.ts";
 import { until } from "../support/helpers.ts";
+import { seriousViolations } from "./support-axe.ts";
 import { injectWallet } from "./support-wallet.ts";
 
 const DESKTOP = { width: 1280, height: 800 };
@@ -139,19 +139,14 @@ export const press = (within, name) => within.getByRole("button", { name, exact:
 export async function checkPage(page, name) {
   const viewport = page.viewportSize();
   await until(`${name} has loaded`, async () => (await page.locator(".skeleton:visible").count()) === 0, PATIENCE_MS);
-  const axe = () => new AxeBuilder({ page }).setLegacyMode().options({ resultTypes: ["violations"], preload: false });
-  const serious = async (builder) =>
-    (await builder.analyze()).violations
-      .filter(({ impact }) => impact === "serious" || impact === "critical")
-      .flatMap(({ id, nodes }) => nodes.map(({ html, failureSummary }) => `${id}: ${html} ${failureSummary}`));
 
   await page.setViewportSize(DESKTOP);
   await screenshot(page, `${name}-light`);
-  expect(await serious(axe()), `${name}, light`).to.deep.equal([]);
+  expect(await seriousViolations(page), `${name}, light`).to.deep.equal([]);
   await page.emulateMedia({ colorScheme: "dark" });
   await screenshot(page, `${name}-dark`);
   await page.setViewportSize(PHONE);
-  expect(await serious(axe()), `${name}, dark on a phone`).to.deep.equal([]);
+  expect(await seriousViolations(page), `${name}, dark on a phone`).to.deep.equal([]);
   await page.emulateMedia({ colorScheme: "light" });
   await screenshot(page, `${name}-phone`);
   expect(await page.evaluate(overflowing), `what ${name} overflows at 360 px`).to.deep.equal([]);
