@@ -12,6 +12,7 @@ export const toolEnvironment = { ...process.env, HARDHAT_DISABLE_TELEMETRY: "tru
 /** For Node: a heap that starts large spares a busy process most of its collections. */
 export const ROOMY_HEAP = ["--min-semi-space-size=32", "--initial-old-space-size=512", "--no-flush-bytecode"];
 
+const SOURCE_FOLDERS = ["formats", "chain", "client", "store", "indexer", "oracle", "api", "devnet", "cli"];
 const STAMPS = join(root, "cache", "stamps");
 // No dependency needs its install script, and this package's own would call us again.
 const NPM_FLAGS = [
@@ -30,13 +31,14 @@ export function setup() {
   whenChanged("contracts", contractSources, ["chain/generated", "devnet/generated"], () => {
     run("Compiling the contracts", node, ["scripts/build-contracts.ts"]);
   });
-  const recipes = ["tsconfig.json", "tsconfig.build.json", "scripts/build-bundles.ts", "scripts/licences.ts"];
-  const sources = [...readJson("tsconfig.build.json").include, ...recipes];
+  const scripts = ["scripts/build-modules.ts", "scripts/build-bundles.ts", "scripts/licences.ts"];
+  const sources = [...SOURCE_FOLDERS, "tsconfig.json", "tsconfig.build.json", ...scripts];
   whenChanged("dist", sources, ["dist/bundles"], () => {
     const built = existsSync(join(root, "dist")) ? readdirSync(join(root, "dist")) : [];
     for (const name of built) if (name !== "web") rmSync(join(root, "dist", name), { recursive: true });
+    run("Compiling TypeScript", node, ["scripts/build-modules.ts", ...SOURCE_FOLDERS]);
     const tsc = [...ROOMY_HEAP, "node_modules/typescript/bin/tsc"];
-    run("Compiling TypeScript", node, [...tsc, "--project", "tsconfig.build.json"]);
+    run("Writing the SDK's types", node, [...tsc, "--project", "tsconfig.build.json"]);
     run("Bundling packages for the command", node, ["scripts/build-bundles.ts"]);
   });
   const webSources = ["web", "client", "chain", "formats", "scripts/build-web.ts", "scripts/licences.ts"];
