@@ -1,8 +1,10 @@
-import { CamelCasePlugin, Kysely, PostgresDialect } from "kysely";
+import { Kysely } from "kysely";
 import pg from "pg";
 import type { Logger } from "pino";
 import { describeError, HoldfastError } from "../formats/errors.ts";
+import { camelCaseRows, SnakeCaseDialect } from "./dialect.ts";
 import { fencedDialect } from "./fence.ts";
+import { planKeepingClient } from "./kept-plans.ts";
 import { migrate } from "./migrate.ts";
 import { sharedFairly } from "./shares.ts";
 import type { Tables } from "./tables/index.ts";
@@ -43,6 +45,7 @@ export function databaseFailure(url: string, error: unknown): HoldfastError {
 export function connectDatabase(url: string, log: Logger, connectTimeoutMs = CONNECT_TIMEOUT_MS): Database {
   const server = describeServer(url);
   const pool = new pg.Pool({
+    Client: planKeepingClient(),
     connectionString: url,
     max: POOL_SIZE,
     connectionTimeoutMillis: connectTimeoutMs,
@@ -61,8 +64,8 @@ export function connectDatabase(url: string, log: Logger, connectTimeoutMs = CON
   pool.on("connect", (client) => client.on("error", () => undefined));
 
   return new Kysely<Tables>({
-    dialect: fencedDialect(new PostgresDialect({ pool: sharedFairly(pool, ERRANDS_PER_SHARE, connectTimeoutMs) })),
-    plugins: [new CamelCasePlugin({ maintainNestedObjectKeys: true })],
+    dialect: fencedDialect(new SnakeCaseDialect({ pool: sharedFairly(pool, ERRANDS_PER_SHARE, connectTimeoutMs) })),
+    plugins: [camelCaseRows],
   });
 }
 
