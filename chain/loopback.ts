@@ -27,6 +27,27 @@ const IDLE_MS = 4000;
 const { process: runtime } = globalThis as { process?: { getBuiltinModule?(name: string): unknown } };
 let agent: object | undefined;
 
+/** Takes the text of a JSON-RPC request, and gives that of the reply. */
+type Answerer = (request: string) => Promise<string>;
+
+const inProcess = new Map<string, Answerer>();
+const JSON_HEAD = { ok: true, status: 200, statusText: "OK", headers: new Map([["Content-Type", "application/json"]]) };
+
+/** Hands this process's calls to a URL straight to the server that listens there, until the result is called. */
+export function answerInProcess(rpcUrl: string, answer: Answerer): () => void {
+  inProcess.set(rpcUrl, answer);
+  return () => void inProcess.delete(rpcUrl);
+}
+
+async function askInProcess(answer: Answerer, { body, signal }: RequestInit): Promise<Response> {
+  signal?.throwIfAborted();
+  const text = await new Promise<string>((resolve, reject) => {
+    signal?.addEventListener("abort", () => reject(signal.reason as Error));
+    answer(body as string).then(resolve, reject);
+  });
+  return { ...JSON_HEAD, text: () => Promise.resolve(text) } as unknown as Response;
+}
+
 /** As much of `fetch` as viem's transport uses. Undefined for any other URL, and outside Node. */
 export function loopbackFetch(rpcUrl: string, maxLength: number): Fetch | undefined {
   const http = LOOPBACK_URL.test(rpcUrl) ? (runtime?.getBuiltinModule?.("node:http") as Http | undefined) : undefined;
@@ -34,6 +55,8 @@ export function loopbackFetch(rpcUrl: string, maxLength: number): Fetch | undefi
   agent ??= new http.Agent({ keepAlive: true, timeout: IDLE_MS });
 
   return async (url, init = {}) => {
+    const answer = inProcess.get(rpcUrl);
+    if (answer) return askInProcess(answer, init);
     const { method, headers, body, signal } = init;
     const reply = await new Promise<Reply>((resolve, reject) => {
       http.request(rpcUrl, { agent, method, headers, signal }, resolve).on("error", reject).end(body);

@@ -127,7 +127,11 @@ async function startNetwork(
   options: DevnetOptions & { log: Logger; proofPeriod?: number; jobTerms?: JobTerms; gateway: string },
   { pollMs, publicHosts }: Settings,
 ): Promise<{ devnet: Devnet; deployment: Deployment; oracle: FundedAccount; accounts: FundedAccount[] }> {
-  const devnet = await startDevnet({ ...options, allowPublic: publicHosts });
+  const devnet = await startDevnet({
+    ...options,
+    chain: { shortCut: true, ...options.chain },
+    allowPublic: publicHosts,
+  });
   parts.defer(() => devnet.stop());
   const accounts = [...devnet.chain.accounts];
   const [deployer, oracle] = accounts.splice(-2);

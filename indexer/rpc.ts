@@ -5,15 +5,13 @@ import { HoldfastError } from "../formats/errors.ts";
 /** A node's raw answers. viem's actions would hide the oddities that have to be noticed here. */
 export type Rpc = <Result>(method: string, ...params: unknown[]) => Promise<Result>;
 
-const TIMEOUT_MS = 60_000;
 const MISSING_HISTORY = /lookbacks? of more than|not found in index|requires backfill/i;
 
 /** Calls end when `stopping` aborts, so that a silent node cannot hold up a shutdown. */
 export function openRpc(lotus: Lotus, stopping: AbortSignal): Rpc {
   const request = lotus.request as <Result>(call: object, options: { signal: AbortSignal }) => Promise<Result>;
-  // A signal of our own takes the place of viem's timeout.
-  return (method, ...params) =>
-    request({ method, params }, { signal: AbortSignal.any([stopping, AbortSignal.timeout(TIMEOUT_MS)]) });
+  // The client's own timeout still applies.
+  return (method, ...params) => request({ method, params }, { signal: stopping });
 }
 
 /** Whether the node said that it does not keep what was asked for. */

@@ -16,6 +16,8 @@ export interface ChainOptions extends Partial<Pace> {
   port: number;
   log: Logger;
   limits?: Partial<Limits>;
+  /** Whether clients in this process reach the RPC without a socket. */
+  shortCut?: boolean;
 }
 
 export async function startChain(options: ChainOptions): Promise<DevChain> {
@@ -29,6 +31,7 @@ export async function startChain(options: ChainOptions): Promise<DevChain> {
   const controls = chainControls(node, clock);
   const miners = new Miners(node);
   server.serve({ ...lotusMethods(node), "Devnet.Advance": ([epochs]) => controls.advance(epochs as number) });
+  if (options.shortCut) server.openShortCut();
   log.debug({ url: server.url, epoch: node.ledger.latest.number }, "Local chain started");
 
   let stopping: Promise<void> | undefined;

@@ -1,8 +1,10 @@
 import { once, setMaxListeners } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Logger } from "pino";
 import { type WebSocket, WebSocketServer } from "ws";
+import { answerInProcess } from "../../chain/loopback.ts";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import type { Methods, Session } from "./rpc.ts";
@@ -23,6 +25,7 @@ export class RpcServer {
   readonly #http = createServer({ keepAliveTimeout: 120_000 });
   readonly #sockets = new WebSocketServer({ noServer: true, maxPayload: MAX_REQUEST_BYTES });
   readonly #dispatcher: Dispatcher;
+  #endShortCut: (() => void) | undefined;
 
   private constructor(log: Logger) {
     this.#dispatcher = new Dispatcher(log);
@@ -56,7 +59,19 @@ export class RpcServer {
     this.#dispatcher.add(methods);
   }
 
+  /** Lets callers in this process leave out the socket, which is most of what a call costs. */
+  openShortCut(): void {
+    this.#endShortCut = answerInProcess(this.url, async (request) => {
+      // As over a socket, a caller that never pauses holds up nobody else.
+      await nextTurn();
+      const reply = await this.#dispatcher.handle(request);
+      if (!this.#http.listening) throw new Error("The connection closed.");
+      return reply;
+    });
+  }
+
   async close(): Promise<void> {
+    this.#endShortCut?.();
     const closed = once(this.#http.close(), "close");
     for (const client of this.#sockets.clients) client.terminate();
     this.#http.closeAllConnections();
