@@ -11,7 +11,7 @@ export async function up(db: Kysely<unknown>): Promise<void> {
         return (select coalesce('project ' || project_id, requester)
           from orders left join contents using (id) where id = subject);
       elsif kind in ('job', 'download') then
-        return (select consumer from chain_jobs where id = subject);
+        return (select consumer from chain_jobs where id = share_of_task.subject);
       elsif kind in ('deal', 'report', 'watch', 'escrow') then
         return share_of_task('aggregate', (select aggregate_id from deals where id = subject));
       elsif kind = 'aggregate' then
