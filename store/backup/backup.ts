@@ -60,7 +60,8 @@ export async function takeBackup(options: BackupOptions): Promise<BackupResult> 
   }
   const copying = place && { folder, site: place.site, files: place.files, signal, onBytes };
   // Most of the copying comes before the snapshot, which is then brief and seldom overtaken.
-  if (copying) for await (const _page of copyContent(live.db, copying));
+  const pages = copying && copyContent(live.db, copying);
+  while (pages && !(await pages.next()).done);
   for (let attempt = 1; ; attempt++) {
     try {
       const { manifest, damagedFiles } = await takeSnapshot(options, live, copying);
