@@ -42,7 +42,8 @@ describe("aggregates from before there were named buckets", () => {
       await migrate(db, testLog);
 
       const [indexer, denyList] = [{ headEpoch: () => 1 }, openDenyList(db)];
-      const context = { db, chainId: 314, gatewayUrl: "", settings: LOCAL_SETTINGS, indexer, denyList };
+      const node = { roles: LOCAL_SETTINGS.roles };
+      const context = { db, node, chainId: 314, gatewayUrl: "", settings: LOCAL_SETTINGS, indexer, denyList };
       for (const id of [3, 4]) await placePieces(context, await readOrder(db, id), await piecesOf(db, id));
       await advanceAggregate(context, 2, new AbortController().signal);
       const orders = await Promise.all([1, 2, 3, 4].map((id) => orderStatusOf(context, "id", id)));
