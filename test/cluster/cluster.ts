@@ -30,13 +30,13 @@ const LAYOUT = {
 
 const LOCAL = { allowPrivateAddresses: true };
 const SMALL = { ask: { minPieceSize: 256 } };
-/** By nearness: a market deal, a direct one, and a refusal whose escrow has to come back. */
+/** The three that are by far the nearest give a market deal, a direct one, and a refusal that has to be refunded. */
 const PROFILES: any[] = [
   { ...LOCAL, id: 1000, owner: 0, kind: "boost", latencyMs: 0 },
   { ...LOCAL, ...SMALL, id: 1001, owner: 1, kind: "curio", latencyMs: 20, mk12: false },
   { ...LOCAL, id: 1002, owner: 2, kind: "boost", latencyMs: 40, onlineDeals: false },
-  { ...LOCAL, ...SMALL, id: 1003, owner: 3, kind: "curio", latencyMs: 65 },
-  { ...LOCAL, id: 1004, owner: 4, kind: "boost", latencyMs: 95 },
+  { ...LOCAL, ...SMALL, id: 1003, owner: 3, kind: "curio", latencyMs: 200 },
+  { ...LOCAL, id: 1004, owner: 4, kind: "boost", latencyMs: 250 },
 ];
 
 const SETTINGS = {
