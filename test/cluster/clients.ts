@@ -79,8 +79,14 @@ export class Clients {
   /** Waits for all, and then makes again each request that a reorg has taken off the chain. */
   async finish() {
     while (this.#running.size > 0) await Promise.race([Promise.all(this.#running), this.failure]);
-    for (const job of this.jobs) {
-      if (job.kind === "plain" || (await this.#isOnChain(job))) continue;
+    const requests = this.jobs.filter(({ kind }) => kind !== "plain");
+    const byWallet = Map.groupBy(requests, ({ wallet }) => wallet).values();
+    await Promise.all(byWallet.map((jobs) => this.#replaceLost(jobs)));
+  }
+
+  async #replaceLost(jobs) {
+    for (const job of jobs) {
+      if (await this.#isOnChain(job)) continue;
       this.#count("undone-by-reorg");
       await this.#place(job, job.wallet);
     }
