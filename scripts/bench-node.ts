@@ -64,7 +64,7 @@ export function describeMachine(): string {
   return `${availableParallelism()} cores of ${cpus()[0]?.model}, load ${loadavg()[0]?.toFixed(1)}`;
 }
 
-function senderTo(api: string, token: string): Send {
+export function senderTo(api: string, token: string): Send {
   return async (method, path, headers, body = []) => {
     const sending = request(api + path, { method, headers: { ...headers, authorization: `Bearer ${token}` } });
     const [[response]] = await Promise.all([
