@@ -10,6 +10,6 @@ export function holderOf({ db, nodes, oracle }, what: "indexer" | "key") {
     const { rows } = await sql<any>`
       select home from leases join nodes on nodes.id = leases.node where name = ${name} and held_until > now()
     `.execute(db);
-    return nodes.find((node) => node.ready && rows[0]?.home.endsWith(node.name));
+    return nodes.find((node) => node.ready && node.home === rows[0]?.home);
   });
 }

@@ -32,8 +32,9 @@ export class ServedNode {
     return readFileSync(join(this.#dir, "token"), "utf8").trim();
   }
 
-  get pid() {
-    return this.#life.child.pid;
+  /** By which the database knows its data directory. */
+  get home() {
+    return readFileSync(join(this.#dir, "home"), "utf8").trim();
   }
 
   async start() {
