@@ -1,13 +1,15 @@
 import * as dagCbor from "@ipld/dag-cbor";
 import * as dagJson from "@ipld/dag-json";
 import * as dagPb from "@ipld/dag-pb";
-import { Tokenizer as CborTokenizer, Type } from "cborg";
+import { Type } from "cborg";
 import { Tokenizer as JsonTokenizer } from "cborg/json";
 import { CID } from "multiformats/cid";
 import * as raw from "multiformats/codecs/raw";
+import { Digest } from "multiformats/hashes/digest";
 import { boundedCid, parseCid } from "../cid.ts";
 import { HoldfastError } from "../errors.ts";
 import type { Block } from "./block.ts";
+import { scanCbor, scanPb } from "./scan.ts";
 
 interface Contents {
   /** Only of DAG-CBOR and DAG-JSON. */
@@ -15,19 +17,32 @@ interface Contents {
   links: CID[];
 }
 
-const CODECS = new Map<number, { name: string; read: (bytes: Uint8Array) => Contents }>([
-  [raw.code, { name: raw.name, read: () => ({ links: [] }) }],
-  [dagPb.code, { name: dagPb.name, read: readPb }],
-  [dagCbor.code, { name: dagCbor.name, read: readCbor }],
-  [dagJson.code, { name: dagJson.name, read: readJson }],
+interface Codec {
+  name: string;
+  links: (bytes: Uint8Array) => CID[];
+  /** For a codec whose blocks are documents. */
+  read?: (bytes: Uint8Array) => Contents;
+}
+
+const SLAB_BYTES = 1024;
+
+const CODECS = new Map<number, Codec>([
+  [raw.code, { name: raw.name, links: () => [] }],
+  [dagPb.code, { name: dagPb.name, links: (bytes) => collect(scanPb, bytes) }],
+  [dagCbor.code, { name: dagCbor.name, links: (bytes) => collect(scanCbor, bytes), read: readCbor }],
+  [dagJson.code, { name: dagJson.name, links: (bytes) => readJson(bytes).links, read: readJson }],
 ]);
 
 /** The CIDs that a block links to, in the order in which its bytes hold them, repeats included. */
 export function blockLinks(block: Block): CID[] {
-  return contentsOf(block).links;
+  return withCodec(block, ({ links }) => links(block.bytes));
 }
 
-export function contentsOf({ cid, bytes }: Block): Contents {
+export function contentsOf(block: Block): Contents {
+  return withCodec(block, ({ links, read }) => read?.(block.bytes) ?? { links: links(block.bytes) });
+}
+
+function withCodec<Result>({ cid }: Block, use: (codec: Codec) => Result): Result {
   const codec = CODECS.get(cid.code);
   if (!codec) {
     const supported = "only raw, dag-pb, dag-cbor and dag-json are supported";
@@ -37,33 +52,36 @@ export function contentsOf({ cid, bytes }: Block): Contents {
     );
   }
   try {
-    return codec.read(bytes);
+    return use(codec);
   } catch (cause) {
     throw new HoldfastError("invalid-block", `Block ${cid.toString()} is not valid ${codec.name}.`, { cause });
   }
 }
 
-/** A CID that viewed the block's bytes would keep them all in memory, for every block on a walk's stack. */
-function copyCid(bytes: Uint8Array): CID {
-  return boundedCid(CID.decode(new Uint8Array(bytes)));
-}
-
-function readPb(bytes: Uint8Array): Contents {
-  return { links: dagPb.decode(bytes).Links.map((link) => copyCid(link.Hash.bytes)) };
+/**
+ * A CID that viewed the block's bytes would keep them all in memory, for every block on a walk's stack, and buffers
+ * of its own would double its cost. So neighbours share a small one.
+ */
+function collect(scan: typeof scanPb, block: Uint8Array): CID[] {
+  const links: CID[] = [];
+  let room = new Uint8Array();
+  scan(block, (found) => {
+    const { version, code, multihash, bytes } = boundedCid(CID.decode(found));
+    if (room.length < bytes.length) room = new Uint8Array(SLAB_BYTES);
+    room.set(bytes);
+    const last = (count: number): Uint8Array<ArrayBuffer> => room.subarray(bytes.length - count, bytes.length);
+    const digest = new Digest(multihash.code, multihash.size, last(multihash.size), last(multihash.bytes.length));
+    links.push(new CID(version, code, digest, last(bytes.length)));
+    room = room.subarray(bytes.length);
+  });
+  return links;
 }
 
 // Both readers below take the links from the block's tokens. A decoded map has lost the encoded order, because
 // JavaScript moves keys such as "1" to the front.
 
 function readCbor(bytes: Uint8Array): Contents {
-  const value = dagCbor.decode(bytes);
-  const links: CID[] = [];
-  const tokens = new CborTokenizer(bytes, dagCbor.decodeOptions);
-  while (!tokens.done()) {
-    // DAG-CBOR's only tag marks a link: a byte string of a zero and then the CID.
-    if (Type.equals(tokens.next().type, Type.tag)) links.push(copyCid((tokens.next().value as Uint8Array).subarray(1)));
-  }
-  return { value, links };
+  return { links: collect(scanCbor, bytes), value: dagCbor.decode(bytes) };
 }
 
 /** The links come first, since the decoder reads one of any length, and base 58 takes quadratic time. */

@@ -82,10 +82,20 @@ const linksIn = (value) =>
 // A CID remembers the text that it was read from.
 const spelt = (cids) => cids.map(({ bytes }) => String(CID.decode(bytes))).sort();
 
+/** Only an overlong CID is a reason to refuse what a binary codec takes. */
+function linksOrRefusal(codec, bytes) {
+  try {
+    return blockLinks(blockOf(codec.code, bytes));
+  } catch (error) {
+    if (codec !== dagJson && error.cause?.code !== "invalid-cid") assert.throws(() => codec.decode(bytes));
+    throw error;
+  }
+}
+
 const linksTarget = (codec, samples, format, large) => ({
   ...{ samples, format, large },
   parse(bytes) {
-    const links = blockLinks(blockOf(codec.code, bytes));
+    const links = linksOrRefusal(codec, bytes);
     // What a walk does with each.
     const seen = new CidSet();
     for (const link of links) {
