@@ -111,6 +111,17 @@ describe("a check", () => {
     expect([old, young].map(existsSync)).to.deep.equal([false, true]);
   });
 
+  it("removes no stray file while content is damaged, since it may be the only copy", async () => {
+    const { path } = await add("moved");
+    const moved = path.replace(".car", "0.car");
+    renameSync(path, moved);
+    utimesSync(moved, 0, 0);
+    for (const run of ["finds the damage", "knows of it"]) {
+      expect((await check({ removeStrays: true })).subjects("stray-file"), run).to.have.length(1);
+    }
+    expect(existsSync(moved)).to.equal(true);
+  });
+
   it("fails, and forgets nothing, if the store is not there", async () => {
     const { root } = await add("away");
     renameSync(node.dir, `${node.dir}.away`);
