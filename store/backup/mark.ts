@@ -23,6 +23,7 @@ export async function markRestored(db: Database, backedUpAt: Date): Promise<void
     on conflict (kind, subject) do update set due_at = excluded.due_at
   `.execute(db);
   await db.updateTable("tasks").set({ claim: null, claimedUntil: null }).where("claim", "is not", null).execute();
+  await forgetLocalUploads(db);
   for (const table of NUMBERED_FOR_CLIENTS) {
     const sequence = sql`pg_get_serial_sequence(${table}, 'id')`;
     await sql`select setval(${sequence}, nextval(${sequence}) + ${ID_GAP})`.execute(db);
@@ -30,4 +31,12 @@ export async function markRestored(db: Database, backedUpAt: Date): Promise<void
   // The backup may be of a node that was itself still recovering.
   await db.updateTable("restores").set({ state: "done" }).execute();
   await db.insertInto("restores").values({ backedUpAt }).execute();
+}
+
+/** Their bytes were in the old data directory. A client that was told they are here would not send them again. */
+async function forgetLocalUploads(db: Database): Promise<void> {
+  await sql`delete from uploads where id in (select upload_id from upload_parts where file not like '%.part')`.execute(
+    db,
+  );
+  await sql`update space_blobs set expires_at = now() where file not like '%.part'`.execute(db);
 }

@@ -134,6 +134,19 @@ describe("a backup", () => {
     expect(carsIn(contentStore)).to.have.length(3);
   });
 
+  it("forgets the unfinished uploads whose parts were in the data directory, and keeps those in the store", async () => {
+    await sql`
+      insert into uploads (id, project_id, name, terms, car, metadata, length, received, expires_at)
+      select id, 1, id, '{}', false, '', 2, 1, now() + interval '1 day' from unnest(array['own', 'shared.part']) as id;
+      insert into upload_parts select id, 0, 1, id from uploads
+    `.execute(node.db);
+    const other = quickFolder();
+    await backUp({ folder: other });
+    await sql`delete from uploads`.execute(node.db);
+    const { db } = await restore({ folder: other });
+    expect((await sql`select id from uploads`.execute(db)).rows).to.deep.equal([{ id: "shared.part" }]);
+  });
+
   it("tells of content files that are damaged, in the backup or in the store", async () => {
     const spoilt = altered((_, copy) => writeFileSync(carsIn(copy)[0], "x", { flag: "r+" }));
     expect((await restore({ folder: spoilt })).damagedFiles).to.equal(1);
