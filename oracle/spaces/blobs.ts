@@ -75,8 +75,20 @@ export async function renewBlob({ db, settings }: OracleContext, spaceId: number
 }
 
 export function readBlob(context: OracleContext, { file, size, pieceId }: HeldBlob): AsyncIterable<Uint8Array> {
-  if (file !== null) return readPart(context, BLOB_FOLDER, { file, length: size });
+  if (file !== null) return readLoose(context, file, size);
   return context.store.readPiece(pieceId ?? 0, { start: 0, end: size });
+}
+
+/** A blob whose file is lost expires at once. Otherwise each retry would renew it, and none be asked for its bytes. */
+async function* readLoose(context: OracleContext, file: string, length: number): AsyncIterable<Uint8Array> {
+  try {
+    yield* readPart(context, BLOB_FOLDER, { file, length });
+  } catch (error) {
+    if (error instanceof HoldfastError && error.code === "gone") {
+      await sql`update space_blobs set expires_at = now() where file = ${file}`.execute(context.db);
+    }
+    throw error;
+  }
 }
 
 /** Gives the size that the space no longer uses. An upload that has the blob as a shard stays whole. */

@@ -1,5 +1,5 @@
 // What a space takes, what it refuses, and what each costs its project.
-import { utimesSync, writeFileSync } from "node:fs";
+import { rmSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { CAR as Car, parseLink } from "@ucanto/core";
 import { Piece } from "@web3-storage/data-segment";
@@ -232,6 +232,16 @@ describe("a space", () => {
     await addShard(client, dag);
     const blob = world.db.selectFrom("spaceBlobs").select("expiresAt").where("digest", "=", digest);
     expect((await blob.executeTakeFirst()).expiresAt).to.be.above(soon);
+  });
+
+  it("asks again for a loose blob whose file is lost", async () => {
+    const [{ client }, dag, before] = [await newSpace(world), sampleDag(2, 400, "lost"), looseFiles(world)];
+    const shard = await addShard(client, dag);
+    const lost = looseFiles(world).find((name) => !before.includes(name));
+    rmSync(join(world.dir, "uploads", "blobs", lost));
+    expect((await refusalOf(client.capability.upload.add(dag.root, [shard]))).message).to.include("no longer");
+    await addShard(client, dag);
+    await client.capability.upload.add(dag.root, [shard]);
   });
 
   it("serves providers an aggregate that a removed upload with the same shard had made before", async () => {
