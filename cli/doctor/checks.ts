@@ -5,7 +5,7 @@ import { connectContracts, type Contracts, type Deployment } from "../../chain/c
 import { checkDeployment } from "../../chain/deployment-check.ts";
 import { createLotus, type Lotus } from "../../chain/lotus.ts";
 import { Configuration, type Sources } from "../config/configuration.ts";
-import { serveClaim } from "../directory-claim.ts";
+import { claimedOracle, serveClaim } from "../directory-claim.ts";
 import { readEndpoints } from "../endpoints.ts";
 import { oracleAccount } from "../keys.ts";
 import { deploymentOn, type NamedNetwork, requireChain, rpcFor } from "../network.ts";
@@ -18,7 +18,7 @@ import { checkProviders } from "./providers.ts";
 import { checkPublicUrl, FORWARD } from "./public-url.ts";
 import { type Check, ok, type Verdict } from "./report.ts";
 import { checkHistory, checkMethods, checkSync } from "./rpc.ts";
-import { checkDirectory, checkEmbeddedDatabase, checkExternalDatabase, checkRedis } from "./storage.ts";
+import { checkDirectory, checkEmbeddedDatabase, checkExternalDatabase, checkRedis, sharedToken } from "./storage.ts";
 import { checkEscrow, checkFunds, checkRole } from "./wallet.ts";
 import { PATIENCE_MS, within } from "./within.ts";
 
@@ -28,7 +28,8 @@ interface Setup {
   settings: Settings;
   configuration: Configuration;
   deployment: () => Promise<Deployment>;
-  oracle: () => Promise<Address>;
+  /** Absent without the role `deals`, as the key is. */
+  oracle?: () => Promise<Address>;
 }
 
 /** A busy gateway can be slow, and mainnet's lists of miners are long. */
@@ -36,12 +37,14 @@ const CALL_TIMEOUT_MS = 60_000;
 
 export function listChecks(network: NamedNetwork, dir: string, port: number, sources: Sources): Check[] {
   const configuration = Configuration.from(sources);
+  const settings = readSettings(PRESETS[network.name].settings, configuration.without("databaseUrl", "redisUrl"));
+  const oracle = memoized(async () => (await oracleAccount(configuration, network.chainId)).address);
   const setup: Setup = {
     network,
     configuration,
-    settings: readSettings(PRESETS[network.name].settings, configuration.without("databaseUrl", "redisUrl")),
+    settings,
     deployment: memoized(() => deploymentOn(network)),
-    oracle: memoized(async () => (await oracleAccount(configuration, network.chainId)).address),
+    oracle: settings.roles.includes("deals") ? oracle : undefined,
   };
   return [...fileChecks(setup), ...chainChecks(setup), ...nodeChecks(setup, dir, port)];
 }
@@ -51,7 +54,7 @@ function fileChecks({ network, configuration, deployment, oracle }: Setup): Chec
     {
       name: "key",
       remedy: `Give the oracle's key in ${configuration.nameOf("oracleKeyFile")} or HOLDFAST_ORACLE_KEY.`,
-      run: async () => ok(`The oracle is ${await oracle()}.`),
+      run: async () => ok(oracle ? `The oracle is ${await oracle()}.` : "Only the role deals needs one."),
     },
     {
       name: "deployment",
@@ -85,6 +88,13 @@ function chainChecks({ network, settings, configuration, deployment, oracle }: S
     await checkDeployment(lotus(), found);
     return ok(`${Object.keys(found.contracts).join(", ")} are this release's, and wired to each other.`);
   }
+  const walletChecks = (address: () => Promise<Address>): Check[] => [
+    check("oracle", ["contracts", "key"], async () => checkRole(await contracts(), await address())),
+    check("wallet", ["chain", "key"], async () => checkFunds(lotus(), await address(), settings)),
+    check("escrow", ["contracts", "key"], async () =>
+      checkEscrow(lotus(), await contracts(), await address(), settings),
+    ),
+  ];
   return [
     check("rpc", [], async () => checkSync(lotus(PATIENCE_MS), PRESETS[network.name].maxHeadAgeMs)),
     check("chain", ["rpc"], chain, `Correct --network or ${rpcName}.`),
@@ -97,11 +107,7 @@ function chainChecks({ network, settings, configuration, deployment, oracle }: S
       async () => checkHistory(lotus(), await deployment(), settings.confirmations),
       "Use a node that indexes events and keeps recent state.",
     ),
-    check("oracle", ["contracts", "key"], async () => checkRole(await contracts(), await oracle())),
-    check("wallet", ["chain", "key"], async () => checkFunds(lotus(), await oracle(), settings)),
-    check("escrow", ["contracts", "key"], async () =>
-      checkEscrow(lotus(), await contracts(), await oracle(), settings),
-    ),
+    ...(oracle ? walletChecks(oracle) : []),
     check(
       "providers",
       ["methods"],
@@ -126,7 +132,7 @@ function nodeChecks({ settings, configuration, deployment, oracle }: Setup, dir:
       name: "directory",
       needs: ["deployment", "key"],
       remedy: "Choose another with --dir.",
-      run: async () => checkDirectory(dir, serveClaim(await deployment(), await oracle())),
+      run: async () => checkDirectory(dir, serveClaim(await deployment(), await (oracle?.() ?? claimedOracle(dir)))),
     },
     {
       name: "node",
@@ -134,7 +140,7 @@ function nodeChecks({ settings, configuration, deployment, oracle }: Setup, dir:
       remedy: "See its log, and restart it.",
       async run() {
         const node = await running();
-        return node ? checkNode(node, await deployment(), await oracle(), confirmations) : ok("No node is running.");
+        return node ? checkNode(node, await deployment(), await oracle?.(), confirmations) : ok("No node is running.");
       },
     },
     {
@@ -165,8 +171,10 @@ function nodeChecks({ settings, configuration, deployment, oracle }: Setup, dir:
       async run() {
         const endpoints = readEndpoints(configuration, settings);
         const node = await running();
-        const serving = node && { token: node.token, gateway: node.network.gateway };
-        return checkPublicUrl({ dir, port, endpoints, publicHosts, running: serving, log });
+        const serving = node && { gateway: node.network?.gateway };
+        const token = node?.token ?? (await sharedToken(configuration.given("databaseUrl")?.text, log));
+        const hasGateway = settings.roles.includes("gateway");
+        return checkPublicUrl({ dir, port, endpoints, publicHosts, hasGateway, token, running: serving, log });
       },
     },
   ];

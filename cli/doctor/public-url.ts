@@ -11,15 +11,18 @@ import { hostRefusal } from "../../oracle/network/guard.ts";
 import { createHttpClient, type HttpClient, type HttpResponse } from "../../oracle/network/http.ts";
 import type { Endpoints } from "../endpoints.ts";
 import { findPorts, listenUrl } from "../ports.ts";
-import { fail, ok, type Verdict, warn } from "./report.ts";
+import { fail, ok, skip, type Verdict, warn } from "./report.ts";
 
 export interface GatewaySetup {
   dir: string;
   port: number;
   endpoints: Endpoints;
   publicHosts: boolean;
-  /** The node, if it is running: its token, and the URL that it gives to providers. */
-  running?: { token: string; gateway: string };
+  hasGateway: boolean;
+  /** The running node's or the cluster's. All gateways that have it serve the same probe. */
+  token?: string;
+  /** The node, if it is running, and the URL that it gives to providers, which only the role `api` tells. */
+  running?: { gateway?: string };
   log: Logger;
 }
 
@@ -32,11 +35,13 @@ const AS_A_PROVIDER = { allowPrivate: false, allowPublic: true };
 export const FORWARD = "Make HOLDFAST_PUBLIC_URL lead to the gateway's port";
 
 export async function checkPublicUrl(setup: GatewaySetup): Promise<Verdict> {
-  const { endpoints, running, publicHosts } = setup;
+  const { endpoints, running, publicHosts, hasGateway, token } = setup;
+  if (!hasGateway && token === undefined) return skip("Not checked, since no node of the cluster has started yet.");
   await using parts = new AsyncDisposableStack();
-  const probe = probeFor(running?.token ?? randomUUID());
-  const own = running?.gateway ?? (await standIn(parts, setup, probe));
+  const probe = probeFor(token ?? randomUUID());
+  const own = running ? running.gateway : hasGateway ? await standIn(parts, setup, probe) : undefined;
   const base = endpoints.publicUrl ?? own;
+  if (base === undefined) return skip("Not checked, since none is set and the running node has no API to ask.");
   const http = createHttpClient({ allowPrivate: true, allowPublic: publicHosts }, { maxRedirects: MAX_REDIRECTS });
   parts.defer(() => http.close());
 
@@ -45,8 +50,9 @@ export async function checkPublicUrl(setup: GatewaySetup): Promise<Verdict> {
     throw signal.aborted ? new HoldfastError("http-timeout", `${base} did not answer in time.`) : error;
   });
   if (fault) return fault;
-  if (running && own !== base) return fail(`The running node gives providers ${own}, not ${base}.`, "Restart it.");
-  const works = `${base} reaches this gateway, with HEAD and ranges`;
+  if (running?.gateway && own !== base)
+    return fail(`The running node gives providers ${own}, not ${base}.`, "Restart it.");
+  const works = `${base} reaches ${hasGateway ? "this" : "the cluster's"} gateway, with HEAD and ranges`;
   if (!(await isPrivate(new URL(base).hostname))) return ok(`${works}.`);
   return warn(
     `${works}, but it is private, and providers refuse such addresses by default.`,

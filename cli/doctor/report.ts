@@ -14,6 +14,7 @@ export type Verdict = Omit<Finding, "name">;
 
 export const ok = (message: string): Verdict => ({ status: "ok", message, remedy: null });
 export const warn = (message: string, remedy: string): Verdict => ({ status: "warn", message, remedy });
+export const skip = (message: string): Verdict => ({ status: "skip", message, remedy: null });
 export const fail = (message: string, remedy: string): Verdict => ({ status: "fail", message, remedy });
 
 export interface Check {
@@ -32,7 +33,7 @@ export async function runChecks(checks: Check[], signal: AbortSignal): Promise<F
     for (const name of needs) {
       const { status, message } = await (findings.get(name) ?? Promise.reject(new Error(`No check is named ${name}.`)));
       if (status === "skip") return { status, message, remedy: null };
-      if (status === "fail") return { status: "skip", message: `Not checked, since ${name} failed.`, remedy: null };
+      if (status === "fail") return skip(`Not checked, since ${name} failed.`);
     }
     return run().catch((error: unknown) => {
       const message = describeFailure(error);

@@ -35,6 +35,17 @@ export async function checkEmbeddedDatabase(dir: string, deployment: Deployment,
   return ok(`The embedded database ${await inspect(url, deployment, log)}.`);
 }
 
+/** The token of the cluster whose database this is. A database that is out of reach fails a check of its own. */
+export async function sharedToken(url: string | undefined, log: Logger): Promise<string | undefined> {
+  if (!url) return undefined;
+  try {
+    await using db = connectDatabase(url, log, PATIENCE_MS);
+    return (await db.selectFrom("clusterIdentity").select("token").executeTakeFirst())?.token;
+  } catch {
+    return undefined;
+  }
+}
+
 export async function checkRedis(url: string): Promise<Verdict> {
   const queue = await within(
     "Redis",

@@ -238,7 +238,7 @@ describe("an operator", () => {
 
     await startServe({ HOLDFAST_RPC_TOKEN: "an-expired-token", HOLDFAST_LOG_LEVEL: "debug" });
     const told = await until("it has failed", async () => /^fail.*/.exec((await examine(["node"])).node)?.[0]);
-    expect(told).to.contain("cannot follow the chain");
+    expect(told).to.contain("is degraded");
     const second = await serving.stop("SIGINT");
     expect(second.stderr).to.contain("Cannot index the chain");
     const output = told + first.stdout + first.stderr + second.stdout + second.stderr;

@@ -10,6 +10,8 @@ import { LOCAL_JOB_TERMS } from "../../chain/job-terms.ts";
 import { createLotus } from "../../chain/lotus.ts";
 import { sendAndWait } from "../../chain/wallet.ts";
 import { deploymentFile } from "../../cli/deployment-file.ts";
+import { listChecks } from "../../cli/doctor/checks.ts";
+import { runChecks } from "../../cli/doctor/report.ts";
 import { DEFAULT_ENDPOINTS } from "../../cli/endpoints.ts";
 import { startServedNode } from "../../cli/served-node.ts";
 import { LOCAL_SETTINGS } from "../../cli/settings.ts";
@@ -85,6 +87,31 @@ describe("nodes with roles of their own", function () {
     });
     expect(await ask("/health", dealer)).to.include({ status: "degraded", reason: "No node is indexing the chain." });
     expect((await ask("/v1/cluster", dealer)).error.message).to.contain("lacks the role api");
+  });
+
+  it("has the doctor judge each node by its roles", async () => {
+    async function examine(name, roles, more = {}) {
+      const env = {
+        HOLDFAST_ROLES: roles,
+        HOLDFAST_DATABASE_URL: database.url,
+        HOLDFAST_PUBLIC_URL: publicUrl,
+        ...more,
+      };
+      const network = { name: "local", chainId: deployment.chainId, deploymentPath: join(root, "deployment.json") };
+      const wanted = ["key", "deployment", "directory", "node", "public-url"];
+      const checks = listChecks(network as any, join(root, name), 0, env).filter(({ name }) => wanted.includes(name));
+      const findings = await runChecks(checks, new AbortController().signal);
+      return Object.fromEntries(findings.map(({ name, status, message }) => [name, `${status}: ${message}`]));
+    }
+    const key = { HOLDFAST_ORACLE_KEY: devnet.chain.accounts[1].privateKey };
+    const [front, dealer] = [await examine("front", "api,gateway"), await examine("dealer", "deals", key)];
+    const unstarted = await examine("unstarted", "pinning");
+    for (const report of [front, dealer, unstarted]) {
+      expect(report.key).to.match(/^ok/);
+      expect(report.directory).to.match(/^ok/);
+      expect(report["public-url"]).to.match(/^warn.* gateway, with HEAD and ranges/);
+    }
+    for (const { node } of [front, dealer]) expect(node).to.match(/^fail.* is degraded: No node is indexing/);
   });
 
   it("refuses a node with another oracle's key", async () => {
