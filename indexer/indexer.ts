@@ -146,11 +146,13 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
     async onResult(failure) {
       lastError = failure;
       isHealthy = failure === undefined;
-      if (progress || failure === toldError) return;
-      toldError = await tellProblem(db, failure).then(
-        () => failure,
-        () => null,
-      );
+      if (!progress && failure !== toldError) {
+        toldError = await tellProblem(db, failure).then(
+          () => failure,
+          () => null,
+        );
+      }
+      await standby.review(!isHealthy, "indexer");
     },
   });
 

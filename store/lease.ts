@@ -1,7 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { sql } from "kysely";
 import type { Logger } from "pino";
+import type { Role } from "../formats/roles.ts";
 import type { Database } from "./database.ts";
+import { liveNodes } from "./nodes.ts";
 import { keepRenewing, type Renewal } from "./renewal.ts";
 
 /** How long the work of a process that has died or frozen stays out of reach. */
@@ -9,6 +11,8 @@ export const LEASE_MS = 6_000;
 export const RENEW_MS = LEASE_MS / 4;
 
 const RETRY_MS = 500;
+/** How long a holder may fail before it gives way, and how long it then keeps out of the way. */
+const PATIENCE_MS = 30_000;
 const newDeadline = sql<Date>`now() + ${LEASE_MS} * interval '1 millisecond'`;
 
 /** The sole right to some work. Only the database's clock counts, so the nodes' clocks need not agree. */
@@ -72,12 +76,17 @@ export class Lease {
 
 /** Stands by for a lease, and takes it whenever it is free. */
 export class Standby {
+  readonly #db: Database;
+  readonly #node: string | undefined;
   readonly #take: () => Promise<Lease | undefined>;
   readonly #log: Logger;
   #lease: Lease | undefined;
   #refusedAt = -Infinity;
+  #failingSince: number | undefined;
 
   constructor(db: Database, name: string, { node, log }: { node?: string; log: Logger }) {
+    this.#db = db;
+    this.#node = node;
     this.#take = () => Lease.take(db, name, node);
     this.#log = log.child({ lease: name });
   }
@@ -93,6 +102,20 @@ export class Standby {
     if (!this.#lease) this.#refusedAt = performance.now();
     else this.#log[this.#refusedAt === -Infinity ? "debug" : "info"]("This node has taken over");
     return this.#lease;
+  }
+
+  /**
+   * To be told how each round of the work went. A holder that has lost only its own RPC would renew for ever, so one that
+   * keeps failing gives way, if another node has the role.
+   */
+  async review(hasFailed: boolean, role: Role, patienceMs = PATIENCE_MS): Promise<void> {
+    this.#failingSince = hasFailed && this.#lease ? (this.#failingSince ?? performance.now()) : undefined;
+    if (this.#failingSince === undefined || performance.now() - this.#failingSince < patienceMs) return;
+    const nodes = await liveNodes(this.#db).catch(() => []);
+    if (!nodes.some(({ id, roles }) => id !== this.#node && roles.includes(role))) return;
+    this.#log.warn("Giving way to another node, since the work keeps failing here");
+    await this.release();
+    this.#refusedAt = performance.now() + PATIENCE_MS;
   }
 
   async release(): Promise<void> {

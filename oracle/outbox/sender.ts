@@ -103,6 +103,7 @@ export async function startOutbox(options: OutboxOptions): Promise<Outbox> {
     log,
     warning: "Cannot send calls; trying again",
     async onResult(failure) {
+      await standby.review(failure !== undefined, "deals");
       if (failure === undefined) return;
       seen = undefined;
       // If the database is what failed, the log already says so.

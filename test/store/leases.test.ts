@@ -38,6 +38,27 @@ describe("one holder at a time", () => {
     await standby.release();
   });
 
+  it("has a holder that keeps failing give way, but only to a node with the role", async () => {
+    const [own, other] = [randomUUID(), randomUUID()];
+    const enlist = (id, roles) =>
+      db.insertInto("nodes").values({ id, home: id, site: "main", roles, multiaddrs: [] }).execute();
+    await enlist(own, ["indexer"]);
+    await enlist(randomUUID(), ["api"]);
+    const standby = new Standby(db, "work", { node: own, log });
+    const lease = await standby.hold();
+    await standby.review(true, "indexer", 0);
+    await enlist(other, ["indexer"]);
+    await standby.review(false, "indexer", 0);
+    await standby.review(true, "indexer", 3_600_000);
+    expect(await standby.hold()).to.equal(lease);
+
+    await standby.review(true, "indexer", 0);
+    expect(await standby.hold()).to.equal(undefined);
+    const successor = await Lease.take(db, "work", other);
+    expect(successor).to.be.instanceOf(Lease);
+    await successor.release();
+  });
+
   it("lets a write that is under way commit before a lease is taken over, and refuses the next", async () => {
     const stale = await Lease.take(db, "work");
     const [begun, goOn] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()];
