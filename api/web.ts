@@ -20,7 +20,13 @@ const ASSET_NAME = /^[\w-]+(\.[\w-]+)+$/;
 const COMPRESSIBLE = [".js", ".css", ".svg"];
 const schema = { access: "public", hide: true } as const;
 
-type Hosts = Pick<NetworkInfo, "rpc" | "gateway">;
+/** A policy has no way to name an IPv6 address, and other characters could end its directive. */
+const NAMEABLE_ORIGIN = /^https?:\/\/[a-z\d.-]+(:\d+)?$/;
+
+interface Hosts extends Pick<NetworkInfo, "rpc" | "gateway"> {
+  /** The cluster's live nodes, to any of which a page may upload. */
+  members?: () => { apiUrl: string | null }[];
+}
 
 export function addWebApp(server: FastifyInstance, hosts: Hosts, folder = WEB_FOLDER): void {
   if (!existsSync(join(folder, "index.html"))) server.log.warn(NOT_BUILT);
@@ -43,7 +49,8 @@ export function addWebApp(server: FastifyInstance, hosts: Hosts, folder = WEB_FO
 
   async function sendPage(reply: FastifyReply, status: number): Promise<FastifyReply> {
     const page = await read("index.html");
-    void reply.headers({ ...headers, "cache-control": "no-cache" });
+    const policy = policyFor(hosts, apiOriginsOf(hosts));
+    void reply.headers({ ...headers, "content-security-policy": policy, "cache-control": "no-cache" });
     if (page) return reply.status(status).type("text/html; charset=utf-8").send(page);
     return reply.status(503).type("text/plain; charset=utf-8").send(NOT_BUILT);
   }
@@ -77,7 +84,13 @@ export function addWebApp(server: FastifyInstance, hosts: Hosts, folder = WEB_FO
   });
 }
 
-function policyFor({ rpc, gateway }: Hosts): string {
+/** A node that is alone is `'self'`. */
+function apiOriginsOf({ members }: Hosts): string[] {
+  const origins = new Set((members?.() ?? []).flatMap(({ apiUrl }) => (apiUrl && URL.parse(apiUrl)?.origin) || []));
+  return origins.size > 1 ? [...origins].filter((origin) => NAMEABLE_ORIGIN.test(origin)) : [];
+}
+
+function policyFor({ rpc, gateway }: Hosts, apis: string[] = []): string {
   const origins = [rpc, gateway].flatMap((url) => (url && URL.parse(url)?.origin) || []);
   return [
     "default-src 'none'",
@@ -87,7 +100,7 @@ function policyFor({ rpc, gateway }: Hosts): string {
     "font-src 'self'",
     // Wallets announce their icons as data.
     "img-src 'self' data:",
-    `connect-src ${["'self'", ...new Set(origins)].join(" ")}`,
+    `connect-src ${["'self'", ...new Set([...origins, ...apis])].join(" ")}`,
     "base-uri 'none'",
     "form-action 'none'",
     "frame-ancestors 'none'",

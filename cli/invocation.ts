@@ -9,6 +9,7 @@ export interface GlobalOptions {
   project?: string;
   network?: NetworkName;
   json?: boolean;
+  nearest?: boolean;
 }
 
 /** What every command is run with. */

@@ -168,7 +168,7 @@ async function createFullApi(
   const { context } = parts;
   const { isBusyBeside, endpoints } = options;
   const server = await createApi({ ...parts, network: describeNetwork(options, context), isBusyBeside });
-  addWebApp(server, { rpc: endpoints.publicRpcUrl ?? null, gateway: context.gatewayUrl });
+  addWebApp(server, { rpc: endpoints.publicRpcUrl ?? null, gateway: context.gatewayUrl, members: context.members });
   options.addRoutes?.(server);
   return server;
 }

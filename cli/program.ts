@@ -32,6 +32,7 @@ export function buildProgram(signal: AbortSignal): Command {
     .addOption(new Option("--token <T>", "that node's token, or a project's key").env("HOLDFAST_TOKEN"))
     .addOption(new Option("--project <NAME>", "where the node's token acts (default: default)").env("HOLDFAST_PROJECT"))
     .addOption(flag("--network <NAME>", "local, calibration or mainnet", oneOf(NETWORK_NAMES)).env("HOLDFAST_NETWORK"))
+    .addOption(new Option("--no-nearest", "upload to this node even if another is nearer").env("HOLDFAST_NO_NEAREST"))
     .option("--json", "print one JSON value on stdout, and progress on stderr")
     .configureHelp({ showGlobalOptions: true })
     .exitOverride();

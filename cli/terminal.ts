@@ -22,6 +22,11 @@ export class Terminal {
     (this.#json ? process.stderr : process.stdout).write(`${printable(line)}\n`);
   }
 
+  /** A line that is no part of the output, with `--json` or without. */
+  note(line: string): void {
+    process.stderr.write(`${printable(line)}\n`);
+  }
+
   result(value: unknown, lines: string[]): void {
     process.stdout.write(`${this.#json ? JSON.stringify(value) : lines.map(printable).join("\n")}\n`);
   }

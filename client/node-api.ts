@@ -42,6 +42,11 @@ export class NodeApi {
     return this.#address.api;
   }
 
+  /** Another node of the cluster, with the same token and project. */
+  at(api: string): NodeApi {
+    return new NodeApi({ ...this.#address, api });
+  }
+
   /** Any route that answers with JSON. */
   call<Reply>(method: string, path: string, { query, json, signal }: CallOptions = {}): Promise<Reply> {
     const body = json !== undefined && { body: JSON.stringify(json), headers: { "content-type": "application/json" } };

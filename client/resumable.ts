@@ -2,6 +2,7 @@
 import { pause } from "../formats/abort.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type { ContentRecord } from "./content-schemas.ts";
+import { type Attempt, isNodesFault } from "./nearest.ts";
 import { type NodeApi, queryOf } from "./node-api.ts";
 import type { UploadRecord } from "./upload-schemas.ts";
 
@@ -16,13 +17,16 @@ export interface Payload {
   version: string;
 }
 
-export interface ResumableOptions {
+export interface ResumableOptions extends Partial<Pick<Attempt, "hasFallback" | "isFallback">> {
   /** That of `POST /v1/uploads/resumable`. */
   query: object;
   signal?: AbortSignal;
   onProgress?: (offset: number) => void;
   onResume?: (offset: number) => void;
   onRetry?: (cause: HoldfastError) => void;
+  onRestart?: () => void;
+  /** One for each failure in a row. */
+  pausesMs?: number[];
 }
 
 /** Below the limit that proxies commonly put on a request. */
@@ -35,13 +39,15 @@ const BROKEN_CODES = ["node-unreachable", "not-a-node"];
 const PASSING_CODES = [...BROKEN_CODES, "conflict", "rate-limited", "internal", "write-discarded", "store-unavailable"];
 /** For failures in a row with no progress between them: about two minutes in all. */
 const RETRY_PAUSES_MS = [250, 500, 1000, 2000, 4000, 8000, 15_000, 30_000, 30_000, 30_000];
+/** Any node of a cluster can go on with an upload, so one that fails is not waited for long. */
+const RETRIES_BEFORE_FALLBACK = 2;
 
 export async function uploadResumably(
   node: NodeApi,
   payload: Payload,
   options: ResumableOptions,
 ): Promise<ContentRecord> {
-  const { signal } = options;
+  const { signal, hasFallback, isFallback, pausesMs = RETRY_PAUSES_MS } = options;
   let upload = await begin(node, payload, options);
   const path = `${ROUTE}/${upload.id}`;
   if (upload.offset > 0) options.onResume?.(upload.offset);
@@ -62,7 +68,14 @@ export async function uploadResumably(
       upload = await node.call("GET", path, { signal });
     } catch (error) {
       if (!(error instanceof HoldfastError) || !PASSING_CODES.includes(error.code)) throw error;
-      const wait = RETRY_PAUSES_MS[failures.push(error) - 1];
+      if (hasFallback && isNodesFault(error) && failures.length >= RETRIES_BEFORE_FALLBACK) throw error;
+      const wait = pausesMs[failures.push(error) - 1];
+      if (wait === undefined && isFallback && upload.state === "finishing" && error.code === "store-unavailable") {
+        // The first parts rest at the site that failed, and it has not come back.
+        await node.send(path, { method: "DELETE", headers: TUS, signal });
+        options.onRestart?.();
+        return uploadResumably(node, payload, { ...options, isFallback: false });
+      }
       if (wait === undefined) throw error;
       options.onRetry?.(error);
       await pause(wait, signal);

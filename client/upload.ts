@@ -5,6 +5,7 @@ import type { PieceHasher } from "../formats/commp/hasher.ts";
 import type { Block } from "../formats/dag/block.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type { PieceCommitment } from "../formats/piece.ts";
+import type { Attempt } from "./nearest.ts";
 import type { NodeApi } from "./node-api.ts";
 import { describePiece, type PieceDescription } from "./pieces.ts";
 
@@ -58,13 +59,22 @@ export async function commitBlocks(
  * Puts content on a node to wait for a request. The pieces are the client's own, so a request that names them trusts
  * nobody.
  */
-export async function uploadContent(node: NodeApi, source: BlockSource, settings: UploadSettings): Promise<Committed> {
+export async function uploadContent(
+  node: NodeApi,
+  source: BlockSource,
+  settings: UploadSettings,
+  mayArrive?: Attempt["mayArrive"],
+): Promise<Committed> {
   async function* car(blocks: AsyncIterable<Block>): AsyncIterable<Uint8Array> {
     yield carHeader(source.root ? [source.root] : []);
+    let last: CID | undefined;
     for await (const { cid, bytes } of blocks) {
+      last = cid;
       yield blockPrefix(cid, bytes.length);
       if (bytes.length > 0) yield bytes;
     }
+    // The node adds nothing before the body has ended.
+    mayArrive?.({ cid: String(source.root ?? last) });
   }
 
   const { shardSize, signal } = settings;

@@ -7,16 +7,14 @@ import { createBounty } from "../../client/bounty-calls.ts";
 import { DEFAULT_REPLICAS } from "../../client/limits.ts";
 import { minimumRate } from "../../client/pricing.ts";
 import { DEFAULT_MAX_BUDGET } from "../../client/store.ts";
-import { uploadContent } from "../../client/upload.ts";
 import { parseCid } from "../../formats/cid.ts";
 import { MIN_DEAL_EPOCHS } from "../../formats/deals/policy.ts";
 import { HoldfastError } from "../../formats/errors.ts";
-import { createPieceHasher } from "../../formats/node/commp.ts";
 import { type Piece, type PieceCommitment, parsePieceCid, pieceCidV2, samePiece } from "../../formats/piece.ts";
 import { EPOCHS_PER_DAY, formatFil } from "../../formats/units.ts";
 import type { Invocation } from "../invocation.ts";
+import { uploadSource } from "../nearest.ts";
 import { openSession, type Session, signerFor } from "../session.ts";
-import { openCar, openPath } from "../sources.ts";
 import { applyFlags, type TermFlags } from "./bounty-funder.ts";
 import { showBounty } from "./bounty-show.ts";
 import { cidOrRefusal } from "./store.ts";
@@ -91,19 +89,13 @@ async function findPiece(
   return { cid, piece, seedUrl };
 }
 
-export async function upload(
+export function upload(
   invocation: Invocation,
   session: Session,
   path: string,
   flags: Pick<CreateFlags, "car" | "hidden">,
 ): Promise<Content> {
-  await using source = flags.car ? await openCar(invocation, path) : await openPath(invocation, path, flags.hidden);
-  const { signal } = invocation;
-  return await uploadContent(session.node, source, {
-    shardSize: session.network.shardSize,
-    createHasher: createPieceHasher,
-    signal,
-  });
+  return uploadSource(invocation, session.node, path, { ...flags, shardSize: session.network.shardSize });
 }
 
 export async function piecesOnNode({ node }: Pick<Session, "node">, cid: CID): Promise<Content> {

@@ -9,16 +9,14 @@ import {
   subjectOfUpload,
 } from "../../client/store.ts";
 import type { ContentStatus } from "../../client/schemas.ts";
-import { uploadContent } from "../../client/upload.ts";
 import { parseCid } from "../../formats/cid.ts";
 import { HoldfastError } from "../../formats/errors.ts";
-import { createPieceHasher } from "../../formats/node/commp.ts";
 import { quote } from "../../formats/quote.ts";
 import { formatEpochs, formatFil } from "../../formats/units.ts";
 import { type FollowOptions, followRequest, stageLine } from "../follow.ts";
 import type { Invocation } from "../invocation.ts";
+import { uploadSource } from "../nearest.ts";
 import { openSession, type Session, walletFor } from "../session.ts";
-import { openCar, openPath } from "../sources.ts";
 import { counted } from "../terminal.ts";
 import { knownContent, statusLines } from "./status.ts";
 
@@ -88,9 +86,7 @@ async function uploadPath(
       "invalid-argument",
       "--piece goes with a CID; a path's pieces are computed from its bytes.",
     );
-  const source = flags.car ? await openCar(invocation, path) : await openPath(invocation, path, flags.hidden);
-  const settings = { shardSize, createHasher: createPieceHasher, signal: invocation.signal };
-  const uploaded = await uploadContent(node, source, settings).finally(() => source[Symbol.asyncDispose]());
+  const uploaded = await uploadSource(invocation, node, path, { ...flags, shardSize });
   invocation.terminal.say(stageLine("uploaded", uploaded.cid.toString()));
   return subjectOfUpload(uploaded);
 }

@@ -1,6 +1,7 @@
 import { stat } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import type { ContentRecord } from "../../client/content-schemas.ts";
+import type { Attempt } from "../../client/nearest.ts";
 import { type NodeApi, queryOf } from "../../client/node-api.ts";
 import { bodyOf, type Payload, REQUEST_BYTES, uploadResumably } from "../../client/resumable.ts";
 import { HoldfastError } from "../../formats/errors.ts";
@@ -9,6 +10,7 @@ import { formatBytes } from "../../formats/units.ts";
 import { showAdded } from "../await-content.ts";
 import { findNode } from "../find-node.ts";
 import type { Invocation } from "../invocation.ts";
+import { toNearest } from "../nearest.ts";
 import { carPayload, filePayload, folderPayload } from "../payloads.ts";
 import { type TermFlags, termsOf } from "../term-flags.ts";
 
@@ -42,17 +44,20 @@ export async function addPath(
     ? await folderPayload(invocation, path, flags.hidden)
     : await (flags.car ? carPayload : filePayload)(path);
   const query = { name: flags.name ?? basename(resolve(path)), car: isFolder || flags.car, ...termsOf(flags) };
-  return (payload.length > REQUEST_BYTES ? sendInParts : sendWhole)(invocation, node, payload, query);
+  const send = payload.length > REQUEST_BYTES ? sendInParts : sendWhole;
+  return toNearest(invocation, node, { send: (to, attempt) => send(invocation, to, payload, query, attempt) });
 }
 
 async function sendWhole(
   { terminal, signal }: Invocation,
   node: NodeApi,
   payload: Payload,
-  query: object,
+  query: { name: string },
+  { mayArrive }: Attempt,
 ): Promise<ContentRecord> {
   const chunks = await Array.fromAsync(payload.read(0));
   using progress = terminal.progress("Uploading", payload.length);
+  mayArrive({ name: query.name });
   const init = { method: "POST", signal, ...bodyOf(chunks, progress.update) };
   return (await (await node.send(`/v1/uploads/file?${queryOf(query)}`, init)).json()) as ContentRecord;
 }
@@ -62,13 +67,17 @@ async function sendInParts(
   node: NodeApi,
   payload: Payload,
   query: object,
+  { hasFallback, isFallback }: Attempt,
 ): Promise<ContentRecord> {
   using progress = terminal.progress("Uploading", payload.length);
   return await uploadResumably(node, payload, {
     query,
     signal,
+    hasFallback,
+    isFallback,
     onProgress: progress.update,
     onResume: (offset) => terminal.say(`Resuming at ${formatBytes(offset)} of ${formatBytes(payload.length)}.`),
     onRetry: ({ message }) => terminal.say(`Trying again. ${message}`),
+    onRestart: () => terminal.say("Starting over, since the site that has the first parts is still down."),
   });
 }

@@ -6,6 +6,7 @@ import { createLotus } from "../../chain/lotus.ts";
 import { DEFAULT_SHARD_SIZE } from "../../formats/car/shards.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Signer } from "../bounty-calls.ts";
+import { Nearest } from "../nearest.ts";
 import { NodeApi } from "../node-api.ts";
 import type { NetworkInfo } from "../schemas.ts";
 import type { StoreContext } from "../store.ts";
@@ -23,20 +24,23 @@ export interface Connection extends StoreContext {
   gateway?: string;
   /** For the routes that need no token. */
   publicNode?: NodeApi;
+  /** Given whenever a node is. */
+  uploads?: Nearest;
   openWallet: OpenWallet;
 }
 
 const OPTION_NAMES = { origins: "origins", pieces: "pieces", maxBudget: "maxBudget", shardSize: "shardSize" };
 const REQUIRED_CONTRACTS = ["Replicas", "DealClient", "PinningRequests", "ReplicaBounties", "HoldfastJobs"];
 
-/** The web app also names the project in which the operator's token acts. */
-export type ConnectSettings = ConnectOptions & { project?: string };
+/** The web app also names the project in which the operator's token acts, and shares its measurements. */
+export type ConnectSettings = ConnectOptions & { project?: string; uploads?: Nearest };
 
 export async function openConnection(platform: Platform, options: ConnectSettings): Promise<Connection> {
   const token = readToken(options.token);
   const { project } = options;
   const publicNode = optional(options.node, (url) => new NodeApi({ api: readNodeUrl(url), token, project }), "node");
   const pollMs = optional(options.pollMs, readCount, "pollMs");
+  if (typeof (options.nearest ?? true) !== "boolean") throw invalid("nearest", "true or false");
   const offer = await publicNode?.network();
   const deployment = options.deployment ?? offer;
   const rpc = options.rpc ?? offer?.rpc;
@@ -65,6 +69,7 @@ export async function openConnection(platform: Platform, options: ConnectSetting
     platform,
     network,
     publicNode,
+    uploads: options.uploads ?? (publicNode && new Nearest(publicNode.api, { isOff: options.nearest === false })),
     gateway: offer?.gateway,
     openWallet: walletOpener(options.wallet, chainId),
   };

@@ -51,6 +51,13 @@ export function openContent(content: Content, { hidden, signal }: PackOptions): 
   return { tree: directoryNode(root), size, leftOut };
 }
 
+/** A stream, and a list that is only an iterator, give what they hold once. */
+export function canReadAgain(content: Content): boolean {
+  const isKept = (data: unknown): boolean => isBlob(data) || isBytes(data);
+  if (!Array.isArray(content)) return isKept(content);
+  return content.every((file: { data?: unknown } | null) => isKept(file) || isKept(file?.data));
+}
+
 /** Chunks that nobody else will write to. */
 export async function* chunksOf(data: Data, signal?: AbortSignal): AsyncIterable<Uint8Array> {
   if (isBlob(data)) {

@@ -6,6 +6,7 @@ import { paddedSizeFor } from "../../formats/piece.ts";
 import { IMPORT_HEADER_LENGTH } from "../../formats/unixfs/import.ts";
 import { PLACEHOLDER_CID, PROFILE } from "../../formats/unixfs/nodes.ts";
 import { DEFAULT_DURATION, DEFAULT_REPLICAS, MAX_REPLICAS } from "../limits.ts";
+import type { Nearest } from "../nearest.ts";
 import type { NodeApi } from "../node-api.ts";
 import {
   checkHoldings,
@@ -18,6 +19,7 @@ import {
 } from "../store.ts";
 import { requireSamePieces, uploadContent } from "../upload.ts";
 import type { Connection } from "./connection.ts";
+import { canReadAgain } from "./content.ts";
 import {
   invalid,
   optional,
@@ -31,6 +33,11 @@ import {
 } from "./inputs.ts";
 import { isPacked, packCar, packWith, subjectOfPacked } from "./pack.ts";
 import type * as Sdk from "./types.ts";
+
+interface Destination {
+  home: NodeApi;
+  uploads: Nearest;
+}
 
 /** More than the nodes above a chunk take for it. */
 const LINK_BYTES = 128;
@@ -53,7 +60,7 @@ export async function upload(
   options: Sdk.PackOptions,
 ): Promise<Sdk.Uploaded> {
   const shardSize = shardSizeFor(connection, content, options);
-  const packed = await send(connection, nodeForUploads(connection), content, { ...options, shardSize });
+  const packed = await send(connection, destinationOf(connection), content, { ...options, shardSize });
   return { ...packed, seedUrls: packed.pieces.map(({ pieceCidV2 }) => `${connection.gateway}/piece/${pieceCidV2}`) };
 }
 
@@ -62,9 +69,9 @@ export async function store(
   content: Sdk.Content | Sdk.PackedCar,
   options: Sdk.StoreOptions,
 ): Promise<Sdk.Stored> {
-  const node = nodeForUploads(connection);
+  const destination = destinationOf(connection);
   const { sender, terms } = await prepare(connection, options, shardSizeFor(connection, content, options));
-  const packed = await send(connection, node, content, { ...options, shardSize: terms.shardSize });
+  const packed = await send(connection, destination, content, { ...options, shardSize: terms.shardSize });
   return { ...packed, ...(await request(connection, sender, subjectOfPacked(packed), terms, options)) };
 }
 
@@ -78,8 +85,8 @@ export async function pin(
   return request(connection, sender, subject, terms, options);
 }
 
-function nodeForUploads({ node }: Connection): NodeApi {
-  if (node) return node;
+function destinationOf({ node, uploads }: Connection): Destination {
+  if (node && uploads) return { home: node, uploads };
   throw new HoldfastError("no-node", "An upload needs a node and its token; without them, pin() takes a CID.");
 }
 
@@ -107,17 +114,29 @@ async function prepare(
 
 async function send(
   { platform }: Connection,
-  node: NodeApi,
+  { home, uploads }: Destination,
   content: Sdk.Content | Sdk.PackedCar,
   options: Sdk.StoreOptions,
 ): Promise<Sdk.Packed> {
+  const { signal } = options;
   if (!isPacked(content) && platform.streamsRequests) {
-    return packWith(platform, content, options, "uploading", (...what) => uploadContent(node, ...what));
+    return uploads.upload(home, {
+      signal,
+      isOneShot: !canReadAgain(content),
+      send: (node, { mayArrive }) =>
+        packWith(platform, content, options, "uploading", (...what) => uploadContent(node, ...what, mayArrive)),
+    });
   }
   const { car, ...packed } = isPacked(content) ? content : await packCar(platform, content, options);
   if (typeof car?.size !== "number") throw invalid("Packed content to upload", "from packCar(), which keeps the bytes");
   const onSent = (bytes: number): void => options.onProgress?.({ stage: "uploading", bytes, total: car.size });
-  const { shards } = await node.uploadBlob(car, { replicas: 0, shardSize: packed.shardSize }, onSent, options.signal);
+  const { shards } = await uploads.upload(home, {
+    signal,
+    send(node, { mayArrive }) {
+      mayArrive({ cid: packed.cid });
+      return node.uploadBlob(car, { replicas: 0, shardSize: packed.shardSize }, onSent, signal);
+    },
+  });
   requireSamePieces(packed.cid, packed.pieces, shards);
   return packed;
 }

@@ -193,6 +193,8 @@ export interface ConnectOptions extends ReadOptions {
   wallet?: Wallet;
   /** How often to look for a new epoch; by default every second. */
   pollMs?: number;
+  /** With false, uploads go to `node` even if its cluster has a nearer one. */
+  nearest?: boolean;
 }
 
 export interface Network {

@@ -58,10 +58,10 @@ function sharedBrowser() {
 }
 
 /** A test that fails if any of its pages broke the policy, threw, opened an alert or called another host. */
-export function journey(title, run) {
+export function journey(title, run, { start = sharedDev } = {}) {
   it(title, async () => {
     try {
-      const [dev] = await Promise.all([sharedDev(), sharedBrowser()]);
+      const [dev] = await Promise.all([start(), sharedBrowser()]);
       await run(dev);
       expect(opened.flatMap(({ problems }) => problems)).to.deep.equal([]);
     } catch (error) {
@@ -78,10 +78,11 @@ export function journey(title, run) {
 
 /**
  * Opens a path of the app. `wallet` is `true` or the options of `injectWallet`. `token` is a key or the node's token,
- * and `project` the one that the operator acts in. `before` is given the page while it is still blank.
+ * and `project` the one that the operator acts in. `before` is given the page while it is still blank. `cluster` names
+ * another node than the shared one: its `api`, `gateway` and `rpc`, and the `others` that the page may call.
  */
-export async function openPage(path, { wallet: given, token, project, phone, before } = {} as any) {
-  const [dev, browser] = await Promise.all([sharedDev(), sharedBrowser()]);
+export async function openPage(path, { wallet: given, token, project, phone, before, cluster } = {} as any) {
+  const [dev, browser] = await Promise.all([cluster ?? sharedDev(), sharedBrowser()]);
   const viewport = phone ? PHONE : DESKTOP;
   const permissions = ["clipboard-read", "clipboard-write"];
   const context = await browser.newContext({ baseURL: dev.api, viewport, permissions, reducedMotion: "reduce" });
@@ -90,7 +91,7 @@ export async function openPage(path, { wallet: given, token, project, phone, bef
   const problems = [];
   opened.push({ page, problems });
 
-  const own = [dev.api, dev.gateway, dev.rpc].map((url) => new URL(url).origin);
+  const own = [dev.api, dev.gateway, dev.rpc, ...(dev.others ?? [])].map((url) => new URL(url).origin);
   context.on("request", (request) => {
     const { protocol, origin } = new URL(request.url());
     if (protocol !== "data:" && !own.includes(origin)) problems.push(`It called ${request.url()}`);

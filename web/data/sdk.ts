@@ -3,6 +3,7 @@ import { type Config, useConfig } from "wagmi";
 import { getConnection } from "wagmi/actions";
 import { type Eip1193Provider, type Holdfast, HoldfastError } from "../../client/index.ts";
 import type { ConnectSettings } from "../../client/sdk/connection.ts";
+import { nearest } from "./nearest.ts";
 import { LOCAL_CHAIN_ID } from "./network.ts";
 import { currentSession, type Session } from "./session.ts";
 
@@ -45,5 +46,5 @@ export function settingsOf({ token, project }: Session, config: Config): Connect
     },
   };
   const pollMs = config.chains[0].id === LOCAL_CHAIN_ID ? LOCAL_POLL_MS : undefined;
-  return { node: location.origin, token, project, wallet, pollMs };
+  return { node: location.origin, token, project, wallet, pollMs, uploads: nearest };
 }

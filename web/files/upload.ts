@@ -3,6 +3,7 @@ import type { ContentRecord } from "../../client/content-schemas.ts";
 import { fetchWithProgress } from "../../client/fetch-with-progress.ts";
 import { HoldfastError, type Progress } from "../../client/index.ts";
 import { type NodeApi, queryOf } from "../../client/node-api.ts";
+import { nearest } from "../data/nearest.ts";
 import type { PickedFile } from "../ui/index.ts";
 
 /** A file, or a folder with paths from its own top. */
@@ -73,13 +74,20 @@ export function useUploader(): Uploader {
       const onSent = (sent: number): void =>
         setProgress({ stage: "uploading", bytes: done + Math.round((size * sent) / (body.size || 1)), total });
       const headers = { "content-type": "file" in item ? "application/octet-stream" : body.type };
-      const path = `/v1/uploads/${route}?${queryOf({ name: item.name, ...query })}`;
+      const named = { name: item.name, ...query };
+      const path = `/v1/uploads/${route}?${queryOf(named)}`;
       // An upload goes on after its dialog has closed, but not after the tab has.
       const warnOfLeaving = (event: Event): void => event.preventDefault();
       addEventListener("beforeunload", warnOfLeaving);
       try {
         onSent(0);
-        const response = await api.send(path, { method: "POST", headers, signal }, fetchWithProgress(body, onSent));
+        const response = await nearest.upload(api, {
+          signal,
+          send(node, { mayArrive }) {
+            mayArrive({ name: named.name });
+            return node.send(path, { method: "POST", headers, signal }, fetchWithProgress(body, onSent));
+          },
+        });
         done += size;
         return (await response.json()) as ContentRecord;
       } finally {

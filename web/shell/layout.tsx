@@ -1,6 +1,7 @@
 import { Activity, Coins, FolderOpen, KeyRound, Landmark, ShieldCheck, Upload, Wallet } from "lucide-react";
 import { type ReactNode, useEffect, useRef } from "react";
 import { Link, useLocation } from "wouter";
+import { useUploadSite } from "../data/nearest.ts";
 import { useNetwork } from "../data/network.ts";
 import { panel } from "../data/notices.ts";
 import { useHealth } from "../data/queries.ts";
@@ -111,6 +112,17 @@ function WalletButton(): ReactNode {
   );
 }
 
+/** Whoever has no key cannot upload, so nothing is measured for them. */
+function UploadSite(): ReactNode {
+  const to = useUploadSite(useSession().token !== undefined);
+  if (!to) return null;
+  return (
+    <span
+      title={to.api}
+    >{`Uploads go to ${to.site ? `site ${to.site}` : "this node"} · ${Math.ceil(to.latencyMs)} ms`}</span>
+  );
+}
+
 function Footer(): ReactNode {
   const { name } = useNetwork();
   const { data, isError } = useHealth({ polls: true });
@@ -120,6 +132,7 @@ function Footer(): ReactNode {
         {name}
         {data && ` · epoch ${formatCount(data.epoch)}`}
       </span>
+      <UploadSite />
       <a href="/v1/docs">API</a>
       <a href="/licenses.txt">Licences</a>
     </footer>

@@ -6,6 +6,7 @@ import type { NodeApi } from "../../client/node-api.ts";
 import type { ContentStatus } from "../../client/schemas.ts";
 import { requireSamePieces } from "../../client/upload.ts";
 import { codeOf } from "../data/index.ts";
+import { nearest } from "../data/nearest.ts";
 import { currentSession } from "../data/session.ts";
 import { changeDraft, discardDraft } from "./draft.ts";
 import { firstUnreadable, type Selection } from "../packing/selection.ts";
@@ -61,7 +62,14 @@ async function upload(
   const onSent = (bytes: number): void => onProgress({ stage: "uploading", bytes, total: car.size });
   const terms = { replicas: 0, shardSize, name };
   onSent(0);
-  const { shards } = await api.uploadBlob(car, terms, onSent, signal).catch(async (error: unknown) => {
+  const uploading = nearest.upload(api, {
+    signal,
+    send(node, { mayArrive }) {
+      mayArrive({ cid });
+      return node.uploadBlob(car, terms, onSent, signal);
+    },
+  });
+  const { shards } = await uploading.catch(async (error: unknown) => {
     // The browser reports a file that it cannot read as a failure of the network.
     const changed = codeOf(error) === "node-unreachable" && (await firstUnreadable(files));
     throw changed ? new Error(`${changed} has changed or gone since it was packed. Choose it again.`) : error;
