@@ -28,6 +28,7 @@ export async function checkBytes(context: OracleContext, id: number, signal: Abo
     .returning("damage")
     .executeTakeFirst();
   if (answer) return answer.damage ?? undefined;
+  await db.updateTable("aggregates").set({ reason: BEING_CHECKED }).where("id", "=", id).execute();
   // Not `wake`, which would have a check that is under way run again.
   await db
     .insertInto("tasks")
@@ -42,7 +43,8 @@ export async function hashAggregate(context: OracleContext, id: number, signal: 
   const { db } = context;
   const aggregate = await findAggregate(db, id);
   if (aggregate?.state === "full") await closeFilling(context, id);
-  else if (aggregate?.state === "closed") {
+  // Without a reason, it was only asked once more for the layout that it has just made.
+  else if (aggregate?.state === "closed" && aggregate.reason !== null) {
     const damage = (await refillAggregate(context, id, signal)) ?? null;
     await db
       .updateTable("aggregates")

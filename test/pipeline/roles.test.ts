@@ -16,6 +16,7 @@ import { DEFAULT_ENDPOINTS } from "../../cli/endpoints.ts";
 import { startServedNode } from "../../cli/served-node.ts";
 import { LOCAL_SETTINGS } from "../../cli/settings.ts";
 import { startDevnet } from "../../devnet/network.ts";
+import { hashAggregate } from "../../oracle/aggregate/hashing.ts";
 import { carOf, MiB, sampleDag } from "../store/support.ts";
 import { pinTerms } from "../support/chain.ts";
 import { freshDatabase } from "../support/database.ts";
@@ -147,6 +148,12 @@ describe("nodes with roles of their own", function () {
     const headers = { authorization: `Bearer ${token}`, "content-type": "application/json" };
     const pin = await (await fetch(`${api}/pinning/pins?replicas=0`, { method: "POST", headers, body })).json();
     expect(pin.delegates).to.deep.equal(pinner.context.sources.multiaddrs);
+  });
+
+  it("does not read an aggregate's bytes when it is asked twice for the layout", async () => {
+    const read = () => database.db.selectFrom("aggregates").selectAll().executeTakeFirstOrThrow();
+    await hashAggregate(running.get("hasher").context, (await read()).id, new AbortController().signal);
+    expect(await read()).to.include({ state: "closed", checkedAt: null });
   });
 
   it("hands the indexer to a standby, and repairs a copy after another node has checked the bytes", async () => {
