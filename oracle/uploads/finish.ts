@@ -15,7 +15,7 @@ type Outcome = { state: "finished"; contentId: number } | { state: "failed"; rea
 const PASSING_CODES = [
   "write-discarded",
   "store-unavailable",
-  "site-unreachable",
+  "rate-limited",
   "taken-over",
   "disk-full",
   "damaged-copy",

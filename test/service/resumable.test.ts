@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } f
 import { join } from "node:path";
 import { expect } from "chai";
 import { Upload } from "tus-js-client";
+import { HoldfastError } from "../../formats/errors.ts";
 import { appendToUpload } from "../../oracle/uploads/append.ts";
 import { expireUploads } from "../../oracle/uploads/expiry.ts";
 import { finishUpload } from "../../oracle/uploads/finish.ts";
@@ -165,6 +166,14 @@ describe("resumable uploads", () => {
     const all = await contents();
     expect(all).to.have.length(3);
     expect(outcomes.map(({ contentId }) => contentId)).to.deep.equal(Array(3).fill(all[0].id));
+  });
+
+  it("keeps a whole upload that its project's crowd of requests kept from the database", async () => {
+    const { row } = await openWhole(Buffer.from("crowded out"));
+    const crowded = new HoldfastError("rate-limited", "Too many of your requests are waiting for the database.");
+    const disk = { check: () => Promise.reject(crowded) };
+    expect(await finishUpload({ ...context, disk }, row).catch((error) => error)).to.equal(crowded);
+    expect((await finishUpload(context, row)).state).to.equal("finished");
   });
 
   it("makes no content of bytes that the disk has lost", async () => {
