@@ -24,6 +24,8 @@ export async function markRestored(db: Database, backedUpAt: Date): Promise<void
   `.execute(db);
   await db.updateTable("tasks").set({ claim: null, claimedUntil: null }).where("claim", "is not", null).execute();
   await forgetLocalUploads(db);
+  // These writes may have ended well since. With a row, their files would be cleared away as a dead writer's.
+  await db.deleteFrom("blockFiles").where("state", "=", "writing").execute();
   for (const table of NUMBERED_FOR_CLIENTS) {
     const sequence = sql`pg_get_serial_sequence(${table}, 'id')`;
     await sql`select setval(${sequence}, nextval(${sequence}) + ${ID_GAP})`.execute(db);

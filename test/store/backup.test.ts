@@ -134,17 +134,21 @@ describe("a backup", () => {
     expect(carsIn(contentStore)).to.have.length(3);
   });
 
-  it("forgets the unfinished uploads whose parts were in the data directory, and keeps those in the store", async () => {
+  it("forgets uploads whose parts were in the data directory, and leaves a file that was being written", async () => {
     await sql`
       insert into uploads (id, project_id, name, terms, car, metadata, length, received, expires_at)
       select id, 1, id, '{}', false, '', 2, 1, now() + interval '1 day' from unnest(array['own', 'shared.part']) as id;
-      insert into upload_parts select id, 0, 1, id from uploads
+      insert into upload_parts select id, 0, 1, id from uploads;
+      insert into block_files (name, state) values ('zz.car', 'writing')
     `.execute(node.db);
-    const other = quickFolder();
+    const [other, contentStore] = [quickFolder(), quickFolder()];
     await backUp({ folder: other });
-    await sql`delete from uploads`.execute(node.db);
-    const { db } = await restore({ folder: other });
+    await sql`delete from uploads; delete from block_files where name = 'zz.car'`.execute(node.db);
+    const finished = join(contentStore, "zz", "zz.car");
+    cpSync(node.files()[0], finished);
+    const { db } = await restore({ folder: other, contentStore });
     expect((await sql`select id from uploads`.execute(db)).rows).to.deep.equal([{ id: "shared.part" }]);
+    expect(existsSync(finished)).to.equal(true);
   });
 
   it("tells of content files that are damaged, in the backup or in the store", async () => {
