@@ -104,6 +104,10 @@ export async function listDirty(
   return { dirty, isAll: rows.length <= limit };
 }
 
+export async function hasDirty(db: Database): Promise<boolean> {
+  return (await db.selectFrom("chainDirty").select("kind").limit(1).executeTakeFirst()) !== undefined;
+}
+
 export async function clearDirty(trx: Database, kind: EntityKind, positions: number[]): Promise<void> {
   await trx.deleteFrom("chainDirty").where("kind", "=", kind).where("position", "in", positions).execute();
 }

@@ -4,12 +4,12 @@ import type { Deployment } from "../chain/contracts.ts";
 import type { Lotus } from "../chain/lotus.ts";
 import type { Database } from "../store/database.ts";
 import { Standby } from "../store/lease.ts";
-import { Blocks, type Block } from "./blocks.ts";
+import { Blocks, type Block, type BlockId } from "./blocks.ts";
 import type { IndexerContext } from "./context.ts";
 import { Cursor } from "./cursor.ts";
 import { followDaos } from "./dao-dirty.ts";
 import { refreshDaos } from "./daos.ts";
-import { markStalest } from "./dirty.ts";
+import { hasDirty, markStalest } from "./dirty.ts";
 import { compareCounters, refreshEntities, type Changes } from "./entities.ts";
 import { lowerCase } from "./events.ts";
 import { readEvents, undoReorg } from "./follow.ts";
@@ -35,6 +35,8 @@ export interface IndexerOptions {
   onChange: (trx: Database, changes: Changes) => Promise<void>;
   /** The polls between two rounds of reading recent logs, and a few live entities, again. */
   auditEveryPolls?: number;
+  /** While no log tells of a change, the counters are compared no more often than this, and in those rounds. */
+  recountMs?: number;
   /** The ID of the node that this runs in. */
   node?: string;
   /** Never indexes, and only reports how far another has got. */
@@ -58,7 +60,7 @@ const AUDIT_AFTER_EPOCHS = 60;
 
 /** Keeps the chain tables up to date, or stands by while another process does. Needs the database to start, but not the node. */
 export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
-  const { db, lotus, deployment, confirmations, pollMs, log, onChange, auditEveryPolls = 30 } = options;
+  const { db, lotus, deployment, confirmations, pollMs, log, onChange, auditEveryPolls = 30, recountMs = 0 } = options;
   const stopping = new AbortController();
   const rpc = openRpc(lotus, stopping.signal);
   const blocks = new Blocks(rpc);
@@ -73,6 +75,7 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
   /** The head for which the last poll left nothing to do. */
   let settledHead: string | undefined;
   let countedTip: string | undefined;
+  let countedAt = -Infinity;
   let isHealthy = false;
   let lastError: string | undefined;
   let polls = 0;
@@ -113,10 +116,12 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
     settledHead = head.hash;
 
     const { tip } = cursor;
-    if (!tip || tip.hash !== countedTip || ++polls % auditEveryPolls !== 0) return false;
+    if (!tip || !countedTip || ++polls % auditEveryPolls !== 0) return false;
+    const isRecounted = await recount(tip);
     await lateLogs.reread(tip);
     await cursor.commit((trx) => markStalest(trx, tip.epoch - AUDIT_AFTER_EPOCHS, AUDITED_PER_ROUND));
-    if ((await refreshEntities(context, tip, cursor.epoch)) && (await refreshDaos(context, tip))) return false;
+    if ((await refreshEntities(context, tip, cursor.epoch)) && (await refreshDaos(context, tip, isRecounted)))
+      return false;
     settledHead = undefined;
     return true;
   }
@@ -130,12 +135,20 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
 
     const { tip } = cursor;
     if (!tip) return true;
-    const isNew = tip.hash !== countedTip;
-    if (isNew) await compareCounters(context, tip);
-    countedTip = tip.hash;
-    const isAll = await refreshEntities(context, tip, Math.max(confirmedEpoch, tip.epoch));
+    const epoch = Math.max(confirmedEpoch, tip.epoch);
+    const isQuiet = countedTip !== undefined && performance.now() - countedAt < recountMs && !(await hasDirty(db));
+    const isRecounted = !isQuiet && (await recount(tip));
+    const isAll = await refreshEntities(context, tip, epoch);
     // Last, so that no DAO can hold up the tables that the oracle works from.
-    return (await refreshDaos(context, tip, isNew)) && isAll;
+    return (await refreshDaos(context, tip, isRecounted)) && isAll;
+  }
+
+  /** False if the counters were compared at this block already. */
+  async function recount(tip: BlockId): Promise<boolean> {
+    if (tip.hash === countedTip) return false;
+    await compareCounters(context, tip);
+    [countedTip, countedAt] = [tip.hash, performance.now()];
+    return true;
   }
 
   const running = keepPolling(poll, {

@@ -48,6 +48,8 @@ export interface Oracle {
 }
 
 const LONGEST_SWEEP_MS = 1000;
+/** Far less than a Filecoin epoch, so it spares only a chain that mines faster. */
+const RECOUNT_MS = 1000;
 
 /** Starts what the node's roles have of the indexer, the outbox and the stages. Each picks up from Postgres where it left off. */
 export async function startOracle(options: OracleOptions): Promise<Oracle> {
@@ -71,6 +73,7 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
       ...{ db, lotus, deployment, confirmations, pollMs, log },
       node: node.id,
       onlyFollows: !roles.includes("indexer"),
+      recountMs: RECOUNT_MS,
       daos: settings.daos,
       async onChange(trx, { requests, jobs, dealRequests }) {
         await takeRequests(trx, account.address, requests);

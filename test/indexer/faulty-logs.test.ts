@@ -13,21 +13,25 @@ const eventsOf = async ({ db }, hash) => (await eventsIn(db)).filter((event) => 
 describe("indexer on a node that garbles logs", () => {
   const world = useChain();
 
-  it("handles a request once when its log is hidden at first", async () => {
-    const watcher = await world.watch({ auditEveryPolls: 3 });
-    await world.confirm(watcher);
-    const id = Number(await world.contracts.pinningRequests.read.requestCount()) + 1;
-    // The log stays hidden until the request has been found without it.
-    const isFound = () => watcher.changes.some(({ requests }) => requests.includes(id));
-    watcher.node.fault = onLogs((logs) => (isFound() ? logs : []));
-    const request = await world.pin();
-    await world.confirm();
+  for (const [when, recountMs] of [
+    ["at each block", 0],
+    ["only in its audits", 1e9],
+  ])
+    it(`handles a request once when its log is hidden at first, counting ${when}`, async () => {
+      const watcher = await world.watch({ auditEveryPolls: 3, recountMs });
+      await world.confirm(watcher);
+      const id = Number(await world.contracts.pinningRequests.read.requestCount()) + 1;
+      // The log stays hidden until the request has been found without it.
+      const isFound = () => watcher.changes.some(({ requests }) => requests.includes(id));
+      watcher.node.fault = onLogs((logs) => (isFound() ? logs : []));
+      const request = await world.pin();
+      await world.confirm();
 
-    await until("the log is stored", async () => (await eventsOf(watcher, request.hash)).length > 0);
-    await watcher.synced();
-    expect(watcher.changes.filter(({ requests }) => requests.includes(id))).to.have.length(1);
-    await world.expectEqualToReplay(watcher);
-  });
+      await until("the log is stored", async () => (await eventsOf(watcher, request.hash)).length > 0);
+      await watcher.synced();
+      expect(watcher.changes.filter(({ requests }) => requests.includes(id))).to.have.length(1);
+      await world.expectEqualToReplay(watcher);
+    });
 
   it("puts a late log in its place among the others of its block, also after a restart", async () => {
     const pin = (seed) => world.send(world.accounts[3], world.callTo("PinningRequests", "pin", [pinTerms(seed)]));
