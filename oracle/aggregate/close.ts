@@ -3,7 +3,7 @@ import type { OracleContext } from "../context.ts";
 import { lockBuckets } from "./buckets.ts";
 import { evictDenied } from "./denied.ts";
 import { layOut } from "./hashing.ts";
-import { hasLeavers, pruneFilling } from "./prune.ts";
+import { hasLeavers, lockLayout, pruneFilling } from "./prune.ts";
 import type { Aggregate } from "./records.ts";
 
 /** Takes a filling one step: drops what was removed, and closes the rest when it is full or old. */
@@ -13,6 +13,7 @@ export async function advanceFilling(context: OracleContext, seen: Aggregate): P
   if (msLeft(seen) > 0 && !(await hasLeavers(db, id))) return { inMs: msLeft(seen) };
   await evictDenied(context, id);
   const filling = await db.transaction().execute(async (trx) => {
+    await lockLayout(trx, id);
     await lockBuckets(trx);
     const pruned = await pruneFilling(trx, id);
     if (pruned?.state !== "open" || msLeft(pruned) > 0) return pruned;

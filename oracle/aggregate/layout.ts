@@ -5,7 +5,7 @@ import type { Database } from "../../store/database.ts";
 import { wake } from "../../store/tasks/schedule.ts";
 import { type OracleContext, TASK } from "../context.ts";
 import { lockBuckets } from "./buckets.ts";
-import { hasLeavers } from "./prune.ts";
+import { hasLeavers, lockLayout } from "./prune.ts";
 import { findAggregate } from "./records.ts";
 
 const ROWS_PER_UPDATE = 1000;
@@ -32,6 +32,7 @@ export async function closeFilling({ db, settings, indexer }: OracleContext, id:
   const { root, size, segments } = buildAggregate(pieces, aggregateSizeFor(sizes, settings.minAggregateSize));
 
   const closing = db.transaction().execute(async (trx) => {
+    await lockLayout(trx, id);
     // The long part comes before the lock, for which every bucket waits.
     for (let start = 0; start < pieces.length; start += ROWS_PER_UPDATE) {
       const rows = segments.slice(start, start + ROWS_PER_UPDATE).map(({ offset, proof }, index) => ({

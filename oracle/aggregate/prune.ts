@@ -49,3 +49,8 @@ export async function pruneFilling(trx: Database, id: number): Promise<Aggregate
   await trx.updateTable("aggregates").set(sums).where("id", "=", id).execute();
   return { ...filling, ...sums };
 }
+
+/** Before the buckets' lock. Another node may be laying the filling out, with its pieces' rows locked. */
+export async function lockLayout(trx: Database, id: number): Promise<void> {
+  await sql`select pg_advisory_xact_lock(hashtextextended(${`layout ${id}`}, 0))`.execute(trx);
+}
