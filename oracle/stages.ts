@@ -21,7 +21,7 @@ import { createSurvey, SURVEY } from "./providers/survey.ts";
 import { reportDeal } from "./report/stage.ts";
 import { reputationStages } from "./reputation/stages.ts";
 import { afterRestore } from "./restore/stage.ts";
-import { advertisingStages } from "./routing/stages.ts";
+import { advertisingStages, noteAdvertisedBitswap } from "./routing/stages.ts";
 import { collectPay } from "./upkeep/collect.ts";
 import { watchReplica } from "./upkeep/watch.ts";
 
@@ -65,6 +65,7 @@ const STAGES_BY_ROLE: Partial<Record<Role, (context: OracleContext) => Stage[] |
 
 /** Those of this node's roles. */
 export async function stagesOf(context: OracleContext): Promise<Stage[]> {
+  await noteAdvertisedBitswap(context);
   const stages: Stage[] = [];
   for (const role of context.node.roles) stages.push(...((await STAGES_BY_ROLE[role]?.(context)) ?? []));
   return (await afterRestore(context, stages)).map((stage) => ({

@@ -17,18 +17,20 @@ const LINGER_MS = 90_000;
 const SLOWEST = [
   "cli",
   "pipeline",
+  "cluster",
   "service",
   "browser",
   "retrieval",
   "contracts",
   "decade",
+  "store",
   "oracle",
   "devnet",
   "indexer",
+  "edge",
   "formats",
   "sdk",
   "spaces",
-  "store",
 ];
 
 const node = setup();

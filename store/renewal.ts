@@ -21,7 +21,10 @@ export function keepRenewing(
       isFailing = true;
     }
   }
-  const timer = setInterval(() => (underWay ??= attempt().finally(() => (underWay = undefined))), intervalMs).unref();
+  const timer = setInterval(
+    () => void (underWay ??= attempt().finally(() => (underWay = undefined))),
+    intervalMs,
+  ).unref();
   return {
     async stop() {
       clearInterval(timer);

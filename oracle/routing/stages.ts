@@ -34,7 +34,7 @@ export async function advertisingStages(context: AdvertisingContext): Promise<St
   const announcers = indexes.map((_, place) => place + 1);
   const peerId = peerIdFromPrivateKey(peerKey).toString();
   const publisher = httpAddressOf(gatewayUrl).encapsulate(`/p2p/${peerId}`);
-  const provider = providerOf(context, await bitswapOfPublisher(context, peerId));
+  const provider = providerOf(context, ownBitswap(context) ?? (await notedBitswap(db)));
   await switchOn(db, peerId, provider.metadata);
   await wake(db, TASK.advertise, [PUBLISH, ...announcers]);
 
@@ -52,16 +52,22 @@ export async function advertisingStages(context: AdvertisingContext): Promise<St
   return [{ kind: TASK.advertise, concurrency: 1 + indexes.length, run }];
 }
 
-/** Only the first node's Bitswap has the publisher's peer ID. The others name its addresses, so that all say the same. */
-async function bitswapOfPublisher({ db, sources, settings }: AdvertisingContext, publisher: string): Promise<string[]> {
-  if (sources.peerId !== publisher) {
-    return (await db.selectFrom("clusterIdentity").select("bitswap").executeTakeFirst())?.bitswap ?? [];
-  }
-  const bitswap = (sources.multiaddrs.length > 0 ? delegatesOf(settings, sources) : []).map((address) =>
-    multiaddr(address).decapsulate(`/p2p/${publisher}`).toString(),
+/** For whichever node advertises, so that all say the same. */
+export async function noteAdvertisedBitswap(context: AdvertisingContext): Promise<void> {
+  const bitswap = ownBitswap(context);
+  if (bitswap) await context.db.updateTable("clusterIdentity").set({ bitswap }).execute();
+}
+
+async function notedBitswap(db: Database): Promise<string[]> {
+  return (await db.selectFrom("clusterIdentity").select("bitswap").executeTakeFirst())?.bitswap ?? [];
+}
+
+/** Undefined unless this is the first node, whose Bitswap alone has the publisher's peer ID. */
+function ownBitswap({ peerKey, sources, settings }: AdvertisingContext): string[] | undefined {
+  if (sources.peerId !== peerIdFromPrivateKey(peerKey).toString()) return undefined;
+  return (sources.multiaddrs.length > 0 ? delegatesOf(settings, sources) : []).map((address) =>
+    multiaddr(address).decapsulate(`/p2p/${sources.peerId}`).toString(),
   );
-  await db.updateTable("clusterIdentity").set({ bitswap }).execute();
-  return bitswap;
 }
 
 function providerOf({ peerKey, gatewayUrl }: AdvertisingContext, bitswap: string[]): Provider {

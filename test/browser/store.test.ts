@@ -77,6 +77,7 @@ describe("storing in the web app", () => {
     await sees(page, `Exactly ${formatFil(budget)}, plus gas.`);
     await sees(page, "Switch network to pay");
     await press(page, "Switch to Holdfast Local");
+    await page.getByText("Switch network to pay").waitFor({ state: "detached" });
 
     wallet.rejectNext();
     await press(page, "Upload and sign");
