@@ -15,6 +15,7 @@ import {
 import type { ZodTypeProvider } from "fastify-type-provider-zod";
 import { describeError, HoldfastError } from "../formats/errors.ts";
 import { formatBytes } from "../formats/units.ts";
+import { isDatabaseAway } from "../store/database.ts";
 import { logFailedRequests, noteFailure, requestIdOf, traceRequest } from "./request-log.ts";
 
 /** A server whose routes are described with zod. */
@@ -137,6 +138,11 @@ function classify(error: FastifyError, request: FastifyRequest): Failure {
   }
   if (error.statusCode !== undefined && error.statusCode < 500) {
     return { status: error.statusCode, code: "bad-request", message: describeError(error) };
+  }
+  if (isDatabaseAway(error)) {
+    request.log.warn({ reason: describeError(error) }, "A request could not reach the database");
+    // Clients retry on this code.
+    return { status: 503, code: "internal", message: "The node cannot reach its database; try again shortly." };
   }
   if (!request.raw.destroyed || request.raw.complete) request.log.error({ err: error }, "A request failed");
   return { status: 500, code: "internal", message: "The node failed; its log has the cause." };

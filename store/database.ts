@@ -23,6 +23,17 @@ const SESSION_SETTINGS = [
   "set idle_in_transaction_session_timeout = '15s'",
 ].join(";");
 
+/** The server is shutting down, has crashed, or is starting. */
+const SERVER_GOING = /^57P0[123]$/;
+const CONNECTION_LOST = /^Connection terminated|^Client has encountered a connection error/;
+
+/** The system's errors do not say whose connection it was. */
+const connectFailures = new WeakSet<Error>();
+
+export function isDatabaseAway(error: Error & { code?: string }): boolean {
+  return connectFailures.has(error) || SERVER_GOING.test(error.code ?? "") || CONNECTION_LOST.test(error.message);
+}
+
 /** Connects and brings the schema up to date. Close it with `destroy()`. */
 export async function openDatabase(url: string, log: Logger): Promise<Database> {
   const db = connectDatabase(url, log);
@@ -63,8 +74,14 @@ export function connectDatabase(url: string, log: Logger, connectTimeoutMs = CON
   // A connection that is in use reports its loss to the caller's query, and would also crash the process with it.
   pool.on("connect", (client) => client.on("error", () => undefined));
 
+  const connect = (): Promise<pg.PoolClient> =>
+    pool.connect().catch((error: Error) => {
+      connectFailures.add(error);
+      throw error;
+    });
+  const shared = sharedFairly({ connect, end: () => pool.end() }, ERRANDS_PER_SHARE, connectTimeoutMs);
   return new Kysely<Tables>({
-    dialect: fencedDialect(new SnakeCaseDialect({ pool: sharedFairly(pool, ERRANDS_PER_SHARE, connectTimeoutMs) })),
+    dialect: fencedDialect(new SnakeCaseDialect({ pool: shared })),
     plugins: [camelCaseRows],
   });
 }

@@ -58,6 +58,18 @@ describe("a node's log", () => {
     expect(JSON.stringify(lines)).to.not.match(/diary|\/fine/);
   });
 
+  it("answers 503 while the database is away, and logs no password", async () => {
+    const { log, lines } = collected();
+    const { port } = await findPorts(scratchFolder(), 0, { port: "127.0.0.1" });
+    const db = connectDatabase(`postgres://user:hunter2@127.0.0.1:${port}/none`, log);
+    await using server = createServer(log);
+    server.get("/", () => db.selectFrom("nodes").selectAll().execute());
+    const reply = await server.inject("/");
+    await db.destroy();
+    expect([reply.statusCode, reply.json().error.code]).to.deep.equal([503, "internal"]);
+    expect(JSON.stringify(lines)).to.contain("ECONNREFUSED").and.not.contain("hunter2");
+  });
+
   it("has a warning and a crash as JSON, and nothing else", () => {
     const script = `
       import { logProcessEvents, openLog } from ${JSON.stringify(import.meta.resolve("../../cli/log.ts"))};
