@@ -5,9 +5,11 @@ import { expect } from "chai";
 import { createServer } from "../../api/http.ts";
 import { accountOf } from "../../cli/keys.ts";
 import { logFileAt, openLog } from "../../cli/log.ts";
+import { findPorts } from "../../cli/ports.ts";
 import { LOCAL_SETTINGS } from "../../cli/settings.ts";
 import { KEY_PREFIX } from "../../client/limits.ts";
 import { relayLog } from "../../store/postgres/log-relay.ts";
+import { connectDatabase } from "../../store/database.ts";
 import { scratchFolder, until } from "../support/helpers.ts";
 
 function collected({ rpc, ...settings } = {}) {
