@@ -80,7 +80,8 @@ describe("The gateway's files", () => {
   it("answers HEAD from the fewest blocks, with the headers of GET", async () => {
     const head = await gateway.head(path);
     expect(gateway.asked).to.deep.equal(names([root, inner, whole]));
-    expect({ ...head.headers, date: "" }).to.deep.equal({ ...(await gateway.get(path)).headers, date: "" });
+    const ownToEach = { date: "", "x-request-id": "" };
+    expect({ ...head.headers, ...ownToEach }).to.deep.equal({ ...(await gateway.get(path)).headers, ...ownToEach });
     await gateway.head(`/ipfs/${whole.cid}`);
     expect(gateway.asked).to.deep.equal(names([whole, halves[0], leaves[0]]));
   });

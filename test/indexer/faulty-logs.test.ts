@@ -1,4 +1,5 @@
 import { expect } from "chai";
+import { pino } from "pino";
 import { numberToHex, parseEther, stringToHex } from "viem";
 import { privateKeyToAccount } from "viem/accounts";
 import { LOCAL_JOB_TERMS } from "../../chain/job-terms.ts";
@@ -167,7 +168,7 @@ describe("indexer catching up", () => {
       const watcher = await world.watch({
         // This far from the head, blocks are asked for by number.
         confirmations: 20,
-        log: { warn: (_, message) => warnings.push(message) },
+        log: pino({ level: "warn" }, { write: (line) => warnings.push(JSON.parse(line).msg) }),
         async fault(_, forward) {
           const answer = await forward();
           if (answer.error?.code !== 12) return answer;

@@ -183,7 +183,7 @@ describe("a delegation", () => {
     const proof = await grant(issuer);
     const { roots, blocks } = Car.decode(await messageWith([proof]));
     blocks.set(String(proof.cid), { cid: proof.cid, bytes: (await grant(issuer, "*")).bytes });
-    expect(await failureOf(Car.encode({ roots, blocks }))).to.include(`block ${proof.cid} does not match`);
+    expect(await failureOf(Car.encode({ roots, blocks }))).to.include(`block "${proof.cid}" does not match`);
 
     let ladder = await delegate({ issuer, audience: issuer, capabilities: [capability] });
     for (let step = 0; step < 10; step++)

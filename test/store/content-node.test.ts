@@ -126,14 +126,18 @@ describeWithS3("two nodes on S3", () => {
     const [s3, dag] = [await sharedS3(), sampleDag(1, 100, "meanwhile")];
     const path = `${ALL}/${(await clients[0].ok("POST", `${ALL}?replicas=0`, { headers: { ...TUS, "upload-length": "4" } })).id}`;
     await clients[0].ok("PATCH", path, { body: "ab", headers: at(0) });
+    const onlyHere = sampleDag(1, 100, "no deals");
+    await clients[0].ok("POST", "/v1/uploads?replicas=0", { body: carOf(onlyHere) });
     await s3.stop();
     try {
-      const [download] = await Promise.all([
+      const [download, fromProviders] = await Promise.all([
+        fetch(`${world.node.gateway}/ipfs/${onlyHere.root}?format=raw`),
         fetch(`${world.node.gateway}/ipfs/${stored.root}?format=raw`),
         clients[0].refused(503, "POST", "/v1/uploads?replicas=0", { body: carOf(dag) }),
         clients[1].refused(503, "PATCH", path, { body: "cd", headers: at(2) }),
       ]);
       expect([download.status, await download.text()]).to.match(/^503,.*content store is unavailable/);
+      expect(Buffer.from(await fromProviders.arrayBuffer())).to.deep.equal(Buffer.from(stored.blocks.at(-1).bytes));
     } finally {
       await s3.start();
     }
