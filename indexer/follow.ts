@@ -39,17 +39,19 @@ export async function undoReorg({ db, blocks, cursor, log }: IndexerContext, hea
   log.warn({ from: tip.epoch, to: ancestor?.epoch }, "Undid a reorg that was deeper than the confirmations");
 }
 
-/** Stores the events of every block after the cursor's tip, up to `target`. */
-export async function readEvents(context: IndexerContext, target: Block, lateLogs: LateLogs): Promise<void> {
+/** Stores the events of every block after the cursor's tip, up to `target`. False if they are known to have none. */
+export async function readEvents(context: IndexerContext, target: Block, lateLogs: LateLogs): Promise<boolean> {
   const after = context.cursor.tip ?? { epoch: context.deployment.fromEpoch - 1 };
-  if (target.epoch <= after.epoch) return;
+  if (target.epoch <= after.epoch) return false;
+  let hasNews = false;
   for await (const segment of segmentsBetween(context, after, target)) {
-    await readSegment(context, segment, target);
+    if (await readSegment(context, segment, target)) hasNews = true;
     lateLogs.expect(segment.from, segment.end.epoch);
   }
+  return hasNews;
 }
 
-async function readSegment(context: IndexerContext, { from, end, hashes }: Segment, target: Block): Promise<void> {
+async function readSegment(context: IndexerContext, { from, end, hashes }: Segment, target: Block): Promise<boolean> {
   const { blocks, logs, cursor, log } = context;
   const reading = await logs.read(from, end.epoch);
   // The newest block is not indexed yet, rather than no longer.
@@ -71,4 +73,5 @@ async function readSegment(context: IndexerContext, { from, end, hashes }: Segme
   });
   cursor.tip = { epoch: end.epoch, hash: end.hash };
   for (const gap of gaps) log.warn(gap, "Some events cannot be read; contract state is used in their place");
+  return reading.events.length > 0 || reading.hashless.length > 0 || reading.gaps.length > 0;
 }

@@ -131,12 +131,14 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
     await undoReorg(context, latest);
     const confirmedEpoch = latest.epoch - confirmations;
     if (confirmedEpoch < deployment.fromEpoch) return true;
-    await readEvents(context, await blocks.atOrBefore(confirmedEpoch, latest), lateLogs);
+    const hasNews = await readEvents(context, await blocks.atOrBefore(confirmedEpoch, latest), lateLogs);
 
     const { tip } = cursor;
     if (!tip) return true;
     const epoch = Math.max(confirmedEpoch, tip.epoch);
-    const isQuiet = countedTip !== undefined && performance.now() - countedAt < recountMs && !(await hasDirty(db));
+    // Only the counters find a new entity, even one whose event was read.
+    const isRecent = countedTip !== undefined && performance.now() - countedAt < recountMs;
+    const isQuiet = isRecent && !hasNews && !(await hasDirty(db));
     const isRecounted = !isQuiet && (await recount(tip));
     const isAll = await refreshEntities(context, tip, epoch);
     // Last, so that no DAO can hold up the tables that the oracle works from.

@@ -34,6 +34,15 @@ describe("indexer on a node that garbles logs", () => {
       await world.expectEqualToReplay(watcher);
     });
 
+  it("has a new request's row as soon as its epoch is indexed, however seldom it counts", async () => {
+    const watcher = await world.watch({ recountMs: 1e9 });
+    await world.confirm(watcher);
+    const id = Number(await world.contracts.pinningRequests.read.requestCount()) + 1;
+    await world.pin();
+    await world.confirm(watcher);
+    expect(await watcher.row("chainRequests", id)).to.include({ id });
+  });
+
   it("puts a late log in its place among the others of its block, also after a restart", async () => {
     const pin = (seed) => world.send(world.accounts[3], world.callTo("PinningRequests", "pin", [pinTerms(seed)]));
     const hashes = [await pin("a"), await pin("b"), await pin("c")];
