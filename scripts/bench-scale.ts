@@ -153,6 +153,6 @@ for (const count of new Set([1, Math.ceil(requests / 10), requests])) {
 }
 
 await measure(`${DAYS} days of upkeep for all of that; for each day`, DAYS, async () => {
-  // Half a day at a time, so that no check comes later than it would by the clock.
+  // Half a day at a time, so that each day has its check.
   for (let step = 0; step < 2 * DAYS; step++) await settle(await node.devnet.chain.advance(EPOCHS_PER_DAY / 2));
 });
