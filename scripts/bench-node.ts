@@ -3,14 +3,14 @@ import { spawn } from "node:child_process";
 import { createCipheriv, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { mkdtemp, readFile, rm } from "node:fs/promises";
-import { type IncomingMessage, request } from "node:http";
+import { type ClientRequest, type IncomingMessage, request } from "node:http";
 import { availableParallelism, cpus, loadavg, tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
-import { pipeline } from "node:stream/promises";
 import { handOver } from "../cli/hand-over.ts";
 
+/** Each chunk is sent before the next is asked for, so one buffer can serve for all. */
 export type Body = Iterable<Uint8Array | string>;
 export type Send = (
   method: string,
@@ -35,9 +35,9 @@ export const CLEAN_ENV = Object.fromEntries(
 );
 
 /** `holdfast dev`, in a directory that goes with it. */
-export async function startBenchNode(flags: string[] = []): Promise<BenchNode> {
+export async function startBenchNode(flags: string[] = [], parent = tmpdir()): Promise<BenchNode> {
   await using parts = new AsyncDisposableStack();
-  const dir = await mkdtemp(join(tmpdir(), "holdfast-bench-"));
+  const dir = await mkdtemp(join(parent, "holdfast-bench-"));
   parts.defer(() => rm(dir, { recursive: true, force: true }));
   const node = spawn(process.execPath, [BIN, "dev", "--dir", dir, "--port", "0", "--json", ...flags], {
     env: CLEAN_ENV,
@@ -69,10 +69,17 @@ export function senderTo(api: string, token: string): Send {
     const sending = request(api + path, { method, headers: { ...headers, authorization: `Bearer ${token}` } });
     const [[response]] = await Promise.all([
       once(sending, "response") as Promise<[IncomingMessage]>,
-      pipeline(body, sending),
+      writeBody(sending, body),
     ]);
     const reply = await text(response);
     if ((response.statusCode ?? 500) >= 300) throw new Error(`${method} ${path} failed: ${reply}`);
     return reply;
   };
+}
+
+async function writeBody(sending: ClientRequest, body: Body): Promise<void> {
+  for (const chunk of body) {
+    await new Promise<void>((resolve, reject) => sending.write(chunk, (error) => (error ? reject(error) : resolve())));
+  }
+  sending.end();
 }

@@ -11,7 +11,9 @@ import type { Benchmark, Row } from "./row.ts";
 const BENCHMARKS: Record<string, () => Promise<{ run: Benchmark }>> = {
   // prep
 
-  // serve
+  upload: () => import("./upload.ts"),
+  "five-uploads": () => import("./five-uploads.ts"),
+  serving: () => import("./serving.ts"),
 
   // tables
 };

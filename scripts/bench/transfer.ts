@@ -1,0 +1,57 @@
+// What the benchmarks of uploading and serving share.
+import { closeSync, openSync, readSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
+import type { ContentRecord } from "../../client/content-schemas.ts";
+import type { ContentStatus, ShardStatus } from "../../client/schemas.ts";
+import { type BenchNode, type Body, MiB, noise } from "../bench-node.ts";
+
+export interface Uploaded {
+  cid: string;
+  piece: ShardStatus;
+}
+
+/** Synced, so that writing it out does not run into a measurement. */
+export function writeNoise(path: string, size: number): Promise<void> {
+  return writeFile(path, noise(size), { flush: true });
+}
+
+/** Through one buffer, since the sender's work is taken from the node's cores. */
+export function* bytesOf(path: string): Body {
+  const [file, buffer] = [openSync(path, "r"), Buffer.alloc(MiB)];
+  try {
+    for (let length = readSync(file, buffer); length > 0; length = readSync(file, buffer)) {
+      yield buffer.subarray(0, length);
+    }
+  } finally {
+    closeSync(file);
+  }
+}
+
+/** Ends once the node tells the piece CID. No deals are asked for: the simulated providers share the node's process. */
+export async function uploadFile({ send }: BenchNode, size: number, body: Body): Promise<Uploaded> {
+  const reply = await send("POST", "/v1/uploads/file?replicas=0", { "content-length": size }, body);
+  const { id } = JSON.parse(reply) as ContentRecord;
+  const { cid, local, orders } = JSON.parse(await send("GET", `/v1/contents/${id}`)) as ContentStatus;
+  const piece = orders[0]?.shards[0];
+  if (!local || !piece || piece.payloadSize <= size) throw new Error("The node did not pin the upload as one piece.");
+  return { cid, piece };
+}
+
+/** In bytes a second. */
+export async function rateOf<Result>(bytes: number, work: () => Promise<Result>): Promise<[number, Result]> {
+  const startedAt = performance.now();
+  const result = await work();
+  return [(1000 * bytes) / (performance.now() - startedAt), result];
+}
+
+export function formatRate(rate: number): string {
+  return `${(rate / MiB).toFixed(0)} MiB/s`;
+}
+
+export function formatShare(rate: number, peerRate: number): string {
+  return `${Math.floor((100 * rate) / peerRate)}%`;
+}
+
+export function percentile(samples: number[], percent: number): number {
+  return samples.toSorted((a, b) => a - b)[Math.ceil((samples.length * percent) / 100) - 1] ?? NaN;
+}
