@@ -3,30 +3,37 @@ import { fr32Pad, PADDED_QUAD, UNPADDED_QUAD } from "./fr32.ts";
 import { type HashPairs, parentNode, truncateNodes, zeroRoot } from "./tree.ts";
 
 /** The padded bytes hashed level by level in one go: few enough to stay in the processor's cache. */
-const SLAB_SIZE = 256 * 1024;
+export const SLAB_SIZE = 256 * 1024;
+
+/** The leaves of a payload that pads to exactly `size` bytes, a slab at most. They are valid until the next call. */
+export type PadSlab = (payload: Uint8Array, size: number) => Uint8Array;
 
 const evenLevels = new Uint8Array(SLAB_SIZE);
 const oddLevels = new Uint8Array(SLAB_SIZE / 2);
 
+const padPortably: PadSlab = (payload, size) => {
+  fr32Pad(payload, evenLevels);
+  return evenLevels.subarray(0, size);
+};
+
 /** The root of a subtree of `size` padded bytes that holds the payload and then zeros. */
-export function subtreeRoot(payload: Uint8Array, size: number, hashPairs: HashPairs): Uint8Array {
+export function subtreeRoot(payload: Uint8Array, size: number, hashPairs: HashPairs, pad = padPortably): Uint8Array {
   if (isAllZero(payload)) return zeroRoot(size);
-  if (size <= SLAB_SIZE && payload.length === unpaddedSize(size)) return slabRoot(payload, size, hashPairs);
+  if (size <= SLAB_SIZE && payload.length === unpaddedSize(size)) return slabRoot(pad(payload, size), hashPairs);
   if (size === PADDED_QUAD) {
     const quad = new Uint8Array(UNPADDED_QUAD);
     quad.set(payload);
-    return slabRoot(quad, size, hashPairs);
+    return slabRoot(pad(quad, size), hashPairs);
   }
   const middle = unpaddedSize(size / 2);
   return parentNode(
-    subtreeRoot(payload.subarray(0, middle), size / 2, hashPairs),
-    subtreeRoot(payload.subarray(middle), size / 2, hashPairs),
+    subtreeRoot(payload.subarray(0, middle), size / 2, hashPairs, pad),
+    subtreeRoot(payload.subarray(middle), size / 2, hashPairs, pad),
   );
 }
 
-function slabRoot(payload: Uint8Array, size: number, hashPairs: HashPairs): Uint8Array {
-  let level = evenLevels.subarray(0, size);
-  fr32Pad(payload, level);
+function slabRoot(leaves: Uint8Array, hashPairs: HashPairs): Uint8Array {
+  let level = leaves;
   while (level.length > NODE_SIZE) {
     const above = (level.buffer === evenLevels.buffer ? oddLevels : evenLevels).subarray(0, level.length / 2);
     hashPairs(level, above);

@@ -11,21 +11,26 @@ export interface WorkerSettings {
   native: boolean;
 }
 
+/** Part of an open file, for the thread to read. */
+export interface FileRange {
+  fd: number;
+  position: number;
+  length: number;
+}
+
 export interface SubtreeRequest {
-  payload: Uint8Array<ArrayBuffer>;
+  payload: Uint8Array<ArrayBuffer> | FileRange;
   size: number;
 }
 
-export interface SubtreeReply {
-  root: Uint8Array;
-  /** The request's buffer, handed back to be used again. */
-  buffer: ArrayBuffer;
-}
+/** `buffer` is the request's, handed back to be used again. */
+export type SubtreeReply =
+  { root: Uint8Array; buffer?: ArrayBuffer } | { readError: Pick<NodeJS.ErrnoException, "code" | "syscall"> };
 
 interface Thread {
   worker: Worker;
   /** In the order sent, which is the order of the replies. */
-  jobs: PromiseWithResolvers<Uint8Array>[];
+  jobs: PromiseWithResolvers<SubtreeReply>[];
 }
 
 // One main thread cannot feed more than this, and each takes some 20 MiB.
@@ -52,17 +57,17 @@ export class SubtreePool implements SubtreeEngine {
     return new Uint8Array(spare ?? new ArrayBuffer(length));
   }
 
-  async start(payload: Uint8Array<ArrayBuffer>, size: number): Promise<{ root: Promise<Uint8Array> }> {
+  async start(payload: SubtreeRequest["payload"], size: number): Promise<{ root: Promise<Uint8Array> }> {
     if (this.#jobCount < this.#maxJobs) this.#jobCount++;
     else await new Promise<void>((resolve) => this.#waiting.push(resolve));
-    return { root: this.#run({ payload, size }) };
+    return { root: this.#run({ payload, size }).then(rootOf) };
   }
 
-  async #run(request: SubtreeRequest): Promise<Uint8Array> {
+  async #run(request: SubtreeRequest): Promise<SubtreeReply> {
     try {
       const { worker, jobs } = this.#leastBusyThread();
-      const job = Promise.withResolvers<Uint8Array>();
-      worker.postMessage(request, [request.payload.buffer]);
+      const job = Promise.withResolvers<SubtreeReply>();
+      worker.postMessage(request, "fd" in request.payload ? [] : [request.payload.buffer]);
       jobs.push(job);
       worker.ref();
       return await job.promise;
@@ -89,9 +94,9 @@ export class SubtreePool implements SubtreeEngine {
       this.#threads.delete(thread);
       for (const job of thread.jobs.splice(0)) job.reject(error);
     };
-    worker.on("message", ({ root, buffer }: SubtreeReply) => {
-      this.#keepSpare(buffer);
-      thread.jobs.shift()?.resolve(root);
+    worker.on("message", (reply: SubtreeReply) => {
+      if ("root" in reply && reply.buffer) this.#keepSpare(reply.buffer);
+      thread.jobs.shift()?.resolve(reply);
       if (thread.jobs.length === 0) worker.unref();
     });
     worker.on("error", retire);
@@ -105,4 +110,9 @@ export class SubtreePool implements SubtreeEngine {
     const isFullSize = buffer.byteLength === unpaddedSize(this.maxSize);
     if (isFullSize && this.#spareBuffers.length < this.#maxJobs) this.#spareBuffers.push(buffer);
   }
+}
+
+function rootOf(reply: SubtreeReply): Uint8Array {
+  if ("root" in reply) return reply.root;
+  throw Object.assign(new Error("A hashing thread could not read its file."), reply.readError);
 }

@@ -1,12 +1,41 @@
 import { parentPort, workerData } from "node:worker_threads";
-import { subtreeRoot } from "../commp/subtree.ts";
-import { hashPairsPortably } from "../commp/tree.ts";
-import type { SubtreeReply, SubtreeRequest, WorkerSettings } from "./commp-pool.ts";
+import { SLAB_SIZE, subtreeRoot } from "../commp/subtree.ts";
+import { hashPairsPortably, parentNode } from "../commp/tree.ts";
+import { unpaddedSize } from "../piece.ts";
+import type { FileRange, SubtreeReply, SubtreeRequest, WorkerSettings } from "./commp-pool.ts";
+import { fill } from "./fill.ts";
+import { createSimdPadder } from "./fr32-simd.ts";
 import { fastestHashPairs } from "./hash-pairs.ts";
 
 const hashPairs = (workerData as WorkerSettings).native ? fastestHashPairs() : hashPairsPortably;
+const pad = createSimdPadder();
+const slab = new Uint8Array(unpaddedSize(SLAB_SIZE));
 
 parentPort?.on("message", ({ payload, size }: SubtreeRequest) => {
-  const reply: SubtreeReply = { root: subtreeRoot(payload, size, hashPairs), buffer: payload.buffer };
-  parentPort?.postMessage(reply, [reply.buffer]);
+  if ("fd" in payload) return parentPort?.postMessage(answerRange(payload, size));
+  const reply: SubtreeReply = { root: subtreeRoot(payload, size, hashPairs, pad), buffer: payload.buffer };
+  parentPort?.postMessage(reply, [payload.buffer]);
 });
+
+function answerRange(range: FileRange, size: number): SubtreeReply {
+  try {
+    return { root: rangeRoot(range, size) };
+  } catch (error) {
+    const { code, syscall } = error as NodeJS.ErrnoException;
+    if (syscall === undefined) throw error;
+    return { readError: { code, syscall } };
+  }
+}
+
+/** Bytes that the file no longer has count as zeros. The caller finds that out from its size. */
+function rangeRoot({ fd, position, length }: FileRange, size: number): Uint8Array {
+  if (length <= slab.length) {
+    const bytesRead = fill(slab.subarray(0, length), fd, position);
+    return subtreeRoot(slab.subarray(0, bytesRead), size, hashPairs, pad);
+  }
+  const left = Math.min(length, unpaddedSize(size / 2));
+  return parentNode(
+    rangeRoot({ fd, position, length: left }, size / 2),
+    rangeRoot({ fd, position: position + left, length: length - left }, size / 2),
+  );
+}

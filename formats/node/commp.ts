@@ -1,11 +1,12 @@
-import { open } from "node:fs/promises";
+import { open, stat } from "node:fs/promises";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { type PieceHasher, SubtreeHasher } from "../commp/hasher.ts";
 import { type CommitOptions, commitWith } from "../commp/stream.ts";
 import { subtreeRoot } from "../commp/subtree.ts";
 import type { PieceCommitment } from "../piece.ts";
 import { SubtreePool } from "./commp-pool.ts";
-import { explained } from "./file-errors.ts";
+import { commitToRanges, RANGE_LENGTH } from "./commp-ranges.ts";
+import { changed, explained } from "./file-errors.ts";
 import { fastestHashPairs, nativeHashPairs } from "./hash-pairs.ts";
 
 // A hasher does its first few milliseconds of work on the calling thread: less than starting a worker would take.
@@ -40,8 +41,21 @@ export function commitToStream(source: AsyncIterable<Uint8Array>, options?: Comm
   return commitWith(createPieceHasher(), source, options);
 }
 
-export function commitToFile(path: string, options: CommitOptions = {}): Promise<PieceCommitment> {
-  return commitToStream(readIntoOneBuffer(path), options);
+export async function commitToFile(path: string, options: CommitOptions = {}): Promise<PieceCommitment> {
+  const stats = await explained("read", path, stat(path));
+  if (!stats.isFile() || stats.size <= RANGE_LENGTH) return commitToStream(readIntoOneBuffer(path), options);
+  return explained("read", path, commitToLargeFile(path, stats.size, options));
+}
+
+async function commitToLargeFile(path: string, size: number, options: CommitOptions): Promise<PieceCommitment> {
+  const file = await open(path);
+  try {
+    const piece = await commitToRanges(pool, file, size, options);
+    if ((await file.stat()).size !== size) throw changed(path);
+    return piece;
+  } finally {
+    await file.close();
+  }
 }
 
 /** Each chunk is valid only until the next is asked for, which spares the allocator and the garbage collector. */

@@ -35,3 +35,7 @@ export function pathError(action: "read" | "write", path: string, reason: string
   const code = action === "read" ? "unreadable-path" : "unwritable-path";
   return new HoldfastError(code, `Cannot ${action} ${JSON.stringify(path)}: ${reason}.`, { cause });
 }
+
+export function changed(path: string): HoldfastError {
+  return new HoldfastError("source-changed", `${JSON.stringify(path)} changed while it was being read.`);
+}

@@ -1,8 +1,7 @@
 import { hash, randomBytes } from "node:crypto";
-import { createReadStream, createWriteStream } from "node:fs";
+import { createReadStream, writeFileSync } from "node:fs";
 import { open, realpath, rename, rm, stat } from "node:fs/promises";
 import { basename, dirname, join, sep } from "node:path";
-import { pipeline } from "node:stream/promises";
 import type { CID } from "multiformats/cid";
 import { readCar } from "../car/read.ts";
 import { blockPrefix, carHeader } from "../car/write.ts";
@@ -31,7 +30,7 @@ export interface PackedCar {
   piece: PieceCommitment;
 }
 
-const WRITE_BUFFER_SIZE = 4 * 1024 * 1024;
+const BATCH_SIZE = 256 * 1024;
 
 /** Looks through a path without reading any file, and refuses the same kinds of entry and names as an import. */
 export async function measurePath(path: string, { signal, includeHidden }: PackOptions = {}): Promise<PathMeasure> {
@@ -61,7 +60,11 @@ export async function packToCar(path: string, out: string, options: PackOptions 
   const source = await explained("read", path, realpath(path));
   const target = await resolveOutput(out, source);
   const partial = join(dirname(target), `.holdfast-${randomBytes(8).toString("hex")}.partial`);
-  const tree = await diskTree(path, { includeHidden: options.includeHidden, excluded: [target, partial] });
+  const tree = await diskTree(path, {
+    includeHidden: options.includeHidden,
+    excluded: [target, partial],
+    reuseBuffer: true,
+  });
   try {
     const packed = await explained("write", out, writeCar(importFromDisk(tree, options), partial));
     options.signal?.throwIfAborted();
@@ -105,28 +108,41 @@ async function isCar(path: string): Promise<boolean> {
   }
 }
 
+/** Is done with each block before it asks for the next. Small parts are gathered, and written and hashed together. */
 async function writeCar(blocks: AsyncIterable<Block>, path: string): Promise<PackedCar> {
   const file = await open(path, "wx");
   const hasher = createPieceHasher();
+  const batch = new Uint8Array(BATCH_SIZE);
+  // Zeros keep the header's place.
+  let batched = IMPORT_HEADER_LENGTH;
   let root: CID | undefined;
 
-  async function* frames(): AsyncIterable<Uint8Array> {
-    await hasher.write(new Uint8Array(IMPORT_HEADER_LENGTH));
-    for await (const { cid, bytes } of blocks) {
-      root = cid;
-      for (const part of [blockPrefix(cid, bytes.length), bytes]) {
-        await hasher.write(part);
-        yield part;
-      }
-    }
+  function append(bytes: Uint8Array): Promise<void> {
+    // With every core hashing, a trip through the thread pool would take longer than the write.
+    writeFileSync(file.fd, bytes);
+    return hasher.write(bytes);
   }
 
   try {
-    const afterHeader = { flags: "r+", start: IMPORT_HEADER_LENGTH, highWaterMark: WRITE_BUFFER_SIZE };
-    await pipeline(frames, createWriteStream(path, afterHeader));
+    for await (const { cid, bytes } of blocks) {
+      root = cid;
+      for (const part of [blockPrefix(cid, bytes.length), bytes]) {
+        if (batched + part.length > BATCH_SIZE) {
+          await append(batch.subarray(0, batched));
+          batched = 0;
+        }
+        if (part.length > BATCH_SIZE) {
+          await append(part);
+        } else {
+          batch.set(part, batched);
+          batched += part.length;
+        }
+      }
+    }
+    await append(batch.subarray(0, batched));
     if (!root) throw new Error("An import yielded no root block.");
     const header = carHeader([root]);
-    await file.writeFile(header);
+    await file.write(header, 0, header.length, 0);
     return { cid: root, piece: await hasher.finish(header) };
   } finally {
     hasher.abort();
