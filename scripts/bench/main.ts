@@ -9,7 +9,10 @@ import { describeMachine } from "../bench-node.ts";
 import type { Benchmark, Row } from "./row.ts";
 
 const BENCHMARKS: Record<string, () => Promise<{ run: Benchmark }>> = {
-  // prep
+  commp: () => import("./commp.ts"),
+  pack: () => import("./pack.ts"),
+  sizes: () => import("./sizes.ts"),
+  aggregate: () => import("./aggregate.ts"),
 
   upload: () => import("./upload.ts"),
   "five-uploads": () => import("./five-uploads.ts"),
