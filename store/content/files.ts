@@ -3,6 +3,7 @@ import { mkdir, open, readdir, rm, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { HoldfastError } from "../../formats/errors.ts";
 import { errorCode, ifPresent, syncPath } from "../files.ts";
+import { Appender } from "./appender.ts";
 
 /** Where the bytes of files rest, under flat names. Files are written once, front to back, and never changed. */
 export interface FileBackend {
@@ -60,10 +61,10 @@ export function openFileDirectory(dir: string, { mayBeRemote = false } = {}): Fi
       const made = await mkdir(folder, { recursive: true, mode: 0o700 }).catch(explain);
       if (made !== undefined && made !== folder) await syncPath(dirname(dir));
       const file = await open(pathOf(name), "ax", 0o600).catch(explain);
+      const appender = new Appender(file);
       return {
-        // Unlike writev, appendFile carries on after a short write, and so learns why it was short.
-        append: (chunks) => file.appendFile(Buffer.concat(chunks)).catch(explain),
-        sync: async () => void (await Promise.all([file.sync(), syncPath(folder), syncPath(dir)]).catch(explain)),
+        append: (chunks) => appender.append(chunks).catch(explain),
+        sync: async () => void (await Promise.all([appender.sync(), syncPath(folder), syncPath(dir)]).catch(explain)),
         close: () => file.close(),
       };
     },
