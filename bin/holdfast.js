@@ -11,7 +11,11 @@ const node = modernNode();
 const args = process.argv.slice(2);
 // On a large machine V8 would give a node's young objects 128 MiB, and let the others grow fourfold between collections.
 const THRIFTY = ["--max-semi-space-size=16", "--heap-growing-percent=50"];
-const flags = args.includes("dev") || args.includes("serve") ? THRIFTY : [];
+// Frees spent buffers with the young objects, after 32 MiB of them. Otherwise each 64 MiB costs a marking of the whole
+// heap. Node refuses a flag that its V8 lacks, so these are only for the version that they were measured on.
+const STREAMING = ["--scavenger-max-new-space-capacity-mb=8", "--no-concurrent-array-buffer-sweeping"];
+const isMeasured = node !== process.execPath || process.versions.v8.startsWith("13.6.");
+const flags = args.includes("dev") || args.includes("serve") ? [...THRIFTY, ...(isMeasured ? STREAMING : [])] : [];
 const command = [...flags, fileURLToPath(main), ...args];
 
 if (!existsSync(main) || !node) {

@@ -21,7 +21,7 @@ export class ContentWriter implements AsyncDisposable {
   readonly #context: ContentContext;
   readonly #onDisposed: () => void;
   /** By multihash: the blocks still in memory, and the places of all others, in our file or among those stored. */
-  readonly #unwritten = new Map<string, Block>();
+  readonly #unwritten = new Map<string, { bytes?: Uint8Array }>();
   readonly #locations = new Map<string, Location>();
   readonly #openFiles = new Set<BlockFile>();
   #file: BlockFile | undefined;
@@ -39,7 +39,7 @@ export class ContentWriter implements AsyncDisposable {
   /** Takes a block whose hash the caller has checked, and keeps its buffer. Resolves when there is room for more. */
   async put(block: Block): Promise<void> {
     if (this.lengthOf(block.cid) !== undefined) return;
-    this.#unwritten.set(hashKey(block.cid), block);
+    this.#unwritten.set(hashKey(block.cid), { bytes: block.bytes });
     this.#batchBytes += block.bytes.length;
     if (this.#batch.push(block) < BATCH_BLOCKS && this.#batchBytes < BATCH_BYTES) return;
     // The caller fills the next batch while this one is written.
@@ -59,7 +59,7 @@ export class ContentWriter implements AsyncDisposable {
   /** Undefined unless the block was put or adopted. */
   lengthOf(cid: CID): number | undefined {
     const key = hashKey(cid);
-    return this.#locations.get(key)?.length ?? this.#unwritten.get(key)?.bytes.length;
+    return this.#locations.get(key)?.length ?? this.#unwritten.get(key)?.bytes?.length;
   }
 
   /** Those of the blocks that the writer holds intact, in any order. It lets go of damaged ones, to be put again. */
@@ -69,7 +69,7 @@ export class ContentWriter implements AsyncDisposable {
       const key = hashKey(cid);
       const [location, unwritten] = [this.#locations.get(key), this.#unwritten.get(key)];
       if (location) located.push({ cid, location });
-      else if (unwritten) yield { cid, bytes: unwritten.bytes };
+      else if (unwritten?.bytes) yield { cid, bytes: unwritten.bytes };
     }
     for await (const { cid, bytes } of checkBlocks(this.#context, located)) {
       if (bytes) yield { cid, bytes };
@@ -155,8 +155,15 @@ export class ContentWriter implements AsyncDisposable {
         if (bytes) this.#locations.set(hashKey(cid), location);
       }
       await this.#append(batch.filter(({ cid }) => !this.#locations.has(hashKey(cid))));
-      for (const { cid } of batch) this.#unwritten.delete(hashKey(cid));
+      for (const { cid } of batch) this.#release(hashKey(cid));
     });
+  }
+
+  /** The tables that a Map has outgrown still point at its entries, and would keep the bytes until a full collection. */
+  #release(key: string): void {
+    const entry = this.#unwritten.get(key);
+    if (entry) entry.bytes = undefined;
+    this.#unwritten.delete(key);
   }
 
   async #append(blocks: Block[]): Promise<void> {
