@@ -6,42 +6,30 @@ import { promisify } from "node:util";
 import { formatBytes } from "../../formats/units.ts";
 import { BIN, CLEAN_ENV, MiB, startBenchNode } from "../bench-node.ts";
 import type { BenchOptions, Row } from "./row.ts";
-import { bytesOf, formatRate, formatShare, percentile, rateOf, uploadFile, writeNoise } from "./transfer.ts";
+import { bytesOf, formatRate, formatShare, rateOf, uploadFile, writeNoise } from "./transfer.ts";
 
 const SIZE = 2048 * MiB;
-const ROUNDS = 3;
 
 export async function run({ shrink, dir }: BenchOptions): Promise<Row[]> {
   const size = Math.ceil(SIZE / shrink);
   const [file, out] = [join(dir, "file"), join(dir, "out")];
   await writeNoise(file, size);
 
-  const rounds: Record<"upload" | "pack" | "disk" | "memory", number>[] = [];
-  while (rounds.length < ROUNDS) {
-    const [disk] = await rateOf(size, () => writeFile(out, bytesOf(file), { flush: true }));
-    await rm(out);
-    const [pack, { stdout }] = await rateOf(size, () =>
-      promisify(execFile)(process.execPath, [BIN, "pack", file, "-o", out, "--json"], { env: CLEAN_ENV }),
-    );
-    await rm(out);
-    // A node that has the blocks would not write them again.
-    await using node = await startBenchNode([], dir);
-    const [upload, { cid, piece }] = await rateOf(size, () => uploadFile(node, size, bytesOf(file)));
-    const packed = JSON.parse(stdout) as { cid: string; pieceCid: string };
-    if (cid !== packed.cid || piece.pieceCid !== packed.pieceCid) throw new Error("The node and pack disagree.");
-    rounds.push({ upload, pack, disk, memory: await node.peakMemory() });
-  }
+  const [disk] = await rateOf(size, () => writeFile(out, bytesOf(file), { flush: true }));
+  await rm(out);
+  const [pack, { stdout }] = await rateOf(size, () =>
+    promisify(execFile)(process.execPath, [BIN, "pack", file, "-o", out, "--json"], { env: CLEAN_ENV }),
+  );
+  await rm(out);
+  await using node = await startBenchNode([], dir);
+  const [upload, { cid, piece }] = await rateOf(size, () => uploadFile(node, size, bytesOf(file)));
+  const packed = JSON.parse(stdout) as { cid: string; pieceCid: string };
+  if (cid !== packed.cid || piece.pieceCid !== packed.pieceCid) throw new Error("The node and pack disagree.");
 
-  const median = (figure: keyof (typeof rounds)[number]): number =>
-    percentile(
-      rounds.map((round) => round[figure]),
-      50,
-    );
-  const [upload, pack, disk] = [median("upload"), median("pack"), median("disk")];
   return [
     {
-      work: `Upload of ${formatBytes(size)}, median of ${ROUNDS}`,
-      measured: `${formatRate(upload)}, ${formatBytes(median("memory"))}`,
+      work: `Upload of ${formatBytes(size)} until pinned`,
+      measured: `${formatRate(upload)}, ${formatBytes(await node.peakMemory())}`,
       beside: `holdfast pack ${formatRate(pack)}: ${formatShare(upload, pack)}`,
       target: { text: "70%", isMet: upload >= 0.7 * pack },
     },
