@@ -1,16 +1,15 @@
 import { readContentCar } from "../oracle/contents/car.ts";
-import { sql } from "kysely";
 import { z } from "zod";
 import { contentRecord, pageOf } from "../client/content-schemas.ts";
 import { contentStatus, orderStatus } from "../client/schemas.ts";
 import { parseCid } from "../formats/cid.ts";
 import { parseContentRef } from "../formats/content-ref.ts";
-import { contentsOf, describeContent, findContent, whereRef } from "../oracle/contents/records.ts";
+import { listContents } from "../oracle/contents/list.ts";
+import { describeContent, findContent } from "../oracle/contents/records.ts";
 import { removeContent } from "../oracle/contents/remove.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { whileAllowed } from "../oracle/deny/pieces.ts";
 import { contentStatusOf, orderStatusOf, ordersFor, whereabouts } from "../oracle/status.ts";
-import { caseless, containing, readPage } from "../store/paging.ts";
 import { scopeOf } from "./access.ts";
 import { CAR, found, type Routes, sendStream, whileConnected } from "./http.ts";
 import * as input from "./inputs.ts";
@@ -37,14 +36,7 @@ export function addContentRoutes(routes: Routes, context: OracleContext): void {
         response: { 200: pageOf(contentRecord) },
       },
     },
-    ({ caller, query: { id, cid, name, state, ...paging } }) => {
-      let contents = contentsOf(db, caller.projectId).orderBy("contents.createdAt", "desc");
-      if (id) contents = whereRef(contents, id);
-      if (cid) contents = whereRef(contents, cid);
-      if (name) contents = contents.where(caseless(sql.ref("contents.name")), "like", caseless(containing(name)));
-      if (state) contents = contents.where("orders.state", "=", state);
-      return readPage(contents, paging, describeContent);
-    },
+    ({ caller, query }) => listContents(db, caller.projectId, query),
   );
 
   routes.get(

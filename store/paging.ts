@@ -14,12 +14,17 @@ export async function readPage<Table extends keyof Tables, Row, Item>(
   describe: (row: Row) => Item,
 ): Promise<Page<Item>> {
   const rows = (await query.limit(limit).offset(offset).execute()) as Row[];
+  return { total: await countRows(query), items: rows.map(describe) };
+}
+
+export async function countRows<Table extends keyof Tables, Row>(
+  query: SelectQueryBuilder<Tables, Table, Row>,
+): Promise<number> {
   const counting = query
     .clearSelect()
     .clearOrderBy()
     .select(sql<number>`count(*)`.as("total"));
-  const { total } = await counting.executeTakeFirstOrThrow();
-  return { total, items: rows.map(describe) };
+  return (await counting.executeTakeFirstOrThrow()).total;
 }
 
 /** A LIKE pattern for text anywhere, in which the text's own `%` and `_` are no wildcards. */

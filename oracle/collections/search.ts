@@ -5,6 +5,7 @@ import type { TaggedContent, TagRecord } from "../../client/library-schemas.ts";
 import { parseCid, spellingsOf } from "../../formats/cid.ts";
 import type { Database } from "../../store/database.ts";
 import { type Paging, readPage } from "../../store/paging.ts";
+import { countAllBut, readContents } from "../contents/list.ts";
 import { contentsOf, describeContent, whereRef } from "../contents/records.ts";
 import { describeTag, tagRows } from "./records.ts";
 import { tagKey } from "./tags.ts";
@@ -45,7 +46,10 @@ export function searchContents(db: Database, projectId: number, search: Search):
   const tags = sql<string[]>`array(
     select tags.name from taggings join tags on tags.id = tag_id where content_id = contents.id order by tags.key
   )`;
-  return readPage(contents.select(tags.as("tags")), paging, (row) => ({ ...describeContent(row), tags: row.tags }));
+  const isAll = tag === undefined && id === undefined && !cid && wordsOf(q).size === 0;
+  const count = isAll ? countAllBut(db, projectId) : undefined;
+  const tagged = contents.select(tags.as("tags"));
+  return readContents(tagged, paging, (row) => ({ ...describeContent(row), tags: row.tags }), count);
 }
 
 function wordsOf(text = ""): Set<string> {
@@ -63,7 +67,9 @@ function holds(column: string, word: string): RawBuilder<boolean> {
     const cases = new Set([letter, letter.toLowerCase(), upper, upper.toLowerCase()]);
     return `(?:${[...cases].map((each) => each.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&")).join("|")})`;
   });
-  return sql`normalize(${sql.ref(column)}) ~ ${pattern.join("")}`;
+  const text = sql.ref(column);
+  // The check is far quicker than the change, which nearly no text needs.
+  return sql`case when ${text} is normalized then ${text} else normalize(${text}) end ~ ${pattern.join("")}`;
 }
 
 function cidsIn(word: string): string[] {

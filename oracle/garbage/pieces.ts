@@ -7,9 +7,8 @@ import { restartGrace } from "../../store/content/holds.ts";
 import type { Database } from "../../store/database.ts";
 import { lockBuckets } from "../aggregate/buckets.ts";
 import { forgetCollected } from "../offload/records.ts";
+import { findCandidates } from "./candidates.ts";
 import { type Candidate, isOlderThan, type NeedTerms, unneededAmong } from "./needs.ts";
-
-const PIECES_PER_BATCH = 200;
 
 export interface DropTerms extends NeedTerms {
   garbageGraceMs: number;
@@ -17,9 +16,7 @@ export interface DropTerms extends NeedTerms {
 
 /** Starts or calls off the grace of each piece, a batch at a time, and gives those whose grace is over. */
 export async function* findOverdue(db: Database, terms: DropTerms): AsyncGenerator<Candidate[]> {
-  for (let after: number | undefined = 0; after !== undefined;) {
-    const pieces = await candidatesAfter(db, after);
-    if (pieces.length === 0) return;
+  for await (const pieces of findCandidates(db)) {
     const unneeded = new Set(await unneededAmong(db, pieces, terms));
     await restartGrace(
       db,
@@ -27,7 +24,6 @@ export async function* findOverdue(db: Database, terms: DropTerms): AsyncGenerat
     );
     await startGrace(db, [...unneeded]);
     yield await overdueAmong(db, pieces, terms);
-    after = pieces[PIECES_PER_BATCH - 1]?.id;
   }
 }
 
@@ -54,24 +50,6 @@ export async function* deleteDroppedBlocks(db: Database): AsyncGenerator<number>
       return blocks;
     });
   }
-}
-
-/** Most pieces are plainly held by a project, and are spared the full question. */
-function candidatesAfter(db: Database, after: number): Promise<Candidate[]> {
-  return db
-    .selectFrom("pieces")
-    .select(["id", "root", "size", "payloadSize", "contentRoot"])
-    .where("id", ">", after)
-    .where("disposal", "is", null)
-    .where(
-      sql<boolean>`(
-        unneeded_since is not null
-        or (select true from contents where cid = content_root and contents.size is not null limit 1) is null
-      )`,
-    )
-    .orderBy("id")
-    .limit(PIECES_PER_BATCH)
-    .execute();
 }
 
 async function startGrace(db: Database, ids: number[]): Promise<void> {

@@ -5,8 +5,8 @@ import type { Page } from "../../client/content-schemas.ts";
 import type { NameMatch, PinState, PinStatus } from "../../client/pin-schemas.ts";
 import { spellingsOf } from "../../formats/cid.ts";
 import type { Database } from "../../store/database.ts";
-import { readPage } from "../../store/paging.ts";
 import type { Tables } from "../../store/tables/index.ts";
+import { countAllBut, readContents } from "../contents/list.ts";
 import { type Content, contentsOf, noContent, reasonOf } from "../contents/records.ts";
 
 export interface PinRecord extends Content {
@@ -38,6 +38,9 @@ const PIN_STATE = sql<PinState>`case
   else 'failed'
 end`;
 
+/** True of every content that is no pin yet, or whose status is not `pinned`. An index finds these. */
+const MAY_BE_UNPINNED = sql<boolean>`orders.state in ('queued', 'pinning', 'ended', 'failed')`;
+
 const IS_OFFLOADED = sql<boolean>`exists (
   select from shards join pieces on pieces.id = shards.piece_id where shards.content_root = contents.cid and offloaded
 )`;
@@ -50,13 +53,17 @@ export async function findPin(db: Database, projectId: number, id: number): Prom
 
 /** The newest that match, and the count of all. */
 export function listPins(db: Database, projectId: number, filter: PinFilter): Promise<Page<PinRecord>> {
+  const { cid, name, status, before, after, meta, limit } = filter;
+  const isMost = status.includes("pinned") && [cid, name, before, after, meta].every((each) => each === undefined);
+  const others = sql<boolean>`${MAY_BE_UNPINNED} and (contents.cid is null or ${PIN_STATE} <> all(${status}::text[]))`;
   // One snapshot for both, since a client that finds a count but no results takes the service for broken.
   return db
     .transaction()
     .setIsolationLevel("repeatable read")
-    .execute((trx) =>
-      readPage(matching(pinsOf(trx, projectId), filter), { limit: filter.limit, offset: 0 }, (pin) => pin),
-    );
+    .execute((trx) => {
+      const count = isMost ? countAllBut(trx, projectId, others) : undefined;
+      return readContents(matching(pinsOf(trx, projectId), filter), { limit, offset: 0 }, (pin) => pin, count);
+    });
 }
 
 export function describePin(pin: PinRecord, delegates: string[]): PinStatus {
@@ -85,7 +92,12 @@ function pinsOf(db: Database, projectId: number): PinQuery {
 }
 
 function matching(all: PinQuery, { cid, name, match, status, before, after, meta }: PinFilter): PinQuery {
-  let pins = all.where(PIN_STATE, "in", status).orderBy("contents.createdAt", "desc");
+  const hasStatus = sql<boolean>`${PIN_STATE} = any(${status}::text[])`;
+  // The order's state adds nothing, but tells the planner how many match. It would otherwise sort them all.
+  const isWanted = status.includes("pinned")
+    ? sql<boolean>`(not ${MAY_BE_UNPINNED} or ${hasStatus})`
+    : sql<boolean>`(${MAY_BE_UNPINNED} and ${hasStatus})`;
+  let pins = all.where(isWanted).orderBy("contents.createdAt", "desc");
   if (cid) pins = pins.where("contents.cid", "in", cid.flatMap(spellingsOf));
   if (name !== undefined && match === "exact") pins = pins.where("contents.name", "=", name);
   else if (name !== undefined) pins = pins.where("contents.name", "~", namePattern(name, match));
