@@ -8,6 +8,7 @@ import {
   replicasAbi,
 } from "../chain/generated/abis.ts";
 import type { ContractName } from "../store/tables/chain.ts";
+import { plainDecoder, type PlainDecoder } from "./plain-events.ts";
 
 /** What a contract emitted. */
 export interface Emitted {
@@ -24,7 +25,12 @@ export interface ChainEvent extends Emitted {
   logIndex: number;
 }
 
-const EVENTS: Record<ContractName, Map<Hex, AbiEvent>> = {
+interface KnownEvent {
+  event: AbiEvent;
+  decodePlain?: PlainDecoder;
+}
+
+const EVENTS: Record<ContractName, Map<Hex, KnownEvent>> = {
   Replicas: bySelector(replicasAbi),
   DealClient: bySelector(dealClientAbi),
   PinningRequests: bySelector(pinningRequestsAbi),
@@ -33,16 +39,20 @@ const EVENTS: Record<ContractName, Map<Hex, AbiEvent>> = {
   DataDAO: bySelector(dataDAOAbi),
 };
 
-function bySelector(abi: Abi): Map<Hex, AbiEvent> {
-  return new Map(abi.filter((item) => item.type === "event").map((event) => [toEventSelector(event), event]));
+function bySelector(abi: Abi): Map<Hex, KnownEvent> {
+  const events = abi.filter((item) => item.type === "event");
+  return new Map(events.map((event) => [toEventSelector(event), { event, decodePlain: plainDecoder(event) }]));
 }
 
 /** A log that the ABI does not describe is kept raw, under the name `Unknown`. */
 export function decodeLog(contract: ContractName, topics: Hex[], data: Hex): Pick<Emitted, "name" | "args"> {
   const unknown = { name: "Unknown", args: { topics, data } };
   const [selector = "0x", ...indexed] = topics;
-  const event = EVENTS[contract].get(selector);
-  if (!event) return unknown;
+  const known = EVENTS[contract].get(selector);
+  if (!known) return unknown;
+  const { event, decodePlain } = known;
+  const plain = decodePlain?.(indexed, data);
+  if (plain) return { name: event.name, args: plain };
   try {
     const { args } = decodeEventLog({ abi: [event], topics: [selector, ...indexed], data });
     return { name: event.name, args: toJson(args ?? {}) as Emitted["args"] };
