@@ -18,7 +18,8 @@ const BENCHMARKS: Record<string, () => Promise<{ run: Benchmark }>> = {
   "five-uploads": () => import("./five-uploads.ts"),
   serving: () => import("./serving.ts"),
 
-  // tables
+  tables: () => import("./tables.ts"),
+  indexer: () => import("./indexer.ts"),
 };
 
 function refuse(message: string): never {
