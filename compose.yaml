@@ -42,7 +42,7 @@ x-signer: &signer
   secrets: [config.yaml, oracle.json, oracle-passphrase]
 
 services:
-  # With a fixed host name, a node that starts again need not wait for its own leases to run out.
+  # The host names are what `holdfast cluster` shows.
   api-1: { <<: *api, hostname: api-1, volumes: ["api-1:/var/lib/holdfast"] }
   api-2: { <<: *api, hostname: api-2, volumes: ["api-2:/var/lib/holdfast"] }
   worker-1: { <<: *signer, hostname: worker-1, volumes: ["worker-1:/var/lib/holdfast"] }
