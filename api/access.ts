@@ -29,7 +29,7 @@ export interface Guard {
 type GuardContext = Pick<OracleContext, "db" | "settings">;
 
 /** Lets the operator's token act in any project. */
-export const PROJECT_HEADER = "holdfast-project";
+const PROJECT_HEADER = "holdfast-project";
 
 const MINUTE_MS = 60_000;
 

@@ -5,8 +5,8 @@ import type { EventFilter } from "../indexer/listing.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { sendStream, whileConnected } from "./http.ts";
 
-export const MAX_STREAMS = 2000;
-export const MAX_STREAMS_PER_ADDRESS = 200;
+const MAX_STREAMS = 2000;
+const MAX_STREAMS_PER_ADDRESS = 200;
 
 const LONGEST_POLL_MS = 1000;
 /** Proxies close a connection that is silent for long. */

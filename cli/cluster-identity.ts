@@ -22,7 +22,7 @@ export interface ClusterIdentity {
 }
 
 /** Marks a directory whose secrets are copies of the database's. */
-export const MEMBER_FILE = "member";
+const MEMBER_FILE = "member";
 
 const ORACLE_POLL_MS = 500;
 

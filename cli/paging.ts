@@ -2,9 +2,11 @@
 import type { Command } from "commander";
 import type { ContentRecord, Page } from "../client/content-schemas.ts";
 import { MAX_PAGE } from "../client/limits.ts";
+import type { NodeApi } from "../client/node-api.ts";
 import { formatBytes } from "../formats/units.ts";
 import { wholeNumber } from "./arguments.ts";
 import { flag } from "./flags.ts";
+import type { Invocation } from "./invocation.ts";
 import { table } from "./terminal.ts";
 
 export interface PageFlags {
@@ -23,6 +25,22 @@ export function pageLines<Item>(page: Page<Item>, heads: string[], rowOf: (item:
   if (total === 0) return ["There are none."];
   const more = items.length < total ? [`${items.length} of ${total}; --offset shows others.`] : [];
   return [...table([heads, ...items.map(rowOf)]), ...more];
+}
+
+type ShowPage = <Item>(
+  invocation: Invocation,
+  path: string,
+  query: object,
+  heads: string[],
+  rowOf: (item: Item) => string[],
+) => Promise<void>;
+
+/** For the listings of the node that `find` gives. */
+export function showingPages(find: (invocation: Invocation) => Promise<NodeApi>): ShowPage {
+  return async (invocation, path, query, heads, rowOf) => {
+    const page = await (await find(invocation)).call<Page<never>>("GET", path, { query });
+    invocation.terminal.result(page, pageLines(page, heads, rowOf));
+  };
 }
 
 export function contentLines(page: Page<ContentRecord>): string[] {

@@ -16,7 +16,7 @@ export const NO_ADDRESSES: NodeAddresses = { apiUrl: null, gatewayUrl: null, mul
 const HEARTBEAT_MS = 2000;
 
 /** For a query on `nodes`. */
-export const isLiveNode = sql<boolean>`nodes.seen_at > now() - interval '10 seconds'`;
+const isLiveNode = sql<boolean>`nodes.seen_at > now() - interval '10 seconds'`;
 
 export interface Membership extends AsyncDisposable {
   /** The live nodes as of the last heartbeat, this one among them. */

@@ -29,8 +29,8 @@ export interface FormFile {
   content: AsyncIterable<Uint8Array>;
 }
 
-export const MAX_FIELDS = 100;
-export const MAX_FIELD_BYTES = 64 * 1024;
+const MAX_FIELDS = 100;
+const MAX_FIELD_BYTES = 64 * 1024;
 const MAX_HEADER_BYTES = 32 * 1024;
 const FILE_TYPES = ["application/octet-stream", "application/x-directory"];
 

@@ -1,12 +1,13 @@
 import { EventSource } from "eventsource";
 import type { EventRecord, ReplicaRecord, RequestRecord, Retraction, VoteRecord } from "../../client/chain-schemas.ts";
-import type { Page } from "../../client/content-schemas.ts";
 import { queryOf } from "../../client/node-api.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { formatBytes, formatEpochs, formatFil } from "../../formats/units.ts";
 import { findPublicNode } from "../find-node.ts";
 import type { Invocation } from "../invocation.ts";
-import { type PageFlags, pageLines } from "../paging.ts";
+import { type PageFlags, showingPages } from "../paging.ts";
+
+const showPage = showingPages(findPublicNode);
 
 export function requests(invocation: Invocation, query: PageFlags): Promise<void> {
   const heads = ["ID", "Phase", "Requester", "Copies", "Term", "Balance", "CID"];
@@ -83,15 +84,4 @@ export async function watch(invocation: Invocation, query: object): Promise<void
 
 function eventCells({ epoch, contract, name, args }: EventRecord): string[] {
   return [String(epoch), `${contract}.${name}`, JSON.stringify(args)];
-}
-
-async function showPage<Item>(
-  invocation: Invocation,
-  path: string,
-  query: object,
-  heads: string[],
-  rowOf: (item: Item) => string[],
-): Promise<void> {
-  const page = await (await findPublicNode(invocation)).call<Page<Item>>("GET", path, { query });
-  invocation.terminal.result(page, pageLines(page, heads, rowOf));
 }

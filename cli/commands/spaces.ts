@@ -1,12 +1,13 @@
 import type { CID } from "multiformats/cid";
-import type { Page } from "../../client/content-schemas.ts";
 import type { DelegationRecord, NewDelegation, SpaceRecord, SpaceUpload } from "../../client/space-schemas.ts";
 import { formatBytes } from "../../formats/units.ts";
 import { findNode } from "../find-node.ts";
 import type { Invocation } from "../invocation.ts";
-import { type PageFlags, pageLines } from "../paging.ts";
+import { type PageFlags, showingPages } from "../paging.ts";
 import { type TermFlags, termsOf } from "../term-flags.ts";
 import { table } from "../terminal.ts";
+
+const showPage = showingPages(findNode);
 
 const pathOf = (space: string): string => `/v1/spaces/${encodeURIComponent(space)}`;
 
@@ -74,15 +75,4 @@ export function delegations(invocation: Invocation, space: string, query: PageFl
     each.revoked ? "revoked" : (each.expiresAt ?? "never"),
     each.abilities.join(" "),
   ]);
-}
-
-async function showPage<Item>(
-  invocation: Invocation,
-  path: string,
-  query: PageFlags,
-  columns: string[],
-  rowOf: (item: Item) => string[],
-): Promise<void> {
-  const page = await (await findNode(invocation)).call<Page<Item>>("GET", path, { query });
-  invocation.terminal.result(page, pageLines(page, columns, rowOf));
 }

@@ -22,7 +22,7 @@ export const POWER = maskedAddress(4);
 export const MARKET = maskedAddress(5);
 
 /** The same addresses as in devnet/contracts/runtime/Network.sol. */
-export const ACTOR_CODE: [Address, Hex][] = [
+const ACTOR_CODE: [Address, Hex][] = [
   [precompile(1), code.resolveAddressBytecode],
   [precompile(2), code.lookupDelegatedAddressBytecode],
   [precompile(3), code.callActorBytecode],

@@ -12,7 +12,7 @@ export interface Block {
 }
 
 export const MAX_BLOCK_SIZE = 4 * 1024 * 1024;
-export const MAX_INLINE_SIZE = 128;
+const MAX_INLINE_SIZE = 128;
 
 const IDENTITY = 0x00;
 const SHA2_256 = 0x12;

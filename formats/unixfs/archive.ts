@@ -28,8 +28,8 @@ interface Extent {
   depth: number;
 }
 
-export const MAX_ARCHIVE_ENTRIES = 4_000_000;
-export const MAX_ARCHIVE_BYTES = 4 * 1024 ** 4;
+const MAX_ARCHIVE_ENTRIES = 4_000_000;
+const MAX_ARCHIVE_BYTES = 4 * 1024 ** 4;
 
 const MAX_TARGET_BYTES = 4095;
 const MAX_NAME_LENGTH = 1024;

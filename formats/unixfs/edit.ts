@@ -23,7 +23,7 @@ interface OpenFolder {
 type Entry = Link | FileNode | OpenFolder;
 
 /** Of a name that a change brings in. The common file systems allow no more. */
-export const MAX_ENTRY_NAME_LENGTH = 255;
+const MAX_ENTRY_NAME_LENGTH = 255;
 // What one editor may take into memory.
 const MAX_HELD = { folders: 100_000, entries: 500_000 };
 

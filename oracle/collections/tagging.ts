@@ -10,7 +10,7 @@ import { readTag } from "./records.ts";
 import { changeTags, findTag, insertTag, tagNamed } from "./tags.ts";
 
 /** Of one tag. A commit or a download holds an entry for each in memory. */
-export const MAX_TAGGED = 100_000;
+const MAX_TAGGED = 100_000;
 
 /** Creates the tag on first use. */
 export function tagContents(db: Database, projectId: number, name: string, refs: ContentRef[]): Promise<TagChange> {

@@ -17,7 +17,7 @@ export interface TagFields {
 }
 
 /** In one project. */
-export const MAX_TAGS = 100_000;
+const MAX_TAGS = 100_000;
 
 /** Names that differ only in letter case are one tag. */
 export function tagKey(name: string): string {

@@ -34,7 +34,7 @@ export interface Submission {
 export type Remote = { cid: CID; origins: string[] } | { url: string };
 
 /** Of one project's, so that none can fill the queue without end. */
-export const MAX_AWAITED = 100_000;
+const MAX_AWAITED = 100_000;
 
 /** Pins content with `pin`, within the caller's limits, and opens its order. When this resolves, both are durable. */
 export function addContent(context: OracleContext, submission: Submission, pin: Pin): Promise<Content> {

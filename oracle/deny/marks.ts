@@ -25,7 +25,7 @@ export function markOf(cid: CID): Buffer {
   return Buffer.concat([encodeVarint(code), encodeVarint(fullLengthOf(cid)), digest.subarray(0, MARKED_BYTES)]);
 }
 
-export function pieceMark(root: Uint8Array): Buffer {
+function pieceMark(root: Uint8Array): Buffer {
   return Buffer.concat([Uint8Array.of(PIECE_TAG), root]);
 }
 

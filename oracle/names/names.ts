@@ -23,7 +23,7 @@ export interface Move {
   ifVersion?: number;
 }
 
-export const MAX_NAMES = 100_000;
+const MAX_NAMES = 100_000;
 
 /** Too many to guess, and 16 characters long. */
 const RANDOM_BYTES = 10;

@@ -4,10 +4,10 @@ import { formatBytes } from "../../formats/units.ts";
 
 // Pinning keeps no bytes in memory, but it does keep a little for each block and link. These bound that.
 export const MAX_BLOCKS = 1_000_000;
-export const MAX_LINKS = 4_000_000;
+const MAX_LINKS = 4_000_000;
 export const MAX_DEPTH = 100_000;
 /** The links of all the blocks on any one way down from the root. */
-export const MAX_PATH_LINKS = 500_000;
+const MAX_PATH_LINKS = 500_000;
 
 export interface SizeLimits {
   /** Padded. */

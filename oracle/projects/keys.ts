@@ -45,7 +45,7 @@ export async function keyOfToken(db: Database, token: string): Promise<Key> {
   return key;
 }
 
-export function checkInForce({ revokedAt, expiresAt }: Key): void {
+function checkInForce({ revokedAt, expiresAt }: Key): void {
   if (revokedAt) throw new HoldfastError("unauthorized", "The key has been revoked.");
   if (expiresAt <= new Date())
     throw new HoldfastError("unauthorized", `The key expired at ${expiresAt.toISOString()}.`);

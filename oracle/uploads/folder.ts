@@ -43,8 +43,8 @@ export interface FolderOptions extends SizeLimits {
 }
 
 /** Files, links and folders. */
-export const MAX_ENTRIES = 200_000;
-export const MAX_FOLDER_DEPTH = 256;
+const MAX_ENTRIES = 200_000;
+const MAX_FOLDER_DEPTH = 256;
 export const MAX_PATH_BYTES = 4096;
 /** All paths together, since they are held until the end. */
 const MAX_TOTAL_PATH_BYTES = 48 * 1024 ** 2;

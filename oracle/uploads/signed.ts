@@ -25,7 +25,7 @@ export interface GrantedFile {
   signal?: AbortSignal;
 }
 
-export const MAX_UNUSED_URLS = 100_000;
+const MAX_UNUSED_URLS = 100_000;
 /** Long enough to sync and index the blocks. */
 const CLAIM_MS = 60_000;
 

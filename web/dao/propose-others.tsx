@@ -9,7 +9,7 @@ import { type Draft, DraftForm, type KindProps } from "./draft.tsx";
 const ACCOUNT_HINT = "A 0x address, or a Filecoin one.";
 
 /** Only the chain knows the 0x form of an actor ID or a key's address, so the SDK is left to look those up. */
-export function parseAccount(text: string): string {
+function parseAccount(text: string): string {
   return /^[ft](0\d+|[123][a-z2-7]{39,})$/.test(text.trim()) ? text.trim() : parse.address(text);
 }
 
