@@ -95,9 +95,12 @@ class Line<Kind extends Step, Value> {
     this.#first = place.next;
     this.#length--;
     this.#held -= place.weight;
+    const { outcome } = place;
+    // A place that waited long is among the old objects, and would keep its bytes until a full collection.
+    place.block = place.outcome = undefined;
     if (isSkipped) return undefined;
-    if (place.outcome && "error" in place.outcome) throw place.outcome.error;
-    return place.outcome;
+    if (outcome && "error" in outcome) throw outcome.error;
+    return outcome;
   }
 
   #askAhead(): void {
