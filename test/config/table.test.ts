@@ -27,13 +27,13 @@ describe("the table of settings", () => {
     });
   }
 
-  it("prints quantities as people write them, and so that they read back the same", () => {
+  it("prints quantities as people write them, and so that they read back the same", async () => {
     expect([2 ** 30, 1536 * 2 ** 20, 5e9, 0].map(size().print)).to.deep.equal(["1 GiB", "1536 MiB", "5 GB", "0 B"]);
     expect([150_000, 100, 0].map(millis().print)).to.deep.equal(["2m30s", "100ms", "0s"]);
     expect([2880 * 400, 120, 3].map(epochs().print)).to.deep.equal(["1y35d", "1h", "3 epochs"]);
     expect([5n * 10n ** 16n, 5n * 10n ** 9n, 7n].map(fil.print)).to.deep.equal(["0.05 FIL", "5 nanoFIL", "7 attoFIL"]);
     const steps = fc.constantFrom(1, 120, 1000, 1024, 2880, 60_000, 2 ** 20, 10 ** 6);
-    fc.assert(
+    await fc.assert(
       fc.property(fc.nat(), steps, (count, step) => {
         const value = count * step;
         for (const kind of [size(), millis(), epochs()]) expect(kind.read(kind.print(value))).to.equal(value);

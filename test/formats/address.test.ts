@@ -25,9 +25,9 @@ const hashedAddress = fc.oneof(
 );
 
 describe("addresses", () => {
-  it("reads back what it prints, whatever the prefix, case and spacing", () => {
+  it("reads back what it prints, whatever the prefix, case and spacing", async () => {
     const address = fc.oneof(hashedAddress, fc.maxSafeNat().map(idAddress));
-    fc.assert(
+    await fc.assert(
       fc.property(address, fc.constantFrom("f", "t"), (bytes, prefix) => {
         const text = formatAddress(bytes, prefix);
         expect(text[0]).to.equal(prefix);

@@ -48,8 +48,8 @@ describe("aggregates", () => {
     { minLength: 1, maxLength: 12 },
   );
 
-  it("has the roots and proofs of @web3-storage/data-segment, and every proof verifies", () => {
-    fc.assert(
+  it("has the roots and proofs of @web3-storage/data-segment, and every proof verifies", async () => {
+    await fc.assert(
       fc.property(pieceSizes, (sizes) => {
         const pieces = sizes.map(pieceOf);
         const { root, size, segments } = buildAggregate(pieces, aggregateSizeFor(sizes));

@@ -46,9 +46,9 @@ describe("CIDs", () => {
 describe("piece CIDs", () => {
   const root = new Uint8Array(32).fill(7);
 
-  it("carries the root in v1, and both sizes in v2", () => {
+  it("carries the root in v1, and both sizes in v2", async () => {
     expect(parsePieceCid(pieceCidV1(root))).to.deep.equal({ root });
-    fc.assert(
+    await fc.assert(
       fc.property(fc.integer({ min: 0, max: 2 ** 37 }), (payloadSize) => {
         const commitment = { root, size: paddedSizeFor(payloadSize), payloadSize };
         expect(parsePieceCid(parseCid(String(pieceCidV2(commitment))))).to.deep.equal(commitment);

@@ -92,9 +92,9 @@ describe("deal messages", () => {
     });
   });
 
-  it("keeps text labels apart from byte labels, and amounts of any sign", () => {
+  it("keeps text labels apart from byte labels, and amounts of any sign", async () => {
     const label = fc.oneof(fc.string(), fc.uint8Array());
-    fc.assert(
+    await fc.assert(
       fc.property(label, fc.bigInt(), (label, pricePerEpoch) => {
         const original = { ...proposal, label, pricePerEpoch };
         expect(proposals.decodeProposal(proposals.encodeProposal(original))).to.deep.equal(original);
@@ -119,7 +119,7 @@ describe("deal messages", () => {
     expect(() => messages.decodeDealResponse(bytes)).to.throw("DealResponse.Accepted should be true or false.");
   });
 
-  it("answers random or damaged bytes with a result or a typed error", () => {
+  it("answers random or damaged bytes with a result or a typed error", async () => {
     const valid = messages.encodeDealParams(params);
     const damaged = fc.tuple(fc.nat(valid.length - 1), fc.nat(255)).map(([at, byte]) => valid.with(at, byte));
     const deeplyNested = new Uint8Array(60_000).fill(0x81);
@@ -133,7 +133,7 @@ describe("deal messages", () => {
         }
       }
     });
-    fc.assert(property, { numRuns: 1000, examples: [[deeplyNested]] });
+    await fc.assert(property, { numRuns: 1000, examples: [[deeplyNested]] });
   });
 
   it("finds the end of a message only once all of it has arrived", () => {

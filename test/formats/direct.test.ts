@@ -53,7 +53,7 @@ describe("MK2.0 formats", () => {
     expect(data.source_aggregate.pieces[1]).to.deep.equal(encode(piece).data);
   });
 
-  it("sizes an aggregate as Curio does: the power of two above its last piece's end plus 256", () => {
+  it("sizes an aggregate as Curio does: the power of two above its last piece's end plus 256", async () => {
     expect(curioAggregateSize([512, 128])).to.equal(1024);
     expect(curioAggregateSize([512, 256])).to.equal(2048);
     expect(curioAggregateSize([128, 512])).to.equal(2048);
@@ -61,7 +61,7 @@ describe("MK2.0 formats", () => {
       fc.integer({ min: 7, max: 30 }).map((power) => 2 ** power),
       { minLength: 1, maxLength: 40 },
     );
-    fc.assert(
+    await fc.assert(
       fc.property(sizes, (each) => {
         const largestFirst = each.toSorted((a, b) => b - a);
         const used = each.reduce((sum, size) => sum + size) + 256;

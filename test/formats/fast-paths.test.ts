@@ -27,9 +27,9 @@ describe("the fast paths of Node", () => {
     return path;
   }
 
-  it("pads on vectors as in plain JavaScript, whatever an earlier call left behind", () => {
+  it("pads on vectors as in plain JavaScript, whatever an earlier call left behind", async () => {
     const pad = createSimdPadder();
-    fc.assert(
+    await fc.assert(
       fc.property(fc.integer({ min: 7, max: 18 }), fc.nat(MiB), fc.boolean(), (power, from, isAllOnes) => {
         const size = 2 ** power;
         const payload = Buffer.from(noise.subarray(from, from + unpaddedSize(size)));

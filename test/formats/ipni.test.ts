@@ -34,9 +34,9 @@ describe("IPNI metadata", () => {
     }
   });
 
-  it("comes to an end with any bytes", () => {
+  it("comes to an end with any bytes", async () => {
     const isRead = (bytes) => transportsOf(bytes).length <= bytes.length / 2;
-    fc.assert(fc.property(fc.uint8Array({ maxLength: 40 }), isRead), { seed: 1 });
+    await fc.assert(fc.property(fc.uint8Array({ maxLength: 40 }), isRead), { seed: 1 });
   });
 });
 

@@ -52,14 +52,14 @@ describe("units", () => {
     "s",
   ]);
 
-  it("prints amounts exactly", () => {
+  it("prints amounts exactly", async () => {
     expect([0n, 1n, 15n * 10n ** 17n, -(10n ** 18n)].map(formatFil)).to.deep.equal([
       "0 FIL",
       "0.000000000000000001 FIL",
       "1.5 FIL",
       "-1 FIL",
     ]);
-    fc.assert(
+    await fc.assert(
       fc.property(fc.bigInt(0n, 10n ** 30n), (amount) => parseFil(formatFil(amount)) === amount),
       runs(300),
     );

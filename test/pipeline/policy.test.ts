@@ -21,7 +21,7 @@ describe("an oracle's prices", () => {
     expect(minimumRate({ ...prices, pieceFee: 0n }, [GiB], 18 * DAY)).to.equal(10_000n);
   });
 
-  it("never limit a download to less than the rate pays for", () => {
+  it("never limit a download to less than the rate pays for", async () => {
     const amounts = fc.bigInt({ min: 0n, max: 10n ** 16n });
     const sizes = fc.array(
       fc.integer({ min: 7, max: 34 }).map((power) => 2 ** power),
@@ -37,7 +37,7 @@ describe("an oracle's prices", () => {
         return affordableSize({ minRate, pieceFee }, rate, epochs) >= pieces.reduce((sum, size) => sum + size);
       },
     );
-    fc.assert(property, { seed: 7 });
+    await fc.assert(property, { seed: 7 });
   });
 });
 
