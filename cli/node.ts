@@ -13,6 +13,7 @@ import { createWorkerApi } from "../api/worker.ts";
 import type { Deployment } from "../chain/contracts.ts";
 import { connectRpc } from "../chain/failover.ts";
 import type { NetworkInfo } from "../client/schemas.ts";
+import { listensForBitswap } from "../formats/roles.ts";
 import { largestShardSize } from "../oracle/contents/terms.ts";
 import type { OracleContext } from "../oracle/context.ts";
 import { startOracle } from "../oracle/oracle.ts";
@@ -150,9 +151,8 @@ export async function startNode(options: NodeOptions): Promise<Node> {
   const hasApi = node.roles.includes("api");
   const server = await (hasApi ? createFullApi(options, { context, token, ucan }) : createWorkerApi(context, token));
   if (hasApi) addPeerRoutes(server, files, site);
-  const hasBitswap = node.roles.includes("gateway") || node.roles.includes("pinning");
   // An address that cannot be announced stops the start.
-  const delegates = hasBitswap ? delegatesOf(settings, sources) : [];
+  const delegates = listensForBitswap(node.roles) ? delegatesOf(settings, sources) : [];
   await membership.offer({ multiaddrs: sources.multiaddrs.length > 0 ? delegates : [] });
   const api = await serve(server, endpoints.apiHost, ports.api);
   if (hasApi) await membership.offer({ apiUrl });

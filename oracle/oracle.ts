@@ -3,6 +3,7 @@ import type { Logger } from "pino";
 import type { Hex, LocalAccount } from "viem";
 import { connectContracts, type Deployment } from "../chain/contracts.ts";
 import type { Lotus } from "../chain/lotus.ts";
+import { listensForBitswap } from "../formats/roles.ts";
 import { startIndexer } from "../indexer/indexer.ts";
 import type { ContentStore } from "../store/content/store.ts";
 import type { Database } from "../store/database.ts";
@@ -66,7 +67,7 @@ export async function startOracle(options: OracleOptions): Promise<Oracle> {
   const http = starting.adopt(createHttpClient(providerPolicy(settings)), (client) => client.close());
   const policy = originPolicy(settings);
   const { gateways } = settings;
-  const listen = roles.includes("gateway") || roles.includes("pinning") ? settings.listen : [];
+  const listen = listensForBitswap(roles) ? settings.listen : [];
   const sources = keep(await startPinSources({ retrieval, policy, gateways, privateKey: peerKey, listen, log }));
   const indexer = keep(
     await startIndexer({

@@ -1,3 +1,5 @@
+import { type RawBuilder, sql } from "kysely";
+
 export interface Renewal {
   /** Waits for a renewal that is under way. */
   stop(): Promise<void>;
@@ -31,4 +33,9 @@ export function keepRenewing(
       await underWay;
     },
   };
+}
+
+/** Of a row with `renewed_at`. Nobody could renew while the database was down, so that time does not count. */
+export function hasLapsed(silenceMs: number): RawBuilder<boolean> {
+  return sql`(now() - greatest(renewed_at, pg_postmaster_start_time()) >= ${silenceMs} * interval '1 millisecond')`;
 }

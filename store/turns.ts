@@ -3,10 +3,9 @@ import { randomUUID } from "node:crypto";
 import { setTimeout as delay } from "node:timers/promises";
 import { sql } from "kysely";
 import { HoldfastError } from "../formats/errors.ts";
-import { hasLapsed } from "./content/unsealed.ts";
 import type { Database } from "./database.ts";
 import { withFence, withoutFence } from "./fence.ts";
-import { keepRenewing } from "./renewal.ts";
+import { hasLapsed, keepRenewing } from "./renewal.ts";
 
 const SILENCE_MS = 15_000;
 const RENEWALS_PER_SILENCE = 5;

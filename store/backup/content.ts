@@ -3,7 +3,7 @@ import { open, opendir, readdir, rename, rm, stat, writeFile } from "node:fs/pro
 import { join } from "node:path";
 import { sql } from "kysely";
 import pLimit from "p-limit";
-import { FIRST_SITE } from "../content/backend.ts";
+import { MAIN_SITE } from "../../formats/roles.ts";
 import type { FileBackend } from "../content/files.ts";
 import type { Database } from "../database.ts";
 import { ifPresent, readTextIfPresent, syncPath } from "../files.ts";
@@ -45,7 +45,7 @@ export async function* copyContent(db: Database, copying: Copying): AsyncGenerat
     // The database may be an older release's, whose files have no site.
     const { rows } = await sql<{ id: string; name: string; needed: string | null; site: string }>`
       select id::text as id, name, (select max(file_offset + length) from blocks where file_id = file.id)::text as needed,
-        coalesce(to_jsonb(file)->>'site', ${FIRST_SITE}) as site
+        coalesce(to_jsonb(file)->>'site', ${MAIN_SITE}) as site
       from block_files as file where state = 'sealed' and file.id > ${after} order by file.id limit ${PAGE_ROWS}
     `.execute(db);
     const last = rows.at(-1);

@@ -4,6 +4,7 @@ import { readdir, lstat } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Logger } from "pino";
 import { HoldfastError } from "../../formats/errors.ts";
+import { MAIN_SITE } from "../../formats/roles.ts";
 import type { Database } from "../database.ts";
 import { ifPresent, readTextIfPresent, writeDurably } from "../files.ts";
 import { type FileBackend, folderOf, openFileDirectory } from "./files.ts";
@@ -25,7 +26,6 @@ export interface StoreSettings {
 
 type NodeSettings = StoreSettings & { site?: string; databaseUrl?: string };
 
-export const FIRST_SITE = "main";
 const DEFAULT_REGION = "us-east-1";
 
 /** Refuses a store that is not the one which the database knows for the site, now and at every later use. */
@@ -47,7 +47,7 @@ export async function openBackend(
 
 /** Creates nothing, and does not ask whose store it is. */
 export async function openPlace(settings: NodeSettings, dataDir: string, spoolDir = dataDir): Promise<Place> {
-  const { site = FIRST_SITE, contentStore, contentStoreReplaces: replaces } = settings;
+  const { site = MAIN_SITE, contentStore, contentStoreReplaces: replaces } = settings;
   if (contentStore?.startsWith("s3://")) {
     return { site, replaces, name: contentStore, files: await openBucket(contentStore, settings, spoolDir) };
   }
@@ -69,7 +69,7 @@ async function openBucket(url: string, settings: StoreSettings, spoolDir: string
 }
 
 /** Only for the process that has the data directory's lock, since it takes earlier writers from there for dead. */
-export async function writerOf({ site = FIRST_SITE }: NodeSettings, dataDir: string): Promise<WriterOptions> {
+export async function writerOf({ site = MAIN_SITE }: NodeSettings, dataDir: string): Promise<WriterOptions> {
   return { site, home: await homeOf(dataDir) };
 }
 

@@ -18,8 +18,28 @@ export async function lockForRemoval(transaction: Database): Promise<void> {
 }
 
 /** Whether some piece counts on a block being here. One that is offloaded or dropped does not. */
-export function isClaimed(multihash: RawBuilder<unknown>): RawBuilder<boolean> {
+function isClaimed(multihash: RawBuilder<unknown>): RawBuilder<boolean> {
   return isInPiece(multihash, sql`not offloaded and disposal is null`);
+}
+
+/** Needs `lockForRemoval`. Deletes those of the blocks that no piece claims, and says how many. `shed` marks their files. */
+export async function deleteUnclaimed(
+  trx: Database,
+  entries: { multihash: Uint8Array }[],
+  { shed = false } = {},
+): Promise<number> {
+  const { rows: files } = await sql<{ count: number }>`
+    with gone as (
+      delete from blocks
+      where multihash = any(${entries.map(({ multihash }) => multihash)}::bytea[])
+        and not ${isClaimed(sql`blocks.multihash`)}
+      returning file_id
+    )
+    update block_files set lost_blocks = lost_blocks + lost.count, shed = shed or ${shed}
+    from (select file_id, count(*) from gone group by file_id) as lost
+    where id = lost.file_id returning lost.count
+  `.execute(trx);
+  return files.reduce((sum, { count }) => sum + count, 0);
 }
 
 export async function isOffloadedBlock(db: Database, cid: CID): Promise<boolean> {

@@ -1,7 +1,7 @@
 // Takes pieces out of the index. Both steps need `lockForRemoval`, and a commit between them makes a piece whole again.
 import { sql } from "kysely";
 import type { Database } from "../database.ts";
-import { isClaimed } from "./block-index.ts";
+import { deleteUnclaimed } from "./block-index.ts";
 
 const PIECES_PER_BATCH = 500;
 const BLOCKS_PER_BATCH = 4000;
@@ -48,22 +48,12 @@ export async function releaseBlocks(trx: Database): Promise<Released> {
       limit ${BLOCKS_PER_BATCH}
     )) returning multihash
   `.execute(trx);
-  const { rows: files } = await sql<{ count: number }>`
-    with gone as (
-      delete from blocks
-      where multihash = any(${entries.map(({ multihash }) => multihash)}::bytea[])
-        and not ${isClaimed(sql`blocks.multihash`)}
-      returning file_id
-    )
-    update block_files set lost_blocks = lost_blocks + lost.count
-    from (select file_id, count(*) from gone group by file_id) as lost
-    where id = lost.file_id returning lost.count
-  `.execute(trx);
+  const blocks = await deleteUnclaimed(trx, entries);
   const { rows: emptied } = await sql<{ id: number }>`
     update pieces set disposal = 'done'
     where id = any(${ids}::bigint[])
       and (select true from piece_blocks where piece_id = pieces.id order by payload_offset limit 1) is null
     returning id
   `.execute(trx);
-  return { blocks: files.reduce((sum, { count }) => sum + count, 0), emptied: emptied.map(({ id }) => id) };
+  return { blocks, emptied: emptied.map(({ id }) => id) };
 }

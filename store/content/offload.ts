@@ -3,7 +3,7 @@ import { sql } from "kysely";
 import type { CID } from "multiformats/cid";
 import { spellingsOf } from "../../formats/cid.ts";
 import type { Database } from "../database.ts";
-import { holdOffRemovals, isClaimed, lockForRemoval } from "./block-index.ts";
+import { deleteUnclaimed, holdOffRemovals, lockForRemoval } from "./block-index.ts";
 
 const BLOCKS_PER_BATCH = 4000;
 
@@ -69,22 +69,12 @@ async function shedBatch(trx: Database, { id, shedFrom }: { id: number; shedFrom
     .orderBy("payloadOffset")
     .limit(BLOCKS_PER_BATCH)
     .execute();
-  const { rows: files } = await sql<{ count: number }>`
-    with gone as (
-      delete from blocks
-      where multihash = any(${entries.map(({ multihash }) => multihash)}::bytea[])
-        and not ${isClaimed(sql`blocks.multihash`)}
-      returning file_id
-    )
-    update block_files set lost_blocks = lost_blocks + lost.count, shed = true
-    from (select file_id, count(*) from gone group by file_id) as lost
-    where id = lost.file_id returning lost.count
-  `.execute(trx);
+  const blocks = await deleteUnclaimed(trx, entries, { shed: true });
   const last = entries[BLOCKS_PER_BATCH - 1];
   await trx
     .updateTable("pieces")
     .set({ shedFrom: last ? last.payloadOffset + 1 : null })
     .where("id", "=", id)
     .execute();
-  return files.reduce((sum, { count }) => sum + count, 0);
+  return blocks;
 }

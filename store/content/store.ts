@@ -3,9 +3,10 @@ import type { CID } from "multiformats/cid";
 import type { Logger } from "pino";
 import { inlineBlock } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
+import { MAIN_SITE } from "../../formats/roles.ts";
 import type { Database } from "../database.ts";
 import { damagedCopy, isMissed, locate } from "./block-index.ts";
-import { FIRST_SITE, openBackend } from "./backend.ts";
+import { openBackend } from "./backend.ts";
 import type { FileBackend } from "./files.ts";
 import { hashKey } from "./keys.ts";
 import { type LooseFiles, looseFiles } from "./loose.ts";
@@ -59,7 +60,7 @@ export type ContentStoreOptions = { db: Database; log: Logger } & Partial<Writer
 
 /** Opening removes the unfinished writes of dead processes, and at once those of the last process with this `home`. */
 export async function openContentStore(options: ContentStoreOptions): Promise<ContentStore> {
-  const { db, log, site = FIRST_SITE, home = "dir" in options ? options.dir : randomUUID(), silenceMs } = options;
+  const { db, log, site = MAIN_SITE, home = "dir" in options ? options.dir : randomUUID(), silenceMs } = options;
   const files =
     "files" in options ? options.files : await openBackend(db, { site, contentStore: options.dir }, options.dir, log);
   const unsealed = new UnsealedFiles(db, files, log, { site, home, silenceMs });

@@ -1,10 +1,10 @@
 // The rows of files that are being written. A process renews its own, and any other clears away those that have lapsed.
 import { AsyncLocalStorage } from "node:async_hooks";
-import { type RawBuilder, sql } from "kysely";
+import { sql } from "kysely";
 import type { Logger } from "pino";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
-import { keepRenewing, type Renewal } from "../renewal.ts";
+import { hasLapsed, keepRenewing, type Renewal } from "../renewal.ts";
 import type { FileBackend } from "./files.ts";
 
 const SILENCE_MS = 120_000;
@@ -127,11 +127,6 @@ export class UnsealedFiles {
       )
     `.execute(this.#db);
   }
-}
-
-/** Of a row with `renewed_at`. Nobody could renew while the database was down, so that time does not count. */
-export function hasLapsed(silenceMs: number): RawBuilder<boolean> {
-  return sql`(now() - greatest(renewed_at, pg_postmaster_start_time()) >= ${silenceMs} * interval '1 millisecond')`;
 }
 
 /** In the transaction that records what is in the file, once that is synced. */
