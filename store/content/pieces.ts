@@ -16,6 +16,17 @@ export async function getPiece(db: Database, id: number): Promise<StoredPiece | 
   return row && toPiece(row);
 }
 
+/** In one query, since an aggregate is read a piece at a time. */
+export async function getPieceWithHeader(
+  db: Database,
+  id: number,
+): Promise<(StoredPiece & { header: Uint8Array }) | undefined> {
+  const row = await db.selectFrom("pieces").selectAll().where("id", "=", id).executeTakeFirst();
+  if (!row) return undefined;
+  const piece = toPiece(row);
+  return { ...piece, header: row.header ?? carHeader([piece.contentRoot]) };
+}
+
 export async function headerOf(db: Database, { id, contentRoot }: StoredPiece): Promise<Uint8Array> {
   const row = await db.selectFrom("pieces").select("header").where("id", "=", id).executeTakeFirst();
   return row?.header ?? carHeader([contentRoot]);

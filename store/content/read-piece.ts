@@ -4,7 +4,7 @@ import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Database } from "../database.ts";
 import { collectedMeanwhile, lossOf } from "./block-index.ts";
-import { getPiece, headerOf, shardsOf } from "./pieces.ts";
+import { getPieceWithHeader, shardsOf } from "./pieces.ts";
 import { readBlocks } from "./read-blocks.ts";
 import type { ContentContext, LocatedBlock } from "./types.ts";
 
@@ -33,7 +33,7 @@ export async function* readPiece(
   { start, end }: ByteRange,
   signal?: AbortSignal,
 ): AsyncGenerator<Uint8Array> {
-  const piece = await getPiece(context.db, pieceId);
+  const piece = await getPieceWithHeader(context.db, pieceId);
   if (!piece) throw new HoldfastError("not-stored", `Piece ${pieceId} is not in the content store.`);
   if (!(Number.isInteger(start) && Number.isInteger(end) && start >= 0 && start <= end && end <= piece.payloadSize)) {
     const message = `Bytes ${start} to ${end} are not within the piece's payload of ${piece.payloadSize} bytes.`;
@@ -44,7 +44,7 @@ export async function* readPiece(
     bytes.subarray(Math.max(start - at, 0), Math.max(end - at, 0));
 
   const chunks = new Chunker();
-  const header = await headerOf(context.db, piece);
+  const { header } = piece;
   yield* chunks.add(clip(header, 0));
   // A piece that is dropped loses its manifest, and what is left of that must not pass for the whole.
   let reached = Math.max(start, header.length);
