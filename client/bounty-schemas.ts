@@ -8,7 +8,7 @@ const epoch = z.number();
 export const bountyState = z.enum(["open", "suspended", "ended", "cancelled", "commissioned"]);
 export const bountyOrder = z.enum(["rate", "size", "urgency"]);
 
-export const claimStatus = z.object({
+const claimStatus = z.object({
   id: z.number(),
   bountyId: z.number(),
   provider: z.string(),
@@ -25,7 +25,7 @@ export const claimStatus = z.object({
   earned: attoFil,
 });
 
-export const bountySummary = z.object({
+const bountySummary = z.object({
   id: z.number(),
   state: bountyState,
   funder: z.string(),

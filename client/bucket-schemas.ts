@@ -15,7 +15,7 @@ export const bucketRecord = z.object({
 });
 
 /** One shard of a project's content, in a filling. */
-export const placedShard = z.object({
+const placedShard = z.object({
   id: z.number().describe("The content's."),
   cid: z.string(),
   name: z.string(),

@@ -33,7 +33,7 @@ export const daoStatus = z.object({
   proposalCount: z.number(),
 });
 
-export const proposalStatus = z.object({
+const proposalStatus = z.object({
   id: z.number(),
   kind: z.enum(PROPOSAL_KINDS),
   state: z.enum(PROPOSAL_STATES),
@@ -57,7 +57,7 @@ export const proposalStatus = z.object({
   terms: terms.nullable(),
 });
 
-export const curatedStatus = z.object({
+const curatedStatus = z.object({
   cid: z.string().describe("A piece is named by its version 1 CID."),
   size: z.number(),
   addedBy: z.number(),

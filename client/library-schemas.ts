@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { contentRecord, time } from "./content-schemas.ts";
 
-export const directoryEntry = z.object({
+const directoryEntry = z.object({
   name: z.string(),
   type: z.enum(["file", "directory", "symlink", "other"]).describe("other is data that is not UnixFS."),
   size: z.number().describe("The bytes of a file or of a link's target. Otherwise, of all its blocks."),

@@ -11,9 +11,9 @@ const proofData = z.object({ index: z.int().nonnegative(), path: z.array(treeNod
 
 export const inclusionProof = z.object({ proofSubtree: proofData, proofIndex: proofData });
 
-export const contentState = z.enum(["queued", "pinning", "pinned", "dealing", "stored", "degraded", "failed"]);
+const contentState = z.enum(["queued", "pinning", "pinned", "dealing", "stored", "degraded", "failed"]);
 
-export const replicaStatus = z.object({
+const replicaStatus = z.object({
   provider: z.string(),
   state: z.enum(["proposed", "published", "active", "faulty", "ended"]),
   protocol: z.enum(["mk12", "mk20"]).describe("MK1.2 makes a market deal; MK2.0 onboards directly."),

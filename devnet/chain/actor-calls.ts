@@ -6,11 +6,9 @@ import {
   bytesToHex,
   concatBytes,
   decodeErrorResult,
-  decodeFunctionResult,
   encodeFunctionData,
   type Hex,
   hexToBigInt,
-  hexToBytes,
   keccak256,
   type Log,
   parseAbi,
@@ -70,10 +68,6 @@ function messageArguments(method: bigint, params: Uint8Array | undefined): [bigi
 export function invokeCall(actor: Address, method: bigint, params?: Uint8Array, value?: bigint): Call {
   const args = messageArguments(method, params);
   return { to: actor, value, data: encodeFunctionData({ abi: marketActorAbi, functionName: "invoke", args }) };
-}
-
-export function invokeResult(data: Hex): Uint8Array {
-  return hexToBytes(decodeFunctionResult({ abi: marketActorAbi, functionName: "invoke", data }));
 }
 
 /** How a native message reaches a contract. */

@@ -39,8 +39,3 @@ export async function installActorCode(provider: TestProvider): Promise<void> {
   const funds = numberToHex(parseEther("1000000000"));
   await provider.request({ method: "hardhat_setBalance", params: [adminAccount().address, funds] });
 }
-
-/** Places a miner's code. The admin then sets it up through the power actor. */
-export async function installMinerCode(provider: TestProvider, id: number): Promise<void> {
-  await provider.request({ method: "hardhat_setCode", params: [maskedAddress(id), code.minerActorBytecode] });
-}

@@ -15,7 +15,7 @@ import { checkBlocks } from "./read-blocks.ts";
 import { type ByteRange, readPiece, readWholeCar } from "./read-piece.ts";
 import { siteOfFile } from "./site-names.ts";
 import { type Tidied, tidyFiles, type TidyOptions } from "./tidy.ts";
-import type { Location, StoredPiece } from "./types.ts";
+import type { StoredPiece } from "./types.ts";
 import { UnsealedFiles, type WriterOptions } from "./unsealed.ts";
 import { ContentWriter } from "./writer.ts";
 
@@ -31,7 +31,6 @@ export interface ContentStore {
   getBlock(cid: CID): Promise<Uint8Array | undefined>;
   /** Each once, by multihash key, with no bytes unless it is here and intact. They come as they are read, after those that are not here. */
   getBlocks(cids: CID[]): AsyncIterable<[string, Uint8Array | undefined]>;
-  hasBlock(cid: CID): Promise<boolean>;
   createWriter(): ContentWriter;
   /** The content's pieces in order, damaged or not, if it was pinned with this padded shard size and none is dropped. */
   shardsOf(root: CID, shardSize: number): Promise<StoredPiece[] | undefined>;
@@ -72,17 +71,13 @@ export async function openContentStore(options: ContentStoreOptions): Promise<Co
   const loose = looseFiles(context);
   let isClosed = false;
 
-  async function locationOf(cid: CID): Promise<Location | undefined> {
-    const key = hashKey(cid);
-    return (await locate(db, [key])).get(key);
-  }
-
   return {
     files,
     async getBlock(cid) {
       const inline = inlineBlock(cid);
       if (inline) return inline.bytes;
-      const location = await locationOf(cid);
+      const key = hashKey(cid);
+      const location = (await locate(db, [key])).get(key);
       if (!location) return undefined;
       const [block] = await Array.fromAsync(checkBlocks(context, [{ cid, location }]));
       if (!block?.bytes && (await isMissed(db, cid))) throw damagedCopy(cid);
@@ -111,7 +106,6 @@ export async function openContentStore(options: ContentStoreOptions): Promise<Co
       }
       if (failures.length > 0) throw failures[0];
     },
-    hasBlock: async (cid) => (inlineBlock(cid) ?? (await locationOf(cid))) !== undefined,
     createWriter() {
       if (isClosed) throw new HoldfastError("write-discarded", "The content store is closed.");
       const writer: ContentWriter = new ContentWriter(context, () => writers.delete(writer));

@@ -11,12 +11,12 @@ import {
   indexStart,
 } from "../../formats/aggregate/index.ts";
 import { SparseTree } from "../../formats/aggregate/sparse-tree.ts";
-import { provenAggregate } from "../../formats/aggregate/verify.ts";
 import { parseCid } from "../../formats/cid.ts";
 import { truncateNodes } from "../../formats/commp/tree.ts";
 import { commitToStream } from "../../formats/node/commp.ts";
 import { parsePieceCid, pieceCidV1, treeHeight, unpaddedSize } from "../../formats/piece.ts";
 import { seededBytes } from "../support/helpers.ts";
+import { provenAggregate } from "../support/inclusion.ts";
 import { describeVectors, readJsonVector, readVector } from "../support/vectors.ts";
 import { chunked, expectFailure, GiB, hex, KiB, MiB, runs } from "./support.ts";
 

@@ -10,7 +10,7 @@ import { holdingsOf, placesOf } from "../../oracle/retrieve/records.ts";
 import { hashKey } from "../../store/content/keys.ts";
 import { json } from "../cli/support.ts";
 import { fileDag, retrievalMetrics, sharedWorld, stored } from "../retrieval/support.ts";
-import { MiB, rawBlock } from "../store/support.ts";
+import { isIndexed, MiB, rawBlock } from "../store/support.ts";
 import { rejection, scratchFolder, seededBytes, until } from "../support/helpers.ts";
 import { sharedKubo } from "./support.ts";
 
@@ -77,12 +77,12 @@ describe("content that is only with Filecoin providers", () => {
   });
 
   async function expectNotOnNode({ blocks }) {
-    const { store, retrieval } = world.node.context;
+    const { db, retrieval } = world.node.context;
     const onDisk = ["blocks", "cache"]
       .flatMap((name) => filesUnder(join(world.dir, name)))
       .map((path) => readFileSync(path));
     for (const { cid, bytes } of blocks) {
-      expect(await store.hasBlock(cid), "in the store").to.equal(false);
+      expect(await isIndexed(db, cid), "in the store").to.equal(false);
       expect(await retrieval.canGet(cid, { reach: "node" }), "in the cache").to.equal(false);
       const start = Buffer.from(bytes.subarray(0, 64));
       const isOnDisk = onDisk.some((kept) => kept.includes(start));

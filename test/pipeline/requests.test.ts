@@ -13,7 +13,7 @@ import { LOCAL_POLICY } from "../../oracle/network/guard.ts";
 import { startPinSources } from "../../oracle/pin/sources.ts";
 import { retrievalOver } from "../oracle/bitswap/support.ts";
 import { STARTER_AGGREGATOR } from "../contracts/support/starter-abis.ts";
-import { carOf, freshStore, MiB, sampleDag } from "../store/support.ts";
+import { carOf, freshStore, isIndexed, MiB, sampleDag } from "../store/support.ts";
 import { samplePiece } from "../support/chain.ts";
 import { closeEthers } from "../support/ethers.ts";
 import { testLog, until } from "../support/helpers.ts";
@@ -147,7 +147,7 @@ describe("a request on chain", () => {
     const origin = await gatewayWith({ [dag.root]: carOf(dag) });
     const id = await world.pin(dag.root, { pieces: [samplePiece(1)], origins: [origin.url] });
     expect((await world.reach(id, "failed")).reason).to.include("names the piece");
-    expect(await world.node.context.store.hasBlock(dag.root)).to.equal(false);
+    expect(await isIndexed(world.node.context.db, dag.root)).to.equal(false);
   });
 
   it("is not held up by free requests whose origins never answer, and those stop when they are cancelled", async () => {

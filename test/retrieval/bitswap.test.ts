@@ -8,7 +8,7 @@ import { LOCAL_POLICY } from "../../oracle/network/guard.ts";
 import { hashKey } from "../../store/content/keys.ts";
 import { barePeer, blockProvider, LOOPBACK, retrievalOver, startHelia, want } from "../oracle/bitswap/support.ts";
 import { sha512Cid } from "../oracle/pin/dags.ts";
-import { blockOf, cidsOf, collect, dagOf, freshStore, MiB, rawBlock, sampleDag } from "../store/support.ts";
+import { blockOf, cidsOf, collect, dagOf, freshStore, isIndexed, MiB, rawBlock, sampleDag } from "../store/support.ts";
 import { testLog, until } from "../support/helpers.ts";
 import { metricsIn, retrievalMetrics, sharedWorld, stored } from "./support.ts";
 
@@ -217,7 +217,7 @@ describe("the Bitswap server", () => {
     pusher.send({ blocks: [pushed] });
     pusher.ask([pushed]);
     await pusher.hears(pushed);
-    expect([waiting.blocks, pusher.blocks, await node.store.hasBlock(pushed.cid)]).to.deep.equal([[], [], false]);
+    expect([waiting.blocks, pusher.blocks, await isIndexed(node.db, pushed.cid)]).to.deep.equal([[], [], false]);
     expect((await metrics())("cache_blocks")).to.equal(0);
   });
 

@@ -1,12 +1,12 @@
 import { expect } from "chai";
 import { hexToBytes } from "viem";
-import { provenAggregate } from "../../formats/aggregate/verify.ts";
 import { parseCid } from "../../formats/cid.ts";
 import { commitToStream } from "../../formats/node/commp.ts";
 import { parsePieceCid, pieceCidV1, pieceCidV2 } from "../../formats/piece.ts";
 import { holdfast } from "../cli/support.ts";
 import { carOf, MiB, sampleDag, streamOf } from "../store/support.ts";
 import { until } from "../support/helpers.ts";
+import { provenAggregate } from "../support/inclusion.ts";
 import { clientOf, newProject, sharedWorld } from "./support.ts";
 
 const KiB = 1024;

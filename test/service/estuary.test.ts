@@ -1,6 +1,6 @@
 import { expect } from "chai";
 import { gatewayWith } from "../pipeline/support.ts";
-import { carOf, rawBlock, sampleDag } from "../store/support.ts";
+import { carOf, isIndexed, rawBlock, sampleDag } from "../store/support.ts";
 import { seededBytes } from "../support/helpers.ts";
 import { clientOf, newProject, operatorOf, sharedWorld } from "./support.ts";
 
@@ -89,7 +89,7 @@ describe("Estuary's routes", () => {
       expect(await project.refused(400, "POST", `/content/add${query}`, form)).to.contain(words);
     }
     expect((await project.ok("GET", "/v1/contents")).total).to.equal(0);
-    expect(await world.node.context.store.hasBlock(cid)).to.equal(false);
+    expect(await isIndexed(world.node.context.db, cid)).to.equal(false);
   });
 
   it("stores a CAR, named by the query or else by its root", async () => {

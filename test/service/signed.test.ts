@@ -2,7 +2,7 @@ import { expect } from "chai";
 import { parseCid } from "../../formats/cid.ts";
 import { hashToken } from "../../oracle/projects/keys.ts";
 import { expireUploads } from "../../oracle/uploads/expiry.ts";
-import { MiB } from "../store/support.ts";
+import { isIndexed, MiB } from "../store/support.ts";
 import { seededBytes } from "../support/helpers.ts";
 import { clientOf, newProject, sharedWorld } from "./support.ts";
 import { begin, blocksBeingWritten, cidOfBytes, formOf } from "./uploads-support.ts";
@@ -48,9 +48,7 @@ describe("a pre-signed URL", () => {
     expect(replies.filter(({ status }) => status === 201)).to.have.length(1);
     for (const [index, { status }] of replies.entries()) {
       expect(status).to.be.oneOf([201, 409, 410]);
-      expect(await world.node.context.store.hasBlock(parseCid(await cidOfBytes(files[index])))).to.equal(
-        status === 201,
-      );
+      expect(await isIndexed(world.node.context.db, parseCid(await cidOfBytes(files[index])))).to.equal(status === 201);
     }
     expect((await project.ok("GET", "/v1/contents")).items.map(({ name }) => name)).to.deep.equal(["fixed"]);
   });

@@ -9,7 +9,7 @@ import { expect } from "chai";
 import { withUpload } from "../../api/uploads/body.ts";
 import { parseCid } from "../../formats/cid.ts";
 import { awkwardFolder } from "../cli/support.ts";
-import { carOf, MiB, sampleDag } from "../store/support.ts";
+import { carOf, isIndexed, MiB, sampleDag } from "../store/support.ts";
 import { rejection, seededBytes } from "../support/helpers.ts";
 import { describeVectors, readVector } from "../support/vectors.ts";
 import { newProject, sharedWorld } from "./support.ts";
@@ -50,7 +50,7 @@ describe("uploads", () => {
   it("keeps nothing of a form that is not one whole file", async () => {
     const refused = (body, headers?) => project.refused(400, "POST", FILE, { body, headers });
     expect(await refused(formOf([["a", "first of two"], ["b"]]))).to.contain("more than one file");
-    expect(await world.node.context.store.hasBlock(parseCid(await cidOfBytes("first of two")))).to.equal(false);
+    expect(await isIndexed(world.node.context.db, parseCid(await cidOfBytes("first of two")))).to.equal(false);
     expect(await refused(formOf([], { note: "x" }))).to.contain("no file");
     expect(await refused(formOf([["a"]], { replicas: 1 }))).to.contain("replicas in the URL's query");
     expect(await refused(formOf([["x".repeat(256)]]))).to.contain("at most 255");

@@ -15,7 +15,7 @@ import { describeCheck, listFindings, startCheck, stopCheck } from "../../oracle
 import { checkStage } from "../../oracle/check/stage.ts";
 import { offloadPieces, shedBlocks } from "../../store/content/offload.ts";
 import { rejection, testLog } from "../support/helpers.ts";
-import { freshStore, rawBlock, sampleDag } from "./support.ts";
+import { freshStore, isIndexed, rawBlock, sampleDag } from "./support.ts";
 
 // Mending needs providers, and is tested with a restored node in the pipeline suite.
 describe("a check", () => {
@@ -66,7 +66,7 @@ describe("a check", () => {
     const all = [missing.cid, short.cid, corrupt.cid, unindexed.cid];
     expect((await check({ deep: true })).subjects("damaged-content")).to.have.members(all);
     expect(await damaged()).to.have.members(all);
-    const kept = await Promise.all(corrupt.blocks.map(({ cid }) => node.store.hasBlock(cid)));
+    const kept = await Promise.all(corrupt.blocks.map(({ cid }) => isIndexed(node.db, cid)));
     expect(kept.filter(Boolean)).to.have.length(3);
     expect((await check({ dryRun: true })).findings.map(({ subject }) => subject)).to.have.members(all);
   });

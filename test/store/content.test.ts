@@ -5,7 +5,7 @@ import { commitToStream } from "../../formats/node/commp.ts";
 import { ingestCar } from "../../oracle/pin/ingest.ts";
 import { rejection, seededBytes, until } from "../support/helpers.ts";
 import { describeBackends, storeOn } from "./backends.ts";
-import { carOf, cidsOf, collect, dagOf, MiB, rawBlock, runScript, sampleDag } from "./support.ts";
+import { carOf, cidsOf, collect, dagOf, isIndexed, MiB, rawBlock, runScript, sampleDag } from "./support.ts";
 import { SHARD_SIZE } from "./support.ts";
 
 describeBackends("the content store", (newPlace, backend) => {
@@ -41,10 +41,10 @@ describeBackends("the content store", (newPlace, backend) => {
     await node.upload(dagOf([leaf, empty]));
     expect(await store.getBlock(CID.createV0(leaf.cid.multihash))).to.deep.equal(leaf.bytes);
     expect(await store.getBlock(empty.cid)).to.have.length(0);
-    expect(await store.hasBlock(leaf.cid)).to.equal(true);
+    expect(await isIndexed(node.db, leaf.cid)).to.equal(true);
     const [absent, inline] = [rawBlock(1, "c").cid, CID.createV1(0x55, identity.digest(Uint8Array.of(7)))];
-    expect([await store.getBlock(absent), await store.hasBlock(absent)]).to.deep.equal([undefined, false]);
-    expect([[...(await store.getBlock(inline))], await store.hasBlock(inline)]).to.deep.equal([[7], true]);
+    expect([await store.getBlock(absent), await isIndexed(node.db, absent)]).to.deep.equal([undefined, false]);
+    expect([[...(await store.getBlock(inline))], await isIndexed(node.db, inline)]).to.deep.equal([[7], false]);
   });
 
   it("serves every range of a piece, over several pages of its manifest and two files", async () => {
@@ -114,7 +114,7 @@ describeBackends("the content store", (newPlace, backend) => {
     expect(error.code).to.equal("damaged-copy");
     expect(error.message).to.contain(String(victim.cid));
     expect(Buffer.concat(received).includes(victim.bytes.subarray(0, 16))).to.equal(false);
-    expect(await store.hasBlock(victim.cid)).to.equal(false);
+    expect(await isIndexed(node.db, victim.cid)).to.equal(false);
     expect((await rejection(collect(readAll(sharing.pieces[0])))).code).to.equal("damaged-copy");
     const flags = () => Promise.all([pinned, sharing, unrelated].map((each) => store.isDamaged(idsOf(each))));
     expect(await flags()).to.deep.equal([true, true, false]);
@@ -158,7 +158,7 @@ describeBackends("the content store", (newPlace, backend) => {
     const upload = pausedUpload(dag);
     await upload.paused;
     expect(await node.unsealed()).to.have.length(1);
-    expect(await store.hasBlock(dag.blocks[0].cid)).to.equal(false);
+    expect(await isIndexed(node.db, dag.blocks[0].cid)).to.equal(false);
     const other = dagOf(dag.blocks.slice(0, 2));
     await node.upload(other);
     upload.drop();

@@ -6,7 +6,7 @@ import { removeLongFailed } from "../../oracle/garbage/failed.ts";
 import { ingestFile } from "../../oracle/pin/ingest.ts";
 import { seededBytes } from "../support/helpers.ts";
 import { addAggregate, addDeal, addHeld, addOrder, drop, HOUR, insert, sweep, TERMS } from "./garbage-support.ts";
-import { carOf, collect, freshStore, MiB, rawBlock, sampleDag, SHARD_SIZE, streamOf } from "./support.ts";
+import { carOf, collect, freshStore, isIndexed, MiB, rawBlock, sampleDag, SHARD_SIZE, streamOf } from "./support.ts";
 
 const zeros = (names) => Object.fromEntries(names.split(" ").map((name) => [name, 0]));
 const elsewhere = { root: rawBlock(1, "elsewhere").cid, pieces: [] };
@@ -143,7 +143,7 @@ describe("what garbage collection keeps", () => {
       expect(await collect(node.store.readCar(dag.root))).to.deep.equal(carOf(dag));
       await end();
       expect(await sweep(node)).to.include({ pieces: 1, blocks: 3 });
-      expect(await node.store.hasBlock(dag.root)).to.equal(false);
+      expect(await isIndexed(node.db, dag.root)).to.equal(false);
     });
   }
 

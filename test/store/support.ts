@@ -10,6 +10,8 @@ import { CID } from "multiformats/cid";
 import * as Digest from "multiformats/hashes/digest";
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { ingestCar } from "../../oracle/pin/ingest.ts";
+import { locate } from "../../store/content/block-index.ts";
+import { hashKey } from "../../store/content/keys.ts";
 import { openContentStore } from "../../store/content/store.ts";
 import { freshDatabase } from "../support/database.ts";
 import { scratchFolder, seededBytes, testLog } from "../support/helpers.ts";
@@ -71,6 +73,9 @@ export async function freshStore() {
     close: () => store.close().then(database.close),
   };
 }
+
+/** Asks the index alone. A read would also forget a damaged block. */
+export const isIndexed = async (db, cid) => (await locate(db, [hashKey(cid)])).size > 0;
 
 export const cidsOf = (blocks) => [...new Set(blocks.map(({ cid }) => String(cid)))].sort();
 

@@ -3,9 +3,10 @@ import { randomBytes } from "node:crypto";
 import { decode, encode } from "cborg";
 import { bytesToHex, decodeFunctionResult, encodeFunctionData, hexToBytes, numberToHex, parseEther } from "viem";
 import * as calls from "../../devnet/chain/actor-calls.ts";
-import { installActorCode, installMinerCode, isMasked, MARKET, maskedAddress } from "../../devnet/chain/actors.ts";
+import { installActorCode, isMasked, MARKET, maskedAddress } from "../../devnet/chain/actors.ts";
 import { adminAccount, ownerAccount, workerAccount } from "../../devnet/chain/keys.ts";
 import { marketActorAbi, minerActorAbi } from "../../devnet/generated/abis.ts";
+import { minerActorBytecode } from "../../devnet/generated/bytecode.ts";
 import { delegatedAddress, idAddress } from "../../formats/address.ts";
 import { decodeProposal } from "../../formats/deals/proposal.ts";
 
@@ -109,7 +110,7 @@ export async function installActors({ provider, ethers }) {
     const sent = await send(from, build(target, number, bytes, value), { readOnly });
     if (sent.exit !== 0) return sent;
     const [exit, , reply] = isMasked(target)
-      ? [0, 0, bytesToHex(calls.invokeResult(sent.output))]
+      ? [0, 0, decodeFunctionResult({ abi: marketActorAbi, functionName: "invoke", data: sent.output })]
       : decodeFunctionResult({ abi: calls.handlerAbi, data: sent.output });
     const data = hexToBytes(reply);
     const tags = { 42: (inner) => inner().subarray(1) };
@@ -134,7 +135,7 @@ export async function installActors({ provider, ethers }) {
     const worker = await fundedSigner(options.worker ?? workerAccount(id));
     const controls = await Promise.all((options.controls ?? []).map(fundedSigner));
     const keys = { owner: owner.address, worker: worker.address, controls: controls.map(evmAddress) };
-    await installMinerCode(provider, id);
+    await rpc("hardhat_setCode", address, minerActorBytecode);
     for (const each of calls.createMinerCalls(id, { peerId: new Uint8Array(), multiaddrs: [], ...options, ...keys })) {
       await mustSend(admin, each);
     }

@@ -2,10 +2,10 @@ import assert from "node:assert/strict";
 import { Piece, Proof } from "@web3-storage/data-segment";
 import { buildAggregate } from "../../../formats/aggregate/build.ts";
 import { decodeIndex, encodeIndex } from "../../../formats/aggregate/index.ts";
-import { provenAggregate } from "../../../formats/aggregate/verify.ts";
 import { decodeCid } from "../../../formats/cid.ts";
 import { Field } from "../../../formats/deals/cbor.ts";
 import { parsePieceCid, pieceCidV1, pieceCidV2 } from "../../../formats/piece.ts";
+import { provenAggregate } from "../../support/inclusion.ts";
 import { CBOR, repeat } from "../inputs.ts";
 import { MIB, PIECE_V1, PIECE_V2, rootOf } from "../samples.ts";
 

@@ -1,10 +1,11 @@
+// A second judge of inclusion proofs, against which the builder's proofs and the contract's verdicts are checked.
 import { equals } from "multiformats/bytes";
-import { parentNode } from "../commp/tree.ts";
-import { HoldfastError } from "../errors.ts";
-import { isNode, isPieceSize, NODE_SIZE, type Piece } from "../piece.ts";
-import type { InclusionProof } from "./build.ts";
-import { ENTRY_SIZE, entryNode, indexStart, MIN_AGGREGATE_SIZE } from "./index.ts";
-import type { MerkleProof } from "./sparse-tree.ts";
+import type { InclusionProof } from "../../formats/aggregate/build.ts";
+import { ENTRY_SIZE, entryNode, indexStart, MIN_AGGREGATE_SIZE } from "../../formats/aggregate/index.ts";
+import type { MerkleProof } from "../../formats/aggregate/sparse-tree.ts";
+import { parentNode } from "../../formats/commp/tree.ts";
+import { HoldfastError } from "../../formats/errors.ts";
+import { isNode, isPieceSize, NODE_SIZE, type Piece } from "../../formats/piece.ts";
 
 /**
  * The aggregate in which the proof places the piece. That says nothing about storage until the result, root and size
