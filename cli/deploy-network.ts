@@ -6,7 +6,7 @@ import type { Deployment } from "../chain/contracts.ts";
 import { type DaoCharter, type DaoTerms, majorityOf } from "../chain/dao-terms.ts";
 import { deployContracts, type DeployOptions } from "../chain/deploy.ts";
 import { connectRpc } from "../chain/failover.ts";
-import { describeError, HoldfastError } from "../formats/errors.ts";
+import { describeError, HoldfastError, invalidArgument } from "../formats/errors.ts";
 import { explained, pathError } from "../formats/node/file-errors.ts";
 import { lockFile } from "../store/lock.ts";
 import { Configuration, type Sources } from "./config/configuration.ts";
@@ -48,7 +48,7 @@ export async function deployToNetwork(
   if (!defaultOracle) {
     throw new HoldfastError("no-oracle", "Name the default oracle's address with --oracle; it is fixed for good.");
   }
-  if (defaultOracle === zeroAddress) throw invalid("--oracle cannot be the zero address.");
+  if (defaultOracle === zeroAddress) throw invalidArgument("--oracle cannot be the zero address.");
   for (const address of [deployer.address, defaultOracle, ...(flags.daoMembers ?? [])])
     refuseWellKnown(address, chainId);
 
@@ -70,7 +70,7 @@ export async function deployToNetwork(
 function charterOf({ daoMembers, daoQuorum, daoGateway }: DeployFlags, usual: DaoTerms): DaoCharter | undefined {
   if (!daoMembers) {
     if (daoQuorum === undefined && daoGateway === undefined) return undefined;
-    throw invalid("--dao-quorum and --dao-gateway need --dao-members.");
+    throw invalidArgument("--dao-quorum and --dao-gateway need --dao-members.");
   }
   const members = [...new Set(daoMembers)];
   const terms = { ...usual, quorum: daoQuorum ?? majorityOf(members), gateway: daoGateway ?? usual.gateway };
@@ -88,8 +88,4 @@ async function lockDeployment(path: string): Promise<() => Promise<void>> {
   }
   if (!unlock) throw new HoldfastError("deployment-locked", `Another deployment is writing to ${path}.`);
   return () => rm(`${path}.lock`, { force: true }).finally(unlock);
-}
-
-function invalid(message: string): HoldfastError {
-  return new HoldfastError("invalid-argument", message);
 }

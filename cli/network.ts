@@ -5,7 +5,7 @@ import type { RpcEndpoint } from "../chain/failover.ts";
 import type { Lotus } from "../chain/lotus.ts";
 import { type NetworkName, networkOf, NETWORKS } from "../chain/networks.ts";
 import type { RpcAddress } from "../chain/rpc-endpoint.ts";
-import { HoldfastError } from "../formats/errors.ts";
+import { HoldfastError, invalidArgument } from "../formats/errors.ts";
 import { Configuration, type Sources } from "./config/configuration.ts";
 import { readDeployment } from "./deployment-file.ts";
 
@@ -63,11 +63,11 @@ function preferredRpc(chainId: number, configuration: Configuration, offered?: s
   if (url) return { url, token };
   const urlName = configuration.nameOf("rpcUrl");
   // It must not go to a host that its owner did not name.
-  if (token) throw invalid(`${configuration.nameOf("rpcToken")} needs ${urlName}, the node that it is for.`);
+  if (token) throw invalidArgument(`${configuration.nameOf("rpcToken")} needs ${urlName}, the node that it is for.`);
   const name = networkOf(chainId);
   const fallback = offered ?? (name && NETWORKS[name].rpcUrl);
   if (fallback) return { url: fallback };
-  throw invalid(`Set ${urlName} to a Filecoin node on chain ${chainId}.`);
+  throw invalidArgument(`Set ${urlName} to a Filecoin node on chain ${chainId}.`);
 }
 
 export async function requireChain(lotus: Lotus, { chainId }: { chainId: number }): Promise<void> {
@@ -82,8 +82,4 @@ function isTokenLeftBehind(configuration: Configuration): boolean {
   const source = configuration.given("rpcToken")?.source;
   const beside = configuration.everyGiven("rpcUrl").findLast((url) => url.source === source);
   return Boolean(beside?.text) && beside?.text !== configuration.given("rpcUrl")?.text;
-}
-
-function invalid(message: string): HoldfastError {
-  return new HoldfastError("invalid-argument", message);
 }

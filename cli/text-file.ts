@@ -1,5 +1,6 @@
 import { open } from "node:fs/promises";
 import type { ZodType } from "zod";
+import { encodingOf } from "../formats/bytes.ts";
 import { describeError, HoldfastError } from "../formats/errors.ts";
 import { explain, pathError } from "../formats/node/file-errors.ts";
 import { errorCode } from "../store/files.ts";
@@ -49,10 +50,4 @@ export async function readSavedJson<Value>(
 async function readStart(path: string): Promise<Buffer> {
   await using file = await open(path);
   return Buffer.concat(await file.createReadStream({ end: MAX_BYTES, autoClose: false }).toArray());
-}
-
-/** These files begin with an ASCII character, so UTF-16 shows even without its mark. */
-function encodingOf([first, second]: Buffer): string {
-  if (first === 0xff || second === 0) return "utf-16le";
-  return first === 0xfe || first === 0 ? "utf-16be" : "utf-8";
 }

@@ -13,3 +13,9 @@ export function concatBytes(parts: readonly Uint8Array[]): Uint8Array {
 export function encodeVarint(value: number): Uint8Array {
   return varint.encodeTo(value, new Uint8Array(varint.encodingLength(value)));
 }
+
+/** Of a text that begins with an ASCII character, so that UTF-16 shows even without its mark. */
+export function encodingOf([first, second]: Uint8Array): string {
+  if (first === 0xff || second === 0) return "utf-16le";
+  return first === 0xfe || first === 0 ? "utf-16be" : "utf-8";
+}

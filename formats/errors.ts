@@ -20,6 +20,10 @@ export class HoldfastError extends Error {
   }
 }
 
+export function invalidArgument(message: string): HoldfastError {
+  return new HoldfastError("invalid-argument", message);
+}
+
 /** The first line of whatever was thrown. */
 export function describeError(error: unknown): string {
   if (!(error instanceof Error)) return String(error);

@@ -2,7 +2,7 @@
 import { fromString } from "multiformats/bytes";
 import { type EthAddress, formatActorId } from "./address.ts";
 import { concatBytes } from "./bytes.ts";
-import { HoldfastError } from "./errors.ts";
+import { invalidArgument } from "./errors.ts";
 import { quote } from "./quote.ts";
 import { parseSite } from "./roles.ts";
 
@@ -21,10 +21,10 @@ export const SIGNATURE_TYPE = { secp256k1: 1, bls: 2, delegated: 3 } as const;
 const MAX_SITES = 32;
 
 function checkSites(sites: string[]): string[] {
-  if (sites.length > MAX_SITES) throw invalid(`A preference may name at most ${MAX_SITES} sites.`);
+  if (sites.length > MAX_SITES) throw invalidArgument(`A preference may name at most ${MAX_SITES} sites.`);
   for (const [index, site] of sites.entries()) {
-    if (parseSite(site) !== site) throw invalid(`Write the site ${quote(site)} in lower case, with no spaces.`);
-    if (sites.indexOf(site) < index) throw invalid(`The site ${site} is named twice.`);
+    if (parseSite(site) !== site) throw invalidArgument(`Write the site ${quote(site)} in lower case, with no spaces.`);
+    if (sites.indexOf(site) < index) throw invalidArgument(`The site ${site} is named twice.`);
   }
   return sites;
 }
@@ -44,8 +44,4 @@ export function preferenceText({ chainId, oracle, provider, sites, issuedAt }: S
 /** FRC-0102's envelope, which `lotus wallet sign` puts around a message. */
 export function inEnvelope(message: Uint8Array): Uint8Array {
   return concatBytes([fromString(`\x19Filecoin Signed Message:\n${message.length}`), message]);
-}
-
-function invalid(message: string): HoldfastError {
-  return new HoldfastError("invalid-argument", message);
 }

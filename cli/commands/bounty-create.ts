@@ -9,7 +9,7 @@ import { minimumRate } from "../../client/pricing.ts";
 import { DEFAULT_MAX_BUDGET } from "../../client/store.ts";
 import { parseCid } from "../../formats/cid.ts";
 import { MIN_DEAL_EPOCHS } from "../../formats/deals/policy.ts";
-import { HoldfastError } from "../../formats/errors.ts";
+import { HoldfastError, invalidArgument } from "../../formats/errors.ts";
 import { type Piece, type PieceCommitment, parsePieceCid, pieceCidV2, samePiece } from "../../formats/piece.ts";
 import { EPOCHS_PER_DAY, formatFil } from "../../formats/units.ts";
 import type { Invocation } from "../invocation.ts";
@@ -72,20 +72,24 @@ async function findPiece(
 ): Promise<{ cid: CID; piece: Piece; seedUrl: string }> {
   const named = namedPiece(flags);
   const isPath = flags.car === true || (await lstat(target).catch(() => undefined)) !== undefined;
-  if (isPath && named) throw refusal("--piece goes with a CID; a path's piece is computed from its bytes.");
+  if (isPath && named) throw invalidArgument("--piece goes with a CID; a path's piece is computed from its bytes.");
   const { cid, pieces } = isPath
     ? await upload(invocation, session, target, flags)
     : await piecesOnNode(session, cidOrRefusal(target));
 
   const served = named ? pieces.find((piece) => samePiece(piece, named)) : pieces[0];
   const piece = named ?? served;
-  if (!piece) throw refusal(`The node has no copy of ${cid.toString()}; name its piece with --piece and --seed.`);
+  if (!piece)
+    throw invalidArgument(`The node has no copy of ${cid.toString()}; name its piece with --piece and --seed.`);
   if (!named && pieces.length > 1) {
     const listed = `\`holdfast status ${cid.toString()} --json\` lists`;
-    throw refusal(`A bounty is for one piece; make one with --piece for each of the ${pieces.length} that ${listed}.`);
+    throw invalidArgument(
+      `A bounty is for one piece; make one with --piece for each of the ${pieces.length} that ${listed}.`,
+    );
   }
   const seedUrl = flags.seed ?? (served && `${session.network.gateway}/piece/${pieceCidV2(served).toString()}`);
-  if (seedUrl === undefined) throw refusal("The node does not have that piece; say where it is served with --seed.");
+  if (seedUrl === undefined)
+    throw invalidArgument("The node does not have that piece; say where it is served with --seed.");
   return { cid, piece, seedUrl };
 }
 
@@ -110,14 +114,11 @@ export async function piecesOnNode({ node }: Pick<Session, "node">, cid: CID): P
 }
 
 function namedPiece({ piece, size: given }: CreateFlags): Piece | undefined {
-  if (!piece && given !== undefined) throw refusal("--size goes with --piece.");
+  if (!piece && given !== undefined) throw invalidArgument("--size goes with --piece.");
   if (!piece) return undefined;
   const { root, size = given } = parsePieceCid(piece);
-  if (size === undefined) throw refusal("That piece CID does not carry the piece's size; give it with --size.");
-  if (given !== undefined && given !== size) throw refusal(`--size differs from the ${size} bytes that --piece names.`);
+  if (size === undefined) throw invalidArgument("That piece CID does not carry the piece's size; give it with --size.");
+  if (given !== undefined && given !== size)
+    throw invalidArgument(`--size differs from the ${size} bytes that --piece names.`);
   return { root, size };
-}
-
-export function refusal(message: string): HoldfastError {
-  return new HoldfastError("invalid-argument", message);
 }

@@ -5,11 +5,11 @@ import { type DaoTerms, DEFAULT_DAO_TERMS, LOCAL_DAO_TERMS, majorityOf } from ".
 import { depositFor } from "../../client/dao.ts";
 import { createDao, type Motion, propose } from "../../client/dao-calls.ts";
 import { FIL } from "../../client/dao-names.ts";
+import { invalidArgument } from "../../formats/errors.ts";
 import { quote } from "../../formats/quote.ts";
 import { formatFil, parseFil } from "../../formats/units.ts";
 import type { Invocation } from "../invocation.ts";
 import { isLocal, openChain, signerFor } from "../session.ts";
-import { refusal } from "./bounty-create.ts";
 import { type DaoFlags, type DaoSession, daoSigner, openDao } from "./dao-session.ts";
 import { showDao, showProposal } from "./dao-show.ts";
 
@@ -50,7 +50,7 @@ export async function proposeTerms(
 ): Promise<void> {
   const session = await openDao(invocation, { dao });
   const terms = applyFlags(session.dao.terms, changes);
-  if (isDeepStrictEqual(terms, session.dao.terms)) throw refusal("These flags change none of the DAO's terms.");
+  if (isDeepStrictEqual(terms, session.dao.terms)) throw invalidArgument("These flags change none of the DAO's terms.");
   await submit(invocation, session, { kind: "set-terms", terms, description });
 }
 
@@ -61,7 +61,7 @@ export async function proposeWithdrawal(
   { erc20: token = FIL, description, ...flags }: ProposalFlags & { erc20?: Address },
 ): Promise<void> {
   const amount = readAmount(text, token);
-  if (amount === 0n) throw refusal("The amount must be more than zero.");
+  if (amount === 0n) throw invalidArgument("The amount must be more than zero.");
   await submit(invocation, await openDao(invocation, flags), { kind: "withdraw", account, amount, token, description });
 }
 
@@ -83,7 +83,7 @@ function applyFlags(terms: DaoTerms, { reward, ...changes }: TermFlags): DaoTerm
   const changed = { ...terms, ...changes };
   const [oracle, rewardToken] = [getAddress(changed.oracle), getAddress(changed.rewardToken)];
   if (reward === undefined && rewardToken !== terms.rewardToken && terms.reward > 0n) {
-    throw refusal("--reward-token needs --reward, since the present amount is in another currency.");
+    throw invalidArgument("--reward-token needs --reward, since the present amount is in another currency.");
   }
   return {
     ...changed,
@@ -96,9 +96,9 @@ function applyFlags(terms: DaoTerms, { reward, ...changes }: TermFlags): DaoTerm
 /** A token's `decimals` is optional and may lie, so its amounts are taken as they are. */
 function readAmount(text: string, token: Address): bigint {
   if (token !== FIL && !/^\d+$/.test(text.trim())) {
-    throw refusal(`${quote(text)} is not a whole number of the token's smallest unit.`);
+    throw invalidArgument(`${quote(text)} is not a whole number of the token's smallest unit.`);
   }
   const amount = token === FIL ? parseFil(text) : BigInt(text.trim());
-  if (amount > maxUint256) throw refusal(`${quote(text)} is too large an amount.`);
+  if (amount > maxUint256) throw invalidArgument(`${quote(text)} is too large an amount.`);
   return amount;
 }

@@ -1,10 +1,13 @@
-import type { NameRecord, Page } from "../../client/content-schemas.ts";
+import type { NameRecord } from "../../client/content-schemas.ts";
 import type { NodeApi } from "../../client/node-api.ts";
 import type { ContentRef } from "../../formats/content-ref.ts";
 import { findNode, findPublicNode } from "../find-node.ts";
 import type { Invocation } from "../invocation.ts";
-import { type PageFlags, pageLines } from "../paging.ts";
+import { type PageFlags, pageLines, showingPages } from "../paging.ts";
 
+const HEADS = ["Name", "Version", "CID", "Since"];
+
+const showPage = showingPages(findNode);
 const pathOf = (name: string): string => `/v1/names/${encodeURIComponent(name)}`;
 
 export async function create(invocation: Invocation, ref: ContentRef, name?: string): Promise<void> {
@@ -29,11 +32,11 @@ export async function clear(invocation: Invocation, name: string): Promise<void>
 }
 
 export function list(invocation: Invocation, query: PageFlags): Promise<void> {
-  return showPage(invocation, "/v1/names", query);
+  return showPage(invocation, "/v1/names", query, HEADS, cellsOf);
 }
 
 export function history(invocation: Invocation, name: string, query: PageFlags): Promise<void> {
-  return showPage(invocation, `${pathOf(name)}/history`, query);
+  return showPage(invocation, `${pathOf(name)}/history`, query, HEADS, cellsOf);
 }
 
 async function showOne(
@@ -44,19 +47,9 @@ async function showOne(
   json?: object,
 ): Promise<void> {
   const name = await node.call<NameRecord>(method, path, { json });
-  terminal.result(name, linesOf({ total: 1, items: [name] }));
+  terminal.result(name, pageLines({ total: 1, items: [name] }, HEADS, cellsOf));
 }
 
-async function showPage(invocation: Invocation, path: string, query: PageFlags): Promise<void> {
-  const page = await (await findNode(invocation)).call<Page<NameRecord>>("GET", path, { query });
-  invocation.terminal.result(page, linesOf(page));
-}
-
-function linesOf(page: Page<NameRecord>): string[] {
-  return pageLines(page, ["Name", "Version", "CID", "Since"], ({ name, version, cid, movedAt }) => [
-    name,
-    String(version),
-    cid ?? "-",
-    movedAt,
-  ]);
+function cellsOf({ name, version, cid, movedAt }: NameRecord): string[] {
+  return [name, String(version), cid ?? "-", movedAt];
 }

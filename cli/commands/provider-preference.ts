@@ -2,7 +2,7 @@ import { fromString, toHex } from "multiformats/bytes";
 import { signAsDelegated } from "../../chain/signatures.ts";
 import type { PreferenceStatus } from "../../client/site-schemas.ts";
 import { workerAccount } from "../../devnet/chain/keys.ts";
-import { HoldfastError } from "../../formats/errors.ts";
+import { invalidArgument } from "../../formats/errors.ts";
 import { quote } from "../../formats/quote.ts";
 import { parseSite } from "../../formats/roles.ts";
 import { inEnvelope, preferenceText } from "../../formats/site-preference.ts";
@@ -55,16 +55,18 @@ export async function prefer(
 
 function checkFlags(list: string | undefined, { print, issued, signer, signature }: PreferFlags): void {
   const isSigned = signer !== undefined || signature !== undefined;
-  if (list === undefined && (print || isSigned || issued !== undefined)) throw invalid("Name the sites, or none.");
-  if (isSigned && print) throw invalid("--print cannot go with --signer or --signature.");
+  if (list === undefined && (print || isSigned || issued !== undefined))
+    throw invalidArgument("Name the sites, or none.");
+  if (isSigned && print) throw invalidArgument("--print cannot go with --signer or --signature.");
   if (isSigned && [issued, signer, signature].includes(undefined)) {
-    throw invalid("--signature, --signer and --issued go together; --print gives the time.");
+    throw invalidArgument("--signature, --signer and --issued go together; --print gives the time.");
   }
 }
 
 function parseTime(text: string): Date {
   const time = new Date(/^\d{4}-\d\d-\d\dT.*Z$/.test(text) ? text : NaN);
-  if (Number.isNaN(time.getTime())) throw invalid(`${quote(text)} is not a time such as 2026-01-31T12:00:00.000Z.`);
+  if (Number.isNaN(time.getTime()))
+    throw invalidArgument(`${quote(text)} is not a time such as 2026-01-31T12:00:00.000Z.`);
   return time;
 }
 
@@ -74,8 +76,4 @@ function show({ terminal }: Invocation, status: PreferenceStatus): void {
     sites.length > 0 ? `${provider} prefers ${sites.join(", then ")}.` : `${provider} prefers no site.`,
     `Signed at ${issuedAt} by ${signer}${inForce ? "." : ", which no longer speaks for it, so this does not count."}`,
   ]);
-}
-
-function invalid(message: string): HoldfastError {
-  return new HoldfastError("invalid-argument", message);
 }

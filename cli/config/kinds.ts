@@ -3,7 +3,7 @@ import { isIP } from "node:net";
 import { peerIdFromString } from "@libp2p/peer-id";
 import { multiaddr } from "@multiformats/multiaddr";
 import { formatActorId, parseActorId } from "../../formats/address.ts";
-import { HoldfastError } from "../../formats/errors.ts";
+import { HoldfastError, invalidArgument } from "../../formats/errors.ts";
 import { quote } from "../../formats/quote.ts";
 import { EPOCHS_PER_DAY, formatFil, parseBytes, parseEpochs, parseFil, parseMillis } from "../../formats/units.ts";
 import { parseS3Address } from "../../store/content/s3/address.ts";
@@ -97,7 +97,7 @@ export const minerOrPeer = plain((text) => {
   try {
     return peerIdFromString(text).toString();
   } catch {
-    throw invalid(`${quote(text)} is neither a miner ID, such as f01002, nor a peer ID.`);
+    throw invalidArgument(`${quote(text)} is neither a miner ID, such as f01002, nor a peer ID.`);
   }
 });
 
@@ -105,14 +105,14 @@ export const webUrl: SingleKind<string> = { read: httpUrl, print: (url) => url.r
 
 export const baseUrl = plain((text) => {
   const url = httpUrl(text);
-  if (/[?#]/.test(url)) throw invalid("The URL must have no query or fragment, since /piece/… is added to it.");
+  if (/[?#]/.test(url)) throw invalidArgument("The URL must have no query or fragment, since /piece/… is added to it.");
   return url;
 });
 
 export const ipAddress = plain((text) => {
   const bare = text.toLowerCase() === "localhost" ? LOOPBACK : text.replace(/^\[(.*)\]$/, "$1");
   if (isIP(bare)) return bare;
-  throw invalid(`${quote(text)} is not an IP address, such as 127.0.0.1 or 0.0.0.0.`);
+  throw invalidArgument(`${quote(text)} is not an IP address, such as 127.0.0.1 or 0.0.0.0.`);
 });
 
 export const peerAddress = plain((text) => {
@@ -120,7 +120,7 @@ export const peerAddress = plain((text) => {
     multiaddr(text);
     return text;
   } catch {
-    throw invalid(`${quote(text)} is not a multiaddr, such as /ip4/0.0.0.0/tcp/4001.`);
+    throw invalidArgument(`${quote(text)} is not a multiaddr, such as /ip4/0.0.0.0/tcp/4001.`);
   }
 });
 
@@ -226,8 +226,4 @@ function sumOf(total: number, units: Units): string {
     rest %= unit;
   }
   return text;
-}
-
-function invalid(message: string): HoldfastError {
-  return new HoldfastError("invalid-argument", message);
 }

@@ -1,5 +1,6 @@
 // Reads a list of rules as it arrives: a rule a line, after the optional header of the compact denylist format.
 import type { Page } from "../../client/content-schemas.ts";
+import { encodingOf } from "../../formats/bytes.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { quote } from "../../formats/quote.ts";
 import { parseRule, type Rule, UNSUPPORTED_RULE } from "./rules.ts";
@@ -108,10 +109,4 @@ async function* decode(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string
     yield decoder.decode(start, { stream: true });
   }
   yield decoder ? decoder.decode() : start.toString();
-}
-
-/** A list begins with an ASCII character, so UTF-16 shows even without its mark. */
-function encodingOf([first, second]: Buffer): string {
-  if (first === 0xff || second === 0) return "utf-16le";
-  return first === 0xfe || first === 0 ? "utf-16be" : "utf-8";
 }

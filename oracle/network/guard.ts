@@ -11,6 +11,9 @@ export interface AddressPolicy {
   allowPublic: boolean;
 }
 
+/** For the URLs that the operator has set. */
+export const OPERATOR_POLICY: AddressPolicy = { allowPrivate: true, allowPublic: true };
+
 export const LOCAL_POLICY: AddressPolicy = { allowPrivate: true, allowPublic: false };
 
 export type AddressScope = "public" | "private" | "reserved";

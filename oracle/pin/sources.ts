@@ -6,7 +6,7 @@ import { multiaddrToUri } from "@multiformats/multiaddr-to-uri";
 import type { Logger } from "pino";
 import { HoldfastError } from "../../formats/errors.ts";
 import { startBitswapServer } from "../bitswap/server.ts";
-import { type AddressPolicy, multiaddrRefusal, urlRefusal } from "../network/guard.ts";
+import { type AddressPolicy, multiaddrRefusal, OPERATOR_POLICY, urlRefusal } from "../network/guard.ts";
 import { createHttpClient, type HttpClient } from "../network/http.ts";
 import type { Retrieval } from "../retrieve/retrieval.ts";
 import { BitswapClient } from "./bitswap.ts";
@@ -17,7 +17,6 @@ import type { BlockSource } from "./source.ts";
 /** Later ones are ignored. The Pinning Service API allows as many. */
 export const MAX_ORIGINS = 20;
 const DEFAULT_STALL_MS = 15_000;
-const OPERATOR_POLICY: AddressPolicy = { allowPrivate: true, allowPublic: true };
 
 export interface PinSourcesOptions {
   /** What the node serves to the peers that it meets. */

@@ -3,8 +3,8 @@ import { describeError, HoldfastError } from "../../formats/errors.ts";
 import { type Announcement, encodeAnnouncement } from "../../formats/ipni/announcement.ts";
 import { withTimeout } from "../network/dial.ts";
 import { guardedLookup } from "../network/dns.ts";
-import { addressRefused, urlRefusal } from "../network/guard.ts";
-import { type Endpoint, OPERATOR_POLICY } from "./endpoint.ts";
+import { addressRefused, OPERATOR_POLICY, urlRefusal } from "../network/guard.ts";
+import type { Endpoint } from "./endpoint.ts";
 
 const TIMEOUT_MS = 30_000;
 const PATH = "/announce";

@@ -1,9 +1,6 @@
 // The indexes that the operator names. Their URLs may hold a key, so only the origin is ever shown.
 import { unescape } from "node:querystring";
 import { HoldfastError } from "../../formats/errors.ts";
-import type { AddressPolicy } from "../network/guard.ts";
-
-export const OPERATOR_POLICY: AddressPolicy = { allowPrivate: true, allowPublic: true };
 
 export interface Endpoint {
   origin: string;

@@ -2,10 +2,11 @@
 import type { CID } from "multiformats/cid";
 import type { Logger } from "pino";
 import { describeError, HoldfastError } from "../../formats/errors.ts";
+import { OPERATOR_POLICY } from "../network/guard.ts";
 import { createHttpClient, type HttpClient } from "../network/http.ts";
 import type { RetrievalSettings } from "../settings.ts";
 import { askIndex } from "./ask.ts";
-import { type Endpoint, OPERATOR_POLICY, parseEndpoints } from "./endpoint.ts";
+import { type Endpoint, parseEndpoints } from "./endpoint.ts";
 import { Findings, listingOf, MAX_PEERS } from "./findings.ts";
 import type { Listing, Router } from "./listing.ts";
 
