@@ -24,6 +24,9 @@ export type ProviderSort = (typeof PROVIDER_SORTS)[number];
 /** How far back a provider's uptime looks. */
 export const UPTIME_DAYS = 7;
 
+/** The states of orders. Content is as well off as its best one. */
+export const BEST_FIRST = ["stored", "degraded", "dealing", "pinned", "pinning", "queued", "ended", "failed"] as const;
+
 export const FAILURE_KINDS = ["content", "request", "filling", "task", "deal", "call"] as const;
 export type FailureKind = (typeof FAILURE_KINDS)[number];
 

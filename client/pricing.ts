@@ -29,6 +29,6 @@ function billedEpochs(duration: number): bigint {
   return BigInt(Math.max(duration, MIN_DEAL_EPOCHS));
 }
 
-function divideUp(dividend: bigint, divisor: bigint): bigint {
+export function divideUp(dividend: bigint, divisor: bigint): bigint {
   return (dividend + divisor - 1n) / divisor;
 }

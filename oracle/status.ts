@@ -1,11 +1,11 @@
 // What the oracle tells people about their content.
 import { sql } from "kysely";
+import { BEST_FIRST } from "../client/limits.ts";
 import { describePiece } from "../client/pieces.ts";
 import type { ContentStatus, OrderStatus, ReplicaStatus, ShardStatus } from "../client/schemas.ts";
 import { parseCid, spellingsOf } from "../formats/cid.ts";
 import { pieceCidV1 } from "../formats/piece.ts";
 import type { Database } from "../store/database.ts";
-import type { OrderState } from "../store/tables/oracle.ts";
 import { withoutOthersContent } from "./aggregate/records.ts";
 import { readBucket } from "./buckets/records.ts";
 import type { ContentRef } from "./contents/records.ts";
@@ -25,8 +25,6 @@ interface Placement {
   aggregates: Map<number, { pieceCid: string; reason: string | null; passedOver: string | null }>;
 }
 
-/** Content is as well off as its best order. */
-const BEST_FIRST: OrderState[] = ["stored", "degraded", "dealing", "pinned", "pinning", "queued", "ended", "failed"];
 const MAX_ORDERS = 20;
 
 /** The best first. Requests on chain are public; of uploads, a project sees only its own. */

@@ -1,25 +1,24 @@
-import { setTimeout as delay } from "node:timers/promises";
 import { rpcErrorOf } from "../../chain/errors.ts";
 import { callRpc } from "../../chain/lotus.ts";
 import { actorName } from "../../chain/networks.ts";
+import { untilSettled } from "../../client/settle.ts";
 import { parseActorId } from "../../formats/address.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import type { Invocation } from "../invocation.ts";
 import { isLocal, openSession, type Session } from "../session.ts";
 
-/** A node that is still busy after this long, as with content that nobody has, does not hold up the next jump. */
-const LONGEST_PAUSE_MS = 60_000;
-
 export async function advance(invocation: Invocation, epochs: number, { step }: { step?: number }): Promise<void> {
+  const { terminal, signal } = invocation;
   const session = await openSession(invocation);
   let epoch = 0;
   for (let left = epochs; left > 0; left -= step ?? epochs) {
     epoch = await control<number>(session, "Devnet.Advance", [Math.min(left, step ?? epochs)]);
     if (step === undefined) break;
-    await untilSettled(session, epoch, invocation.signal);
-    if (left > step) invocation.terminal.say(`Epoch ${epoch}`);
+    await untilSettled(session.node, epoch, { pollMs: session.lotus.pollingInterval, signal });
+    signal.throwIfAborted();
+    if (left > step) terminal.say(`Epoch ${epoch}`);
   }
-  invocation.terminal.result({ epoch }, [`Epoch ${epoch}`]);
+  terminal.result({ epoch }, [`Epoch ${epoch}`]);
 }
 
 export async function provider(invocation: Invocation, id: string, action: string): Promise<void> {
@@ -38,14 +37,4 @@ async function control<Result>({ lotus, network }: Session, method: string, para
     const answer = rpcErrorOf(error);
     throw answer ? new HoldfastError("refused", answer.message) : error;
   });
-}
-
-/** Until the node has seen the jump and has nothing under way. */
-async function untilSettled({ node, lotus }: Session, epoch: number, signal: AbortSignal): Promise<void> {
-  const deadline = performance.now() + LONGEST_PAUSE_MS;
-  while (performance.now() < deadline) {
-    const { indexedEpoch, busy } = await node.health();
-    if (indexedEpoch >= epoch && !busy) return;
-    await delay(lotus.pollingInterval, undefined, { signal });
-  }
 }

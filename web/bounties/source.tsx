@@ -40,8 +40,6 @@ const WAYS = [
 /** Stands in for a size while only a piece CID is being checked. */
 const ANY_PIECE_SIZE = 1024;
 
-const parseCid = (text: string): string => readCid(parse.text(text)).toString();
-
 export function Source({ onFound }: SourceProps): ReactNode {
   const named = useSearchParams()[0].get("cid") ?? "";
   const [way, setWay] = useState<(typeof WAYS)[number]["value"]>(named ? "node" : "files");
@@ -76,7 +74,7 @@ function Continue({ busy }: { busy?: boolean }): ReactNode {
 function FromNode({ named, onFound }: SourceProps & { named: string }): ReactNode {
   const { gateway } = useNetwork();
   const action = useAction();
-  const field = useField(named, parseCid);
+  const field = useField(named, parse.cid);
   const recent = useApi<Page<ContentRecord>>("/v1/contents", { limit: 20 }).data?.items ?? [];
   const names = new Map(recent.flatMap(({ cid, name }) => (cid ? [[cid, name || shorten(cid)] as const] : [])));
   const options = [{ value: "", label: "Choose…" }, ...[...names].map(([value, label]) => ({ value, label }))];
@@ -111,7 +109,7 @@ function FromNode({ named, onFound }: SourceProps & { named: string }): ReactNod
 }
 
 function FromElsewhere({ onFound }: SourceProps): ReactNode {
-  const cid = useField("", parseCid);
+  const cid = useField("", parse.cid);
   const hasNoSize = (text: string): boolean => text.trim().startsWith("baga");
   const piece = useField("", (text) => readPiece(parse.text(text), hasNoSize(text) ? ANY_PIECE_SIZE : undefined).size);
   const size = useField("", (text) => (piece.error ? 0 : readPiece(piece.text.trim(), parse.size(text)).size));

@@ -2,6 +2,7 @@
 import { bytesToHex } from "viem";
 import { namesPiece } from "../../client/dao.ts";
 import type { DaoTermsStatus } from "../../client/dao-schemas.ts";
+import { divideUp } from "../../client/pricing.ts";
 import { readCid } from "../../client/sdk/inputs.ts";
 
 const GIB = 2n ** 30n;
@@ -21,7 +22,7 @@ export function isPiece(cid: string): boolean {
 export function costOf(cid: string, size: number, terms: DaoTermsStatus): bigint {
   const duration = BigInt(terms.duration);
   const [count, pieceSize] = isPiece(cid) ? [1n, BigInt(size)] : piecesOf(BigInt(size));
-  const rate = ceilDiv(BigInt(terms.maxRate) * pieceSize, GIB) + ceilDiv(BigInt(terms.pieceFee), duration);
+  const rate = divideUp(BigInt(terms.maxRate) * pieceSize, GIB) + divideUp(BigInt(terms.pieceFee), duration);
   return count * rate * BigInt(terms.replicas) * duration;
 }
 
@@ -29,9 +30,5 @@ function piecesOf(size: bigint): [count: bigint, pieceSize: bigint] {
   const packed = size + size / 64n + 256n;
   let pieceSize = MIN_PIECE_SIZE;
   while (pieceSize < packed && pieceSize < SHARD_SIZE) pieceSize *= 2n;
-  return [ceilDiv(packed, SHARD_SIZE), pieceSize];
-}
-
-function ceilDiv(dividend: bigint, divisor: bigint): bigint {
-  return (dividend + divisor - 1n) / divisor;
+  return [divideUp(packed, SHARD_SIZE), pieceSize];
 }

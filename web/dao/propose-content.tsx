@@ -7,10 +7,10 @@ import { readPiece } from "../../client/sdk/inputs.ts";
 import { explain, useSession } from "../data/index.ts";
 import { Button, DropZone, Input, Meter, NeedsKey, Notice, parse, type PickedFile, plural } from "../ui/index.ts";
 import { roundFil, Segmented, useField } from "../ui/index.ts";
-import { parseCid, useIsCurated } from "./cid-field.ts";
 import { useDao } from "./context.ts";
 import { costOf, isPiece } from "./cost.ts";
 import { type Draft, DraftForm, type KindProps, upToBytes } from "./draft.tsx";
+import { useIsCurated } from "./is-curated.ts";
 import { usePacking } from "./packing.ts";
 
 interface Content {
@@ -112,14 +112,14 @@ function useFiles(): Source {
 
 function useNamed(given: URLSearchParams): Source {
   const { gateway } = useDao().terms;
-  const cid = useField(given.get("cid") ?? "", parseCid);
+  const cid = useField(given.get("cid") ?? "", parse.cid);
   const piece = cid.value && isPiece(cid.value) ? cid.value : undefined;
   const size = useField(given.get("size") ?? "", (text) => {
     // A version 2 piece CID carries its size.
     if (piece) return readPiece(piece, piece.startsWith("baga") || text.trim() ? parse.size(text) : undefined).size;
     return parse.size(text);
   });
-  const payload = useField(given.get("payload") ?? "", (text) => (piece ? parse.optional(parseCid)(text) : undefined));
+  const payload = useField(given.get("payload") ?? "", (text) => (piece ? parse.optional(parse.cid)(text) : undefined));
   const seed = useField("", (text) => {
     const url = upToBytes(LONGEST_SEED)(text);
     if (url === "" || /^https?:$/.test(URL.parse(url)?.protocol ?? "") || (!piece && url.startsWith("/"))) return url;

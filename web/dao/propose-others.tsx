@@ -2,9 +2,9 @@
 import type { ReactNode } from "react";
 import { maxUint256, zeroAddress } from "viem";
 import { Input, parse, type Parser, useField } from "../ui/index.ts";
-import { parseCid, useIsCurated } from "./cid-field.ts";
 import { isMember, isSame, useDao } from "./context.ts";
 import { type Draft, DraftForm, type KindProps } from "./draft.tsx";
+import { useIsCurated } from "./is-curated.ts";
 
 const ACCOUNT_HINT = "A 0x address, or a Filecoin one.";
 
@@ -34,7 +34,7 @@ function refusalOfAccount(account: string, dao: string): string | undefined {
 }
 
 export function DropContent({ given, description }: KindProps): ReactNode {
-  const field = useField(given.get("cid") ?? "", parseCid);
+  const field = useField(given.get("cid") ?? "", parse.cid);
   const cid = field.value;
   const refusal = useIsCurated(cid) === false ? "That CID is not in the curated set." : undefined;
   const kind = "remove-cid";

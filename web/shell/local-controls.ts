@@ -1,11 +1,10 @@
 // The calls that only the local chain answers.
 import type { PublicClient } from "viem";
+import { untilSettled } from "../../client/settle.ts";
 import { EPOCHS_PER_DAY } from "../data/network.ts";
 import { publicApi } from "../data/session.ts";
 
 const POLL_MS = 100;
-/** A node that is still busy after this long, as with content that nobody has, does not hold up the next jump. */
-const LONGEST_PAUSE_MS = 60_000;
 
 export function control<Result>(chain: PublicClient, method: string, ...params: unknown[]): Promise<Result> {
   return (chain.request as (call: object) => Promise<Result>)({ method, params });
@@ -22,21 +21,12 @@ export async function moveTime(
 ): Promise<number> {
   let [moved, epoch] = [0, 0];
   while (moved < epochs) {
-    if (inSteps) await untilSettled(epoch, signal);
+    if (inSteps) await untilSettled(publicApi, epoch, { pollMs: POLL_MS, signal });
     if (signal.aborted) break;
     const step = inSteps ? Math.min(epochs - moved, EPOCHS_PER_DAY) : epochs;
     epoch = await control<number>(chain, "Devnet.Advance", step);
     onMoved((moved += step));
   }
-  await untilSettled(epoch, signal, { orBusy: true });
+  await untilSettled(publicApi, epoch, { pollMs: POLL_MS, signal, orBusy: true });
   return moved;
-}
-
-async function untilSettled(epoch: number, signal: AbortSignal, { orBusy = false } = {}): Promise<void> {
-  const deadline = performance.now() + LONGEST_PAUSE_MS;
-  while (performance.now() < deadline && !signal.aborted) {
-    const { indexedEpoch, busy } = await publicApi.health();
-    if (indexedEpoch >= epoch && (orBusy || !busy)) return;
-    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
-  }
 }

@@ -2,6 +2,7 @@
 import type { RequestRecord } from "../../client/chain-schemas.ts";
 import type { Page } from "../../client/content-schemas.ts";
 import type { Replica, RequestState, RequestStatus } from "../../client/index.ts";
+import { BEST_FIRST } from "../../client/limits.ts";
 import type { NodeApi } from "../../client/node-api.ts";
 import type { ContentStatus, OrderStatus } from "../../client/schemas.ts";
 import { codeOf } from "../data/index.ts";
@@ -39,7 +40,6 @@ export interface Content {
   unlisted: number;
 }
 
-const BEST_FIRST: RequestState[] = ["stored", "degraded", "dealing", "pinned", "pinning", "queued", "ended", "failed"];
 const MOST_REQUESTS = 10;
 /** An hour is finer than a timeline can show. */
 const PRECISION = 120n;

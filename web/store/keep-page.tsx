@@ -20,7 +20,6 @@ import {
   useField,
 } from "../ui/index.ts";
 import { Bill, useIsShort } from "./bill.tsx";
-import { parseCid } from "./cids.ts";
 import { discardDraft, useDraft } from "./draft.ts";
 import { type Piece, PieceFacts } from "./pieces.tsx";
 import { StoreFrame } from "./store-page.tsx";
@@ -66,7 +65,7 @@ export function KeepPage(): ReactNode {
   const [search] = useSearchParams();
   const draft = useDraft();
   const unsent = draft?.sending ? undefined : draft?.packed;
-  const cid = useField(search.get("cid") ?? unsent?.cid ?? "", (text) => parseCid(parse.text(text)));
+  const cid = useField(search.get("cid") ?? unsent?.cid ?? "", parse.cid);
   const tx = useTransaction(`request ${cid.value}`);
   const origins = useField("", parseOrigins);
   const size = useField("", parse.optional(parseSize));

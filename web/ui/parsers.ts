@@ -1,5 +1,6 @@
 // Each turns a field's text into a value, or throws a sentence.
 import { parseBytes, parseEpochs, parseFil, toEthAddress } from "../../client/index.ts";
+import { readCid } from "../../client/sdk/inputs.ts";
 
 export type Parser<T> = (text: string) => T;
 
@@ -32,6 +33,8 @@ export const parse = {
   size: positive(parseBytes),
   /** Epochs. */
   duration: positive(parseSpan),
+  /** In its usual spelling. */
+  cid: (text: string): string => readCid(required(text)).toString(),
   address: (text: string): `0x${string}` => toEthAddress(required(text)),
   count:
     (min: number, max: number): Parser<number> =>

@@ -2,12 +2,7 @@ import { type Address, bytesToHex } from "viem";
 import { connectDao, readCuratedCid } from "../../client/dao.ts";
 import { readCid } from "../../client/sdk/inputs.ts";
 import { useChain, useNetwork, useNodeQuery } from "../data/index.ts";
-import { parse } from "../ui/index.ts";
 import { useDao } from "./context.ts";
-
-export function parseCid(text: string): string {
-  return readCid(parse.text(text)).toString();
-}
 
 /** Undefined while it is not known. */
 export function useIsCurated(cid: string | undefined): boolean | undefined {
