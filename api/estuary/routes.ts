@@ -11,7 +11,8 @@ import { dealsOf, keptContent, marketStateOf } from "../../oracle/pins/deals.ts"
 import { pinningDelegates } from "../../oracle/pins/delegates.ts";
 import { describePin, findPin } from "../../oracle/pins/records.ts";
 import { readProject } from "../../oracle/projects/projects.ts";
-import { apiUrlOf, CAR, failureOf, leaveBodiesUnread, type Routes, whileConnected } from "../http.ts";
+import { failureOf } from "../error-status.ts";
+import { apiUrlOf, CAR, leaveBodiesUnread, type Routes, whileConnected } from "../http.ts";
 import * as input from "../inputs.ts";
 import { addCar, addCid, addFile } from "./add.ts";
 import { addQuery, pinBody } from "./inputs.ts";

@@ -8,7 +8,8 @@ import type { OracleContext } from "../../oracle/context.ts";
 import { addPin } from "../../oracle/pins/add.ts";
 import { pinningDelegates } from "../../oracle/pins/delegates.ts";
 import { describePin, findPin, listPins } from "../../oracle/pins/records.ts";
-import { failureOf, type Routes } from "../http.ts";
+import { failureOf } from "../error-status.ts";
+import type { Routes } from "../http.ts";
 import { terms } from "../terms.ts";
 import { parseRequestId, pin, pinFilter } from "./inputs.ts";
 

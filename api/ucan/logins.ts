@@ -5,7 +5,8 @@ import { z } from "zod";
 import { escapeHtml } from "../../formats/html.ts";
 import type { OracleContext } from "../../oracle/context.ts";
 import { confirmLogin, findLogin, type Login, LOGIN_PATH } from "../../oracle/spaces/logins.ts";
-import { failureOf, leaveBodiesUnread, type Routes } from "../http.ts";
+import { failureOf } from "../error-status.ts";
+import { leaveBodiesUnread, type Routes } from "../http.ts";
 
 const STYLE = `:root{color-scheme:light dark}body{font:1rem/1.5 system-ui,sans-serif;max-width:34rem;margin:12vh auto;padding:0 1rem}
 dt{opacity:.75}dd{margin:0 0 .75rem;overflow-wrap:anywhere}
