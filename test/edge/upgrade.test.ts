@@ -1,25 +1,16 @@
-import { readdirSync } from "node:fs";
 import { expect } from "chai";
-import { Migrator, sql } from "kysely";
+import { sql } from "kysely";
 import { LOCAL_SETTINGS as settings } from "../../cli/settings.ts";
 import { listProviders } from "../../oracle/providers/list.ts";
 import { recordPing } from "../../oracle/providers/pings.ts";
 import { migrate } from "../../store/migrate.ts";
-import { freshDatabase } from "../support/database.ts";
 import { testLog } from "../support/helpers.ts";
-
-const FOLDER = new URL("../../store/migrations/", import.meta.url);
+import { releasedDatabase } from "../support/released.ts";
 
 describe("samples from before there were sites", () => {
   let db, close;
   before(async () => {
-    ({ db, close } = await freshDatabase());
-    await sql`drop schema public cascade; create schema public`.execute(db);
-    const released = {};
-    for (const file of readdirSync(FOLDER).filter((name) => parseInt(name) <= 26)) {
-      released[file.slice(0, -3)] = await import(new URL(file, FOLDER).href);
-    }
-    await new Migrator({ db, provider: { getMigrations: async () => released } }).migrateToLatest();
+    ({ db, close } = await releasedDatabase(26));
     await sql`
       insert into providers (id, owner, ping_ms, price, problem, sampled_at)
       values (1000, 1, 35, 7, null, now()), (1001, 2, null, null, 'Silent.', now()), (1002, null, null, null, null, null);

@@ -11,6 +11,7 @@ import * as transfers from "../../formats/deals/transfer.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { pieceCidV1 } from "../../formats/piece.ts";
 import { describeVectors, readJsonVector } from "../support/vectors.ts";
+import { hex } from "./support.ts";
 
 const CODECS = {
   DealProposal: [proposals.encodeProposal, proposals.decodeProposal],
@@ -25,7 +26,6 @@ const CODECS = {
   QueryResponse: [messages.encodeTransports, messages.decodeTransports],
 };
 
-const hex = (bytes) => Buffer.from(bytes).toString("hex");
 const fromHex = (text) => new Uint8Array(Buffer.from(text, "hex"));
 
 const proposal = {

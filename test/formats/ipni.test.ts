@@ -11,8 +11,7 @@ import { encodeMetadata, TRANSPORT, transportsOf } from "../../formats/ipni/meta
 import { rejection } from "../support/helpers.ts";
 import { FROM_GO, sampleChain } from "../support/ipni.ts";
 import { describeVectors, readJsonVector } from "../support/vectors.ts";
-
-const hex = (bytes) => Buffer.from(bytes).toString("hex");
+import { hex } from "./support.ts";
 
 describe("IPNI metadata", () => {
   it("reads several protocols, with or without the gateway's empty payload, and past unknown ones", () => {

@@ -1,6 +1,5 @@
-import { readdirSync } from "node:fs";
 import { expect } from "chai";
-import { Migrator, sql } from "kysely";
+import { sql } from "kysely";
 import { LOCAL_SETTINGS } from "../../cli/settings.ts";
 import { placePieces } from "../../oracle/aggregate/buckets.ts";
 import { advanceAggregate } from "../../oracle/aggregate/stage.ts";
@@ -10,23 +9,16 @@ import { piecesOf, readOrder } from "../../oracle/orders/records.ts";
 import { orderStatusOf } from "../../oracle/status.ts";
 import { migrate } from "../../store/migrate.ts";
 import { rawBlock } from "../store/support.ts";
-import { freshDatabase } from "../support/database.ts";
 import { testLog } from "../support/helpers.ts";
+import { releasedDatabase } from "../support/released.ts";
 
-const FOLDER = new URL("../../store/migrations/", import.meta.url);
 const TERM = 180 * 2880;
 const ROOTS = [1, 2, 3].map((seed) => String(rawBlock(1, `root ${seed}`).cid));
 
 describe("aggregates from before there were named buckets", () => {
   it("are the global bucket's fillings, which later content joins", async () => {
-    const { db, close } = await freshDatabase();
+    const { db, close } = await releasedDatabase(9);
     try {
-      await sql`drop schema public cascade; create schema public`.execute(db);
-      const released = {};
-      for (const file of readdirSync(FOLDER).filter((name) => parseInt(name) <= 9)) {
-        released[file.slice(0, -3)] = await import(new URL(file, FOLDER).href);
-      }
-      await new Migrator({ db, provider: { getMigrations: async () => released } }).migrateToLatest();
       const term = sql.lit(TERM);
       await sql`
         insert into pieces (root, size, payload_size, content_root)

@@ -4,6 +4,7 @@ import * as fc from "fast-check";
 import { readForm } from "../../api/uploads/multipart.ts";
 import { importTree } from "../../formats/unixfs/import.ts";
 import { folderBlocks } from "../../oracle/uploads/folder.ts";
+import { chunked } from "../formats/support.ts";
 import { rejection, seededBytes } from "../support/helpers.ts";
 
 const part = (disposition, content = "") => `--edge\r\nContent-Disposition: ${disposition}\r\n\r\n${content}\r\n`;
@@ -12,10 +13,7 @@ const END = "--edge--\r\n";
 
 async function read(body, chunkSize = Infinity, seen = []) {
   const bytes = Buffer.from(body);
-  async function* chunks() {
-    for (let at = 0; at < bytes.length; at += chunkSize) yield bytes.subarray(at, at + chunkSize);
-  }
-  for await (const one of readForm(chunks(), "edge")) {
+  for await (const one of readForm(chunked(bytes, chunkSize), "edge")) {
     seen.push(one.type === "file" ? [one.fileName, String(await buffer(one.content))] : { [one.field]: one.value });
   }
   return seen;

@@ -1,27 +1,23 @@
 import { spawn } from "node:child_process";
-import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
 import { CarBlockIterator } from "@ipld/car";
 import * as dagCbor from "@ipld/dag-cbor";
-import { CID } from "multiformats/cid";
-import * as Digest from "multiformats/hashes/digest";
 import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { ingestCar } from "../../oracle/pin/ingest.ts";
 import { locate } from "../../store/content/block-index.ts";
 import { hashKey } from "../../store/content/keys.ts";
 import { openContentStore } from "../../store/content/store.ts";
+import { blockOf } from "../formats/support.ts";
 import { freshDatabase } from "../support/database.ts";
 import { scratchFolder, seededBytes, testLog } from "../support/helpers.ts";
 
+export { blockOf };
+
 export const MiB = 1024 * 1024;
 export const SHARD_SIZE = 8 * MiB;
-
-export function blockOf(codec, bytes) {
-  return { cid: CID.createV1(codec, Digest.create(0x12, createHash("sha256").update(bytes).digest())), bytes };
-}
 export const rawBlock = (length, seed) => blockOf(0x55, seededBytes(length, seed));
 export const parentOf = (children) => blockOf(dagCbor.code, dagCbor.encode(children.map(({ cid }) => cid)));
 
