@@ -4,8 +4,14 @@ import { findNode } from "../find-node.ts";
 import type { Invocation } from "../invocation.ts";
 import type { PageFlags } from "../paging.ts";
 
-export async function list(invocation: Invocation, flags: PageFlags & { kind?: FailureKind }): Promise<void> {
-  const query = { kind: flags.kind, limit: flags.limit, offset: flags.offset };
+interface ListFlags extends PageFlags {
+  kind?: FailureKind;
+  /** In milliseconds. */
+  within?: number;
+}
+
+export async function list(invocation: Invocation, flags: ListFlags): Promise<void> {
+  const query = { kind: flags.kind, within: flags.within, limit: flags.limit, offset: flags.offset };
   const page = await (await findNode(invocation)).call<FailurePage>("GET", "/v1/failures", { query });
   const { total, items } = page;
   const more = items.length < total ? [`${items.length} of ${total}; --offset shows others.`] : [];

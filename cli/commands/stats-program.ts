@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { FAILURE_KINDS } from "../../client/limits.ts";
+import { parseMillis } from "../../formats/units.ts";
 import { oneOf } from "../arguments.ts";
 import { flag, type Run } from "../flags.ts";
 import { withPageFlags } from "../paging.ts";
@@ -19,6 +20,7 @@ export function addStatsCommands(program: Command, run: Run): void {
   withPageFlags(program.command("failures"))
     .description("show what has failed and why, and whether a retry can help")
     .addOption(flag("--kind <KIND>", FAILURE_KINDS.join(", "), oneOf([...FAILURE_KINDS])))
+    .addOption(flag("--within <TIME>", "leave out what failed longer ago, such as 1d", parseMillis))
     .action(run(async () => (await import("./failures.ts")).list));
   program
     .command("retry")

@@ -49,9 +49,10 @@ describe("operating a node", () => {
     const failure = await listed(`content-${id}`);
     expect(failure).to.include({ kind: "content", title: "wanted", cid: String(dag.root), project: project.name });
     expect(failure.reason).to.include(String(dag.root));
-    expect((await operator.cli.run(["failures", "--kind", "content"])).stdout).to.include(
+    expect((await operator.cli.run(["failures", "--kind", "content", "--within", "1d"])).stdout).to.include(
       `holdfast retry ${failure.id}`,
     );
+    expect((await operator.cli.json(["failures", "--within", "1ms"])).total).to.equal(0);
 
     offer(dag);
     world.node.context.settings.pinTimeoutMs = 60_000;
