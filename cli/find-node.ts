@@ -22,11 +22,22 @@ export async function findNode({ api, token, dir, project }: GlobalOptions): Pro
   // Whoever gives a project's key does not mean to act as the operator.
   const key = token?.trim().startsWith(KEY_PREFIX) && { token: sendable(token) };
   const node = address && new NodeApi({ ...address, ...key, project });
-  if (node && (await node.health().catch(() => undefined))) return node;
+  if (node && (await isRunning(node))) return node;
   throw new HoldfastError(
     "no-node",
-    `No node is running in ${path}; start one with \`holdfast dev\`, or give --api and --token.`,
+    `No node is running in ${path}; start one with \`holdfast dev\` or \`holdfast serve\`, or give --api and --token.`,
   );
+}
+
+/** A node that answers with an error of its own, as when its database is away, is running, and says what is wrong. */
+async function isRunning(node: NodeApi): Promise<boolean> {
+  try {
+    await node.health();
+    return true;
+  } catch (error) {
+    if (error instanceof HoldfastError && !["node-unreachable", "not-a-node"].includes(error.code)) throw error;
+    return false;
+  }
 }
 
 /** A header with a line break in it would fail with the token in the message. */

@@ -38,6 +38,11 @@ export async function startServedNode(options: ServedNodeOptions): Promise<Node>
   await occupyDirectory(parts, dir);
   const claim = serveClaim(deployment, account?.address ?? (await claimedOracle(dir)));
   const hasRunBefore = (await checkClaim(dir, claim)) !== undefined;
+  if (!account && !hasRunBefore && settings.databaseUrl === undefined) {
+    // It would wait for ever for a node with the key, since none can join its embedded database.
+    const message = "A node without the role deals joins a cluster; name its Postgres in HOLDFAST_DATABASE_URL.";
+    throw new HoldfastError("invalid-argument", message);
+  }
   await checkChain(options).catch((error: unknown) => {
     // A node that has run before must come back while its RPC is away, since providers may be downloading from it.
     if (error instanceof HoldfastError || !hasRunBefore) throw error;

@@ -1,6 +1,7 @@
 import type { LocalAccount } from "viem";
 import { privateKeyToAccount } from "viem/accounts";
 import { connectContracts } from "../chain/contracts.ts";
+import { describeFailure } from "../chain/errors.ts";
 import { connectRpc } from "../chain/failover.ts";
 import { NETWORKS } from "../chain/networks.ts";
 import type { NodeApi } from "../client/node-api.ts";
@@ -59,8 +60,15 @@ async function connect(network: Pick<NetworkInfo, "chainId" | "contracts">, offe
   const rpc = rpcFor(network.chainId, process.env, offered);
   const lotus = connectRpc(rpc, { chainId: network.chainId, pollMs: isLocal(network) ? LOCAL_POLL_MS : POLL_MS });
   // On another chain, a payment to these addresses would be lost.
-  if (rpc.url !== offered) await requireChain(lotus, network);
+  if (rpc.url !== offered) await requireChain(lotus, network).catch(blameRpc);
   return { lotus, contracts: connectContracts(lotus, network) };
+}
+
+/** These commands read no configuration file, so their RPC need not be the one that the node uses. */
+function blameRpc(cause: unknown): never {
+  if (cause instanceof HoldfastError) throw cause;
+  const message = `${describeFailure(cause).replace(/\.$/, "")}; name one that works in HOLDFAST_RPC_URL.`;
+  throw new HoldfastError("rpc-unreachable", message, { cause });
 }
 
 /** On the local network, a command for a provider has that provider's worker or owner as its default wallet. */

@@ -42,7 +42,7 @@ export async function backup(invocation: Invocation, given: string, flags: Flags
     content
       ? `It has ${counted(content.files, "content file")} of ${formatBytes(content.bytes)}, of which ${formatBytes(content.copiedBytes)} is new.`
       : "It has no content.",
-    "Keep the wallet's key and the settings elsewhere: they are not in it.",
+    "Keep the wallet's key, the settings and the deployment file elsewhere: they are not in it.",
   ]);
   if (damagedFiles === 0) return noteBackup(dir);
   const message = `The content store lacks all or part of ${counted(damagedFiles, "file")}, and so does the backup; run \`holdfast check\` and back up again.`;
@@ -52,19 +52,21 @@ export async function backup(invocation: Invocation, given: string, flags: Flags
 export async function restore(invocation: Invocation, given: string, flags: Flags, command: Command): Promise<void> {
   const { terminal, signal } = invocation;
   const [dir, settings] = [dataDirectory(invocation.dir), await settingsOf(command)];
-  using progress = terminal.progress("Copying");
+  using parts = new DisposableStack();
+  const onBytes = counter(parts.use(terminal.progress("Copying")));
   const result = await restoreBackup({
-    ...{ folder: resolve(given), dir, databaseUrl: settings.databaseUrl, log, signal, onBytes: counter(progress) },
+    ...{ folder: resolve(given), dir, databaseUrl: settings.databaseUrl, log, signal, onBytes },
     place: await openPlace(settings, dir),
     withContent: flags.content,
     onDamage: (name) => terminal.say(`The backup's copy of ${name} is damaged or missing.`),
   });
+  parts.dispose();
 
   const { createdAt, rows, content, damagedFiles, skippedTables } = result;
   terminal.result({ dir, ...result }, [
     `Restored ${counted(rows, "row")} and ${counted(content?.files ?? 0, "content file")} to ${dir}, as of ${createdAt}.`,
     ...skippedTables.map((name) => `The table ${name} is not Holdfast's, and was left out.`),
-    "Make sure that the old node is stopped for good. Then start this one, and run `holdfast check`.",
+    "Make sure that the old node is stopped for good. Then start this one with the same key, settings and deployment file, and run `holdfast check`.",
   ]);
   if (damagedFiles === 0) return;
   const message = `The node can start, but ${counted(damagedFiles, "content file")} came back damaged; run \`holdfast check --deep\`.`;

@@ -13,7 +13,7 @@ import { startServedNode } from "../../cli/served-node.ts";
 import { LOCAL_SETTINGS } from "../../cli/settings.ts";
 import { rejection, scratchFolder, seededBytes, until } from "../support/helpers.ts";
 import { hostedRpc, reverseProxy } from "./proxies.ts";
-import { fileWith, holdfast, json, launch, processesIn, startDev } from "./support.ts";
+import { fileWith, holdfast, json, launch, processesIn, refusal, startDev } from "./support.ts";
 
 const CONTRACTS = ["Replicas", "DealClient", "PinningRequests", "ReplicaBounties", "HoldfastJobs"];
 const LIBRARIES = 2;
@@ -211,11 +211,18 @@ describe("an operator", () => {
     expect(stored.orders[0].failedDeals).to.deep.equal([]);
     expect(proxy.paths).to.include(`/holdfast/piece/${stored.replicas[0].aggregate}`);
 
+    // The chain has been racing, and the doctor warns of an indexer that trails it.
+    await until("the indexer has caught up", async () => (await examine(["node"])).node.startsWith("ok"));
     const found = await examine(["node", "database", "escrow", "public-url"]);
     expect(found.node).to.match(/^ok: The node at .* has indexed/);
     expect(found.database).to.match(/^ok/);
     expect(found.escrow).to.match(/^ok: 0\.\d+ FIL is locked/);
     expect(found["public-url"]).to.contain(`${proxy.url} reaches this gateway`);
+  });
+
+  it("is told which variable names a command's RPC, when that one fails", async () => {
+    const told = await refusal(["refund", "1"], at({ HOLDFAST_RPC_TOKEN: "an-expired-token" }));
+    expect(told).to.contain("name one that works in HOLDFAST_RPC_URL");
   });
 
   it("is told of a public URL that leads to another node, or drops HEAD or ranges", async () => {
@@ -245,6 +252,13 @@ describe("an operator", () => {
     for (const secret of [rpc.key, rpc.token, "an-expired-token", oracle.privateKey.slice(2)]) {
       expect(output).to.not.contain(secret);
     }
+  });
+
+  it("is refused a new node that has neither the key nor a cluster's database", async () => {
+    const { message } = await rejection(
+      startServedNode({ dir: scratchFolder(), deployment, settings: LOCAL_SETTINGS }),
+    );
+    expect(message).to.contain("name its Postgres in HOLDFAST_DATABASE_URL");
   });
 
   it("is refused its directory for another deployment, another key or a local network", async () => {
