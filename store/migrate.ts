@@ -11,6 +11,8 @@ const EXTENSION = extname(import.meta.filename);
 
 /** Applies the pending migrations in one transaction. Nodes that start together take turns. */
 export async function migrate(db: Kysely<Tables>, log: Logger): Promise<void> {
+  const { applied, pending } = await countMigrations(db);
+  if (applied > 0 && pending > 0) log.info({ pending }, "Migrating the database, which takes minutes if it is large");
   const migrations = await loadMigrations();
   const migrator = new Migrator({ db, provider: { getMigrations: () => Promise.resolve(migrations) } });
   const { error, results = [] } = await migrator.migrateToLatest();

@@ -5,7 +5,9 @@ import type { TaggedContent, TagRecord } from "../../client/library-schemas.ts";
 import { parseCid, spellingsOf } from "../../formats/cid.ts";
 import type { Database } from "../../store/database.ts";
 import { type Paging, readPage } from "../../store/paging.ts";
+import { casesOf, patternOf } from "../contents/letter-case.ts";
 import { countAllBut, readContents } from "../contents/list.ts";
+import { longestFirst, newestFirst, type Shortlist, shortlistNamed, shortlistOf } from "../contents/narrow.ts";
 import { contentsOf, describeContent, whereRef } from "../contents/records.ts";
 import { describeTag, tagRows } from "./records.ts";
 import { tagKey } from "./tags.ts";
@@ -17,6 +19,9 @@ export interface Search extends Paging {
   id?: number;
   cid?: CID;
 }
+
+/** Each word that proves common has cost a look into the index. */
+const MOST_WORDS_TRIED = 3;
 
 /** By name. */
 export function searchTags(
@@ -30,18 +35,16 @@ export function searchTags(
 }
 
 /** Newest first. Each word must be in a content's name or in one of its tags, or be its ID or CID. */
-export function searchContents(db: Database, projectId: number, search: Search): Promise<Page<TaggedContent>> {
+export async function searchContents(db: Database, projectId: number, search: Search): Promise<Page<TaggedContent>> {
   const { tag, q, id, cid, ...paging } = search;
-  const taggedWith = (condition: RawBuilder<boolean>): RawBuilder<boolean> => sql`contents.id in (
-    select content_id from tags join taggings on tag_id = tags.id where tags.project_id = ${projectId} and ${condition}
-  )`;
-  let contents = contentsOf(db, projectId).orderBy("contents.createdAt", "desc");
-  if (tag !== undefined) contents = contents.where(taggedWith(sql`tags.key = ${tagKey(tag)}`));
+  const taggedWith = (condition: RawBuilder<boolean>): RawBuilder<boolean> =>
+    sql`contents.id in (${idsTagged(projectId, condition)})`;
+  let contents = newestFirst(contentsOf(db, projectId), await shortlistFor(db, projectId, search));
+  if (tag !== undefined) contents = contents.where(taggedWith(tagIs(tag)));
   if (id !== undefined) contents = whereRef(contents, id);
   if (cid) contents = whereRef(contents, cid);
   for (const word of wordsOf(q)) {
-    const isNamed = sql<boolean>`(contents.id::text = ${word} or contents.cid = any(${cidsIn(word)}::text[]))`;
-    contents = contents.where((eb) => eb.or([holds("contents.name", word), isNamed, taggedWith(tagHas(word))]));
+    contents = contents.where((eb) => eb.or([holds("contents.name", word), isNamedBy(word), taggedWith(tagHas(word))]));
   }
   const tags = sql<string[]>`array(
     select tags.name from taggings join tags on tags.id = tag_id where content_id = contents.id order by tags.key
@@ -50,6 +53,36 @@ export function searchContents(db: Database, projectId: number, search: Search):
   const count = isAll ? countAllBut(db, projectId) : undefined;
   const tagged = contents.select(tags.as("tags"));
   return readContents(tagged, paging, (row) => ({ ...describeContent(row), tags: row.tags }), count);
+}
+
+/** Any one condition that few contents meet will do. */
+async function shortlistFor(db: Database, projectId: number, { tag, q, id, cid }: Search): Promise<Shortlist> {
+  const words = longestFirst(wordsOf(q)).slice(0, MOST_WORDS_TRIED);
+  if (words.length === 0 || id !== undefined || cid) return undefined;
+  const inTag = tag === undefined ? undefined : await shortlistOf(db, idsTagged(projectId, tagIs(tag)));
+  if (inTag) return inTag;
+  for (const word of words) {
+    const referred = sql`select id from contents where project_id = ${projectId} and ${isNamedBy(word)}`;
+    const others = await shortlistOf(db, sql`${referred} union all ${idsTagged(projectId, tagHas(word))}`);
+    const named = others && (await shortlistNamed(db, projectId, word));
+    if (named) return [...others, ...named];
+  }
+  return undefined;
+}
+
+function idsTagged(projectId: number, condition: RawBuilder<boolean>): RawBuilder<unknown> {
+  return sql`
+    select content_id from tags join taggings on tag_id = tags.id where tags.project_id = ${projectId} and ${condition}
+  `;
+}
+
+function isNamedBy(word: string): RawBuilder<boolean> {
+  const id = /^[1-9]\d{0,17}$/.test(word) ? word : null;
+  return sql`(contents.id = ${id}::bigint or contents.cid = any(${cidsIn(word)}::text[]))`;
+}
+
+function tagIs(tag: string): RawBuilder<boolean> {
+  return sql`tags.key = ${tagKey(tag)}`;
 }
 
 function wordsOf(text = ""): Set<string> {
@@ -62,14 +95,9 @@ function tagHas(word: string): RawBuilder<boolean> {
 
 /** In any letter case. ILIKE would know only ASCII's, unless the database has a locale. */
 function holds(column: string, word: string): RawBuilder<boolean> {
-  const pattern = [...word].map((letter) => {
-    const upper = letter.toUpperCase();
-    const cases = new Set([letter, letter.toLowerCase(), upper, upper.toLowerCase()]);
-    return `(?:${[...cases].map((each) => each.replace(/[$()*+.?[\\\]^{|}]/g, "\\$&")).join("|")})`;
-  });
   const text = sql.ref(column);
   // The check is far quicker than the change, which nearly no text needs.
-  return sql`case when ${text} is normalized then ${text} else normalize(${text}) end ~ ${pattern.join("")}`;
+  return sql`case when ${text} is normalized then ${text} else normalize(${text}) end ~ ${patternOf(word, casesOf)}`;
 }
 
 function cidsIn(word: string): string[] {

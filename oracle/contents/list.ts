@@ -6,6 +6,7 @@ import type { Database } from "../../store/database.ts";
 import { caseless, containing, countRows, type Paging } from "../../store/paging.ts";
 import type { Tables } from "../../store/tables/index.ts";
 import type { OrderState } from "../../store/tables/oracle.ts";
+import { newestFirst, shortlistNamed } from "./narrow.ts";
 import { contentsOf, describeContent, whereRef } from "./records.ts";
 
 /** All that are given must hold. */
@@ -19,15 +20,16 @@ export interface Listing extends Paging {
 type Count = () => Promise<number>;
 
 /** Newest first. */
-export function listContents(db: Database, projectId: number, listing: Listing): Promise<Page<ContentRecord>> {
+export async function listContents(db: Database, projectId: number, listing: Listing): Promise<Page<ContentRecord>> {
   const { id, cid, name, state, ...paging } = listing;
-  let contents = contentsOf(db, projectId).orderBy("contents.createdAt", "desc");
+  const isWide = !id && !cid && (!state || state === "stored");
+  const shortlist = name && isWide ? await shortlistNamed(db, projectId, name) : undefined;
+  let contents = newestFirst(contentsOf(db, projectId), shortlist);
   if (id) contents = whereRef(contents, id);
   if (cid) contents = whereRef(contents, cid);
   if (name) contents = contents.where(caseless(sql.ref("contents.name")), "like", caseless(containing(name)));
   if (state) contents = contents.where("orders.state", "=", state);
-  const isMost = !id && !cid && !name && (!state || state === "stored");
-  const count = isMost ? countAllBut(db, projectId, state && sql`orders.state <> 'stored'`) : undefined;
+  const count = isWide && !name ? countAllBut(db, projectId, state && sql`orders.state <> 'stored'`) : undefined;
   return readContents(contents, paging, describeContent, count);
 }
 

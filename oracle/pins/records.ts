@@ -6,7 +6,9 @@ import type { NameMatch, PinState, PinStatus } from "../../client/pin-schemas.ts
 import { spellingsOf } from "../../formats/cid.ts";
 import type { Database } from "../../store/database.ts";
 import type { Tables } from "../../store/tables/index.ts";
+import { casesOf, patternOf } from "../contents/letter-case.ts";
 import { countAllBut, readContents } from "../contents/list.ts";
+import { newestFirst, shortlistNamed } from "../contents/narrow.ts";
 import { type Content, contentsOf, noContent, reasonOf } from "../contents/records.ts";
 
 export interface PinRecord extends Content {
@@ -54,15 +56,18 @@ export async function findPin(db: Database, projectId: number, id: number): Prom
 /** The newest that match, and the count of all. */
 export function listPins(db: Database, projectId: number, filter: PinFilter): Promise<Page<PinRecord>> {
   const { cid, name, status, before, after, meta, limit } = filter;
-  const isMost = status.includes("pinned") && [cid, name, before, after, meta].every((each) => each === undefined);
+  const isWide = status.includes("pinned") && !cid;
+  const isMost = isWide && [name, before, after, meta].every((each) => each === undefined);
   const others = sql<boolean>`${MAY_BE_UNPINNED} and (contents.cid is null or ${PIN_STATE} <> all(${status}::text[]))`;
   // One snapshot for both, since a client that finds a count but no results takes the service for broken.
   return db
     .transaction()
     .setIsolationLevel("repeatable read")
-    .execute((trx) => {
+    .execute(async (trx) => {
       const count = isMost ? countAllBut(trx, projectId, others) : undefined;
-      return readContents(matching(pinsOf(trx, projectId), filter), { limit, offset: 0 }, (pin) => pin, count);
+      const shortlist = name && isWide ? await shortlistNamed(trx, projectId, name) : undefined;
+      const pins = newestFirst(matching(pinsOf(trx, projectId), filter), shortlist);
+      return readContents(pins, { limit, offset: 0 }, (pin) => pin, count);
     });
 }
 
@@ -97,7 +102,7 @@ function matching(all: PinQuery, { cid, name, match, status, before, after, meta
   const isWanted = status.includes("pinned")
     ? sql<boolean>`(not ${MAY_BE_UNPINNED} or ${hasStatus})`
     : sql<boolean>`(${MAY_BE_UNPINNED} and ${hasStatus})`;
-  let pins = all.where(isWanted).orderBy("contents.createdAt", "desc");
+  let pins = all.where(isWanted);
   if (cid) pins = pins.where("contents.cid", "in", cid.flatMap(spellingsOf));
   if (name !== undefined && match === "exact") pins = pins.where("contents.name", "=", name);
   else if (name !== undefined) pins = pins.where("contents.name", "~", namePattern(name, match));
@@ -107,13 +112,9 @@ function matching(all: PinQuery, { cid, name, match, status, before, after, meta
   return pins;
 }
 
-/** Spells out each letter's cases, since Postgres knows only those of ASCII in the C locale. */
 function namePattern(name: string, match: NameMatch): string {
-  const escaped = (letter: string): string => `\\U${letter.codePointAt(0)?.toString(16).padStart(8, "0")}`;
-  const places = Array.from(name, (letter) => {
-    const cases = [letter.toLowerCase(), letter.toUpperCase(), letter.toUpperCase().toLowerCase()];
-    const others = match === "partial" ? [] : cases.filter((other) => Array.from(other).length === 1);
-    return `[${[...new Set([letter, ...others])].map(escaped).join("")}]`;
-  });
-  return match === "iexact" ? `^${places.join("")}$` : places.join("");
+  const pattern = patternOf(name, (letter) =>
+    match === "partial" ? [letter] : casesOf(letter).filter((other) => Array.from(other).length === 1),
+  );
+  return match === "iexact" ? `^${pattern}$` : pattern;
 }

@@ -7,7 +7,7 @@ import { findCandidates } from "../../oracle/garbage/candidates.ts";
 import { findPin, listPins } from "../../oracle/pins/records.ts";
 import { up } from "../../store/migrations/032-counts.ts";
 import { freshDatabase } from "../support/database.ts";
-import { addHeld, insert } from "./garbage-support.ts";
+import { addHeld, addOrder, insert } from "./garbage-support.ts";
 
 const STATES = ["queued", "pinning", "pinned", "dealing", "stored", "degraded", "ended", "failed"];
 const AWAITED = ["queued", "pinning", "failed"];
@@ -37,13 +37,22 @@ describe("what spares a walk over all contents", () => {
     grace: ({ root }) => change("pieces", "contentRoot", root, { unneededSince: new Date() }),
     reprieve: ({ root }) => change("pieces", "contentRoot", root, { unneededSince: null }),
     drop: ({ root }) => change("pieces", "contentRoot", root, { disposal: "done" }),
+    request: async ({ root, state }) => addOrder(db, { root, pieces: [await addPiece(root)] }, { state }),
+    advance: ({ root, state }) =>
+      db.updateTable("orders").set({ state }).where("cid", "=", root).where("source", "=", "chain").execute(),
+    retry: ({ root }) =>
+      sql`delete from order_pieces where order_id in (select id from orders where cid = ${root})`.execute(db),
     back: ({ root }) => change("pieces", "contentRoot", root, { disposal: null }),
   };
 
   async function expectCandidatesOfWalk() {
     const { rows } = await sql`
       select id from pieces where disposal is null and (
-        unneeded_since is not null or not exists (select from contents where cid = content_root and contents.size is not null)
+        unneeded_since is not null
+        or not exists (select from contents where cid = content_root and contents.size is not null) and id not in (
+          select piece_id from order_pieces join orders on orders.id = order_id
+          where source = 'chain' and state not in ('ended', 'failed')
+        )
       )`.execute(db);
     expect(await candidates()).to.have.members(rows.map(({ id }) => id));
   }
@@ -85,6 +94,47 @@ describe("what spares a walk over all contents", () => {
       return added;
     });
     expect(await candidates()).to.include(piece.id);
+  });
+
+  const doubted = async () => (await db.selectFrom("doubtedRoots").selectAll().execute()).map((row) => row.contentRoot);
+
+  it("leaves a running request's pieces unread, until it is over or lets go of them", async () => {
+    for (const [root, end] of Object.entries({ f: "advance", g: "retry" })) {
+      const { id } = await addPiece(root);
+      await addOrder(db, { root, pieces: [{ id }] }, { state: "stored" });
+      expect(await candidates()).not.to.include(id);
+      expect(await doubted()).not.to.include(root);
+      await STEPS[end]({ root, state: "ended" });
+      expect(await candidates()).to.include(id);
+    }
+  });
+
+  it("finds a piece that a request got, and was seen to hold, while it was ending", async () => {
+    const order = await addOrder(db, { root: "h", pieces: [] });
+    const piece = await addPiece("h");
+    await db.transaction().execute(async (trx) => {
+      await trx.updateTable("orders").set({ state: "failed" }).where("id", "=", order.id).execute();
+      await insert(db, "orderPieces", { orderId: order.id, position: 0, pieceId: piece.id });
+      expect(await candidates()).not.to.include(piece.id);
+      expect(await doubted()).not.to.include("h");
+    });
+    expect(await candidates()).to.include(piece.id);
+  });
+
+  it("finds the pieces of more requests that end at once than make a batch", async () => {
+    await sql`
+      with piece as (
+        insert into pieces (root, size, payload_size, content_root)
+        select int8send(n), 512, 1, 'asked ' || n from generate_series(1, 210) as n returning id, content_root
+      ), request as (
+        insert into orders (source, cid, state, replicas, duration, shard_size, deadline)
+        select 'chain', content_root, 'stored', 1, 1, 1, 1 from piece returning id, cid
+      )
+      insert into order_pieces select request.id, 0, piece.id from request join piece on cid = content_root
+    `.execute(db);
+    await expectCandidatesOfWalk();
+    await sql`update orders set state = 'ended' where cid like 'asked %'`.execute(db);
+    await expectCandidatesOfWalk();
   });
 
   it("is built from what an earlier release stored, however many batches that takes", async () => {
