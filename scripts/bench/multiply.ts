@@ -18,6 +18,7 @@ export const PER_AGGREGATE = 1000;
 /** Only the copies whose number is a multiple of this keep their inclusion proofs, which are most of the bytes. */
 export const PROOF_EVERY = 50;
 
+const FIRST_REQUEST = 10_000_000;
 const ID = `${FIRST_ID} + n`;
 const AGGREGATE = `${FIRST_ID} + (n + ${PER_AGGREGATE - 1}) / ${PER_AGGREGATE}`;
 const DEAL = (original: string): string => `(${ID}) * 100 + ${original}`;
@@ -62,6 +63,23 @@ export async function multiply(db: Database, original: Original, from: number, t
     ),
   );
   await sql`checkpoint`.execute(db);
+}
+
+/** Adds stored requests on chain, numbered apart from the copies above, whose pieces no project holds. */
+export async function addRequests(db: Database, { order, piece }: Original, from: number, to: number): Promise<void> {
+  const range = [FIRST_REQUEST + from, FIRST_REQUEST + to] as const;
+  const named = { id: ID, content_root: otherCid("content_root") };
+  await sql`alter table pieces enable always trigger doubt_new_piece`.execute(db);
+  await copyRows(db, "orders", `id = ${order}`, { ...named, source: "'chain'", cid: otherCid("cid") }, range);
+  await copyRows(
+    db,
+    "order_pieces",
+    `order_id = ${order}`,
+    { order_id: ID, piece_id: ID, aggregate_id: "null" },
+    range,
+  );
+  await copyRows(db, "pieces", `id = ${piece}`, { ...named, root: OTHER_ROOT }, range);
+  await sql`alter table pieces enable trigger doubt_new_piece`.execute(db);
 }
 
 async function copyRows(

@@ -8,12 +8,13 @@ import { sql } from "kysely";
 import { pino } from "pino";
 import type { GarbagePass } from "../../client/garbage-schemas.ts";
 import type { ContentStatus, Health } from "../../client/schemas.ts";
+import type { Stats } from "../../client/stats-schemas.ts";
 import { TASK } from "../../oracle/context.ts";
 import { connectDatabase, type Database } from "../../store/database.ts";
 import { layoutOf, SUPERUSER } from "../../store/postgres/cluster.ts";
 import { findDue } from "../../store/tasks/due.ts";
 import { type BenchNode, startBenchNode } from "../bench-node.ts";
-import { FIRST_ID, multiply, type Original, PROOF_EVERY } from "./multiply.ts";
+import { addRequests, FIRST_ID, multiply, type Original, PROOF_EVERY } from "./multiply.ts";
 import type { Benchmark, Row } from "./row.ts";
 
 /** Does the work once, and throws unless the answer is right. */
@@ -21,8 +22,11 @@ type Probe = () => Promise<void>;
 
 const [FEW, MANY] = [100_000, 1_000_000];
 const TAGGED = 100;
+const CONTENTS_PER_REQUEST = 10;
 /** A median is of the most runs, or of fewer once they have taken long enough. */
 const [LEAST_RUNS, MOST_RUNS, ENOUGH_MS] = [3, 41, 1000];
+/** Reported, though the target does not name it. `/metrics` makes the same sums, but keeps them between calls. */
+const STATS = "Statistics";
 const POLL_MS = 100;
 const count = (value: number): string => value.toLocaleString("en");
 
@@ -33,7 +37,16 @@ export const run: Benchmark = async ({ shrink }) => {
   const db = parts.adopt(await connectTo(node), (each) => each.destroy());
   const original = await storeOriginal(node, db);
 
-  await multiply(db, original, 1, few - 1);
+  async function grow(from: number, to: number): Promise<void> {
+    const requests = (contents: number): number => Math.floor(contents / CONTENTS_PER_REQUEST);
+    await addRequests(db, original, requests(from) + 1, requests(to));
+    await multiply(db, original, from, to - 1);
+    // The first pass reads each new piece once.
+    await node.send("POST", "/v1/garbage");
+    await sql`vacuum analyze doubted_roots`.execute(db);
+  }
+
+  await grow(1, few);
   await node.send("POST", "/collections/tag", { "content-type": "application/json" }, ['{"name":"chosen"}']);
   await sql`
     insert into taggings select tags.id, ${FIRST_ID}::int + 1 + n * ${Math.floor(few / TAGGED)}::int
@@ -41,7 +54,7 @@ export const run: Benchmark = async ({ shrink }) => {
   `.execute(db);
   await sql`analyze tags, taggings`.execute(db);
   const before = await timeAll(await probesOf(node, db, few));
-  await multiply(db, original, few, many - 1);
+  await grow(few, many);
   const after = await timeAll(await probesOf(node, db, many));
 
   return [...after].map(([work, ms]): Row => {
@@ -50,7 +63,7 @@ export const run: Benchmark = async ({ shrink }) => {
       work,
       measured: `${ms.toFixed(1)} ms at ${count(many)}`,
       beside: `${earlier.toFixed(1)} ms at ${count(few)}: ${(ms / earlier).toFixed(2)} times`,
-      target: { text: "at most 2 times", isMet: ms <= 2 * earlier },
+      target: work === STATS ? undefined : { text: "at most 2 times", isMet: ms <= 2 * earlier },
     };
   });
 };
@@ -93,6 +106,16 @@ async function probesOf(node: BenchNode, db: Database, size: number): Promise<Re
       const page = await get<{ total?: number; count?: number }>(node, path);
       assert.equal(page.total ?? page.count, expected, path);
     };
+  // The copies are file-1.bin and so on. Only the original has a "g", and no tag has.
+  const withSuffix = Math.floor((size - 1 - 77) / 100) + 1;
+  const byName = (work: string, path: string): Record<string, Probe> => ({
+    [`${work}: rare (one)`]: finds(`${path}FILE-${number}.`, 1),
+    [`${work}: absent`]: finds(`${path}file-${number}x`, 0),
+    [`${work}: one letter, rare (one)`]: finds(`${path}g`, 1),
+    [`${work}: two letters, absent`]: finds(`${path}nb`, 0),
+    [`${work}: in 1% of names`]: finds(`${path}77.bin`, withSuffix),
+    [`${work}: in nearly all names`]: finds(`${path}file`, size - 1),
+  });
   const isStored =
     (ref: string | number): Probe =>
     async () => {
@@ -104,10 +127,13 @@ async function probesOf(node: BenchNode, db: Database, size: number): Promise<Re
     "List those that are stored": finds("/v1/contents?state=stored", size),
     "List those that are queued (none)": finds("/v1/contents?state=queued", 0),
     "List pins, with the count": finds("/pinning/pins", size),
-    "List by part of a name (one)": finds(`/v1/contents?name=file-${number}.`, 1),
     "Search by CID": finds(`/collections/search?cid=${cid}`, 1),
     [`Search by tag (${TAGGED})`]: finds("/collections/search?tag=chosen", TAGGED),
-    "Search by keyword (one)": finds(`/collections/search?q=file-${number}.`, 1),
+    ...byName("List by part of a name", "/v1/contents?name="),
+    ...byName("Search by keyword", "/collections/search?q="),
+    "Search by two keywords, one common (one)": finds(`/collections/search?q=bin+file-${number}.`, 1),
+    "List pins by name (one)": finds(`/pinning/pins?name=file-${number}.bin`, 1),
+    "List pins by part of a name (one)": finds(`/pinning/pins?match=ipartial&name=FILE-${number}.`, 1),
     "Status by ID": isStored(id),
     "Status by CID": isStored(cid),
     "The node's health": async () => assert.equal((await get<Health>(node, "/health")).status, "ok"),
@@ -115,10 +141,11 @@ async function probesOf(node: BenchNode, db: Database, size: number): Promise<Re
       const due = await findDue(db, kinds, indexedEpoch);
       assert(due.every(({ subject }) => subject < FIRST_ID));
     },
-    "Upkeep: a garbage pass": async () => {
+    [`Upkeep: a garbage pass, with a request for every ${CONTENTS_PER_REQUEST} contents`]: async () => {
       const { contents, pieces, heldBack } = JSON.parse(await node.send("POST", "/v1/garbage")) as GarbagePass;
       assert.deepEqual([contents, pieces, heldBack], [0, 0, null]);
     },
+    [STATS]: async () => assert((await get<Stats>(node, "/v1/stats")).current.contents >= size),
   };
 }
 
