@@ -28,6 +28,9 @@ const PANIC_NAMES: Partial<Record<number, string>> = {
   0x51: "CalledUninitializedFunction()",
 };
 
+/** A selector and 16 words. What follows a reason can be long, and viem would convert all of it. */
+const USUAL_REASON_LENGTH = 10 + 16 * 64;
+
 /** The error that a client is sent; undefined for a failure that is no fault of the request. */
 export function toRpcError(error: unknown): RpcError | undefined {
   if (error instanceof RpcError) return error;
@@ -46,11 +49,15 @@ export function toRpcError(error: unknown): RpcError | undefined {
 
 function revertReason(data: Hex): string {
   if (data === "0x") return "none";
+  return standardReason(data.slice(0, USUAL_REASON_LENGTH) as Hex) ?? standardReason(data) ?? data;
+}
+
+function standardReason(data: Hex): string | undefined {
   try {
     const [reason] = decodeErrorResult({ data }).args as [string | bigint];
     if (typeof reason === "string") return `Error(${reason})`;
     return PANIC_NAMES[Number(reason)] ?? `Panic(0x${reason.toString(16)})`;
   } catch {
-    return data;
+    return undefined;
   }
 }

@@ -40,18 +40,19 @@ function position({ block, index }: Inclusion): { blockNumber: Hex; blockHash: H
 }
 
 /** Events of built-in actors are not Ethereum logs, but they use up indexes. */
+const isEthLog = (log: LogRecord): boolean => !isMasked(log.address);
+
 export function ethLogs(inclusion: Inclusion, removed = false): EthLog[] {
   const { logs, transactionHash } = inclusion.receipt;
-  return logs
-    .filter((log) => !isMasked(log.address))
-    .map((log) => ({ ...log, ...position(inclusion), transactionHash, removed }));
+  return logs.filter(isEthLog).map((log) => ({ ...log, ...position(inclusion), transactionHash, removed }));
 }
 
 /** Ethereum's bloom filter: three of 2048 bits for each address and topic. */
-function logsBloom(logs: EthLog[]): Hex {
-  const items = logs.flatMap(({ address, topics }) => [address, ...topics]);
+function logsBloom(logs: LogRecord[]): Hex {
+  const items = new Set<Hex>();
+  for (const { address, topics } of logs) for (const item of [address, ...topics]) items.add(item);
   return numberToHex(
-    items.reduce((bits, item) => bits | bloomBits.memo(item), 0n),
+    [...items].reduce((bits, item) => bits | bloomBits.memo(item), 0n),
     { size: 256 },
   );
 }
@@ -69,7 +70,7 @@ export function ethBlock(ledger: Ledger, block: Block, withTransactions: boolean
     stateRoot: zeroHash,
     transactionsRoot: transactions.length > 0 ? zeroHash : EMPTY_TRIE,
     receiptsRoot: zeroHash,
-    logsBloom: logsBloom(inclusionsOf(block).flatMap((inclusion) => ethLogs(inclusion))),
+    logsBloom: logsBloom(block.receipts.flatMap(({ logs }) => logs.filter(isEthLog))),
     difficulty: "0x0",
     totalDifficulty: "0x0",
     number: numberToHex(block.number),

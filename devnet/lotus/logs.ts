@@ -48,10 +48,15 @@ export function queryLogs(node: ChainNode, tipsets: Tipsets, filter: LogFilter):
   if (Math.max(first, last) > ledger.latest.number) {
     throw new RpcError("events for the requested block are not yet available");
   }
-  const logs = ledger.blocksBetween(first, last).flatMap((block) => matchingLogs(block, filter));
-  // A single tipset is always served whole, since no narrower query exists.
-  if (logs.length > limits.maxLogResults && logs[0]?.blockHash !== logs.at(-1)?.blockHash) {
-    throw new RpcError("filter matches too many events, try a more restricted filter");
+  let logs: EthLog[] = [];
+  for (const block of ledger.blocksBetween(first, last)) {
+    const more = matchingLogs(block, filter);
+    if (more.length === 0) continue;
+    // A single tipset is always served whole, since no narrower query exists.
+    if (logs.length > 0 && logs.length + more.length > limits.maxLogResults) {
+      throw new RpcError("filter matches too many events, try a more restricted filter");
+    }
+    logs = logs.concat(more);
   }
   return logs;
 }
