@@ -61,17 +61,22 @@ async function readFeed(
   upTo: number,
   { contract, name }: EventFilter,
 ): Promise<FeedEntry[]> {
+  const id = sql<number>`event_feed.id - coalesce(event_feed.position - chain_events.position, 0)`;
   const rows = await db
     .selectFrom("eventFeed")
     .leftJoin("chainEvents", (join) =>
-      join.onRef("chainEvents.epoch", "=", "eventFeed.epoch").onRef("chainEvents.position", "=", "eventFeed.position"),
+      join
+        .onRef("chainEvents.epoch", "=", "eventFeed.epoch")
+        .onRef("chainEvents.position", "<=", "eventFeed.position")
+        .on("chainEvents.position", ">", sql<number>`event_feed.position - least(length, event_feed.id - ${after})`),
     )
-    .selectAll("eventFeed")
+    .select([id.as("id"), "eventFeed.epoch", "chainEvents.position", "retractedTo"])
     .select(["transactionHash", "contract", "name", "args"])
-    .where("id", ">", after)
-    .where("id", "<=", upTo)
+    .where("eventFeed.id", ">", after)
+    .where("eventFeed.id", "<=", upTo)
     .where((eb) => eb("retractedTo", "is not", null).or(eb.and({ contract, name })))
-    .orderBy("id")
+    .orderBy("eventFeed.id")
+    .orderBy("chainEvents.position")
     .limit(BATCH)
     .execute();
   return rows.map(({ id, retractedTo, ...event }) =>

@@ -60,12 +60,15 @@ export interface ChainEventTable {
  * Each addition to the events and each removal, in the order of their commits, since one indexer writes at a time.
  * Triggers fill it.
  */
+/** A run of events of one block, or a removal. `id` and `position` are those of the run's last event. */
 export interface EventFeedTable {
   id: Generated<number>;
   epoch: number;
   /** Null for a removal, which took the events from `epoch` to `retractedTo`. */
   position: number | null;
   retractedTo: number | null;
+  /** The run takes up as many IDs. */
+  length: Generated<number>;
 }
 
 /** A copy of contract state. Numbers are clamped to `Number.MAX_SAFE_INTEGER`, and addresses are in lower case. */

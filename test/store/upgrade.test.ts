@@ -1,5 +1,6 @@
 import { expect } from "chai";
 import { sql } from "kysely";
+import { EventFeed } from "../../indexer/feed.ts";
 import { contentsOf } from "../../oracle/contents/records.ts";
 import { readProject } from "../../oracle/projects/projects.ts";
 import { whereabouts } from "../../oracle/status.ts";
@@ -41,6 +42,13 @@ describe("a database from before there were projects", () => {
   it("has its events in the feed, in order", async () => {
     const feed = await db.selectFrom("eventFeed").select("position").orderBy("id").execute();
     expect(feed).to.deep.equal([{ position: 0 }, { position: 1 }]);
+    await sql`insert into chain_events select 8, position, '0x', '0x', 0, 0, contract, name, args from chain_events`.execute(
+      db,
+    );
+    const { entries } = await new EventFeed(db, 10).next(0, {}, AbortSignal.timeout(30_000));
+    expect(entries.map(({ id, event }) => `${id} ${event.epoch} ${event.name}`).join()).to.equal(
+      "1 7 A,2 7 B,3 8 A,4 8 B",
+    );
   });
 });
 
