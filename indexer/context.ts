@@ -6,6 +6,7 @@ import type { Cursor } from "./cursor.ts";
 import type { Changes } from "./entities.ts";
 import type { LogReader } from "./logs.ts";
 import type { Rpc } from "./rpc.ts";
+import type { Views } from "./views.ts";
 
 /** What the indexer's steps share. */
 export interface IndexerContext {
@@ -14,6 +15,7 @@ export interface IndexerContext {
   log: Logger;
   onChange: (trx: Database, changes: Changes) => Promise<void>;
   rpc: Rpc;
+  views: Views;
   blocks: Blocks;
   logs: LogReader;
   cursor: Cursor;

@@ -89,19 +89,19 @@ async function markRows(trx: Database, kind: EntityKind, filter: ReturnType<type
   `.execute(trx);
 }
 
-/** Up to `limit` positions of each kind in turn, and whether more are left. */
-export async function listDirty(
-  db: Database,
-  limit: number,
-): Promise<{ dirty: Record<EntityKind, number[]>; isAll: boolean }> {
-  const dirty = listsByKind<number>();
+export interface Dirty {
+  kind: EntityKind;
+  position: number;
+}
+
+/** Up to `limit` positions of each kind in turn, and whether that is all. */
+export async function listDirty(db: Database, limit: number): Promise<{ dirty: Dirty[]; isAll: boolean }> {
   const firsts = KINDS.map(
     (kind) => sql`(select * from chain_dirty where kind = ${kind} order by position limit ${limit + 1})`,
   );
-  const { rows } = await sql<{ kind: EntityKind; position: number }>`${sql.join(firsts, sql` union all `)}`.execute(db);
+  const { rows } = await sql<Dirty>`${sql.join(firsts, sql` union all `)}`.execute(db);
   rows.sort((a, b) => KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind));
-  for (const { kind, position } of rows.slice(0, limit)) dirty[kind].push(position);
-  return { dirty, isAll: rows.length <= limit };
+  return { dirty: rows.slice(0, limit), isAll: rows.length <= limit };
 }
 
 export async function hasDirty(db: Database): Promise<boolean> {
@@ -109,5 +109,5 @@ export async function hasDirty(db: Database): Promise<boolean> {
 }
 
 export async function clearDirty(trx: Database, kind: EntityKind, positions: number[]): Promise<void> {
-  await trx.deleteFrom("chainDirty").where("kind", "=", kind).where("position", "in", positions).execute();
+  await sql`delete from chain_dirty where kind = ${kind} and position = any(${positions})`.execute(trx);
 }

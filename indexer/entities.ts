@@ -1,13 +1,15 @@
 import { isDeepStrictEqual } from "node:util";
 import { sql, type Insertable } from "kysely";
-import pLimit from "p-limit";
 import type { Hex } from "viem";
+import { copyRows } from "../store/copy.ts";
 import type { Database } from "../store/database.ts";
 import type { EntityKind } from "../store/tables/chain.ts";
 import type { Tables } from "../store/tables/index.ts";
 import type { BlockId } from "./blocks.ts";
 import type { IndexerContext } from "./context.ts";
-import { clearDirty, ENTITY_TABLES, KINDS, listDirty, listsByKind, markCounted } from "./dirty.ts";
+import type { Counts } from "./cursor.ts";
+import { clearDirty, type Dirty, ENTITY_TABLES, listDirty, listsByKind, markCounted } from "./dirty.ts";
+import { writeWhileReading } from "./overlap.ts";
 import { ContractState, type Entities } from "./state.ts";
 
 /** The IDs of rows that are new, changed, or deleted by a reorg. */
@@ -22,47 +24,65 @@ export interface Changes {
 
 type Entity = Entities[EntityKind];
 
+/** What one transaction writes. An entity that is gone has a position and no row. */
+type Batch = { kind: EntityKind; positions: number[]; entities: Entity[] }[];
+
 const BATCH = 256;
-const PARALLEL_READS = 8;
+/** One turn reads at one block, whose state the node may soon drop, and holds up the reading of new events. */
+const [TURN_BATCHES, TURN_MS] = [16, 1000];
 
 /** Marks whatever the contracts' counters show to have come or gone, whether or not a log told of it. */
-export async function compareCounters({ rpc, deployment, cursor }: IndexerContext, tip: BlockId): Promise<void> {
-  const counts = await new ContractState(rpc, deployment, tip).counts(cursor.counts);
+export async function compareCounters(context: IndexerContext, tip: BlockId): Promise<void> {
+  const { cursor } = context;
+  const counts = await new ContractState(context, tip).counts(cursor.counts);
   if (isDeepStrictEqual(counts, cursor.counts)) return;
   await cursor.commit((trx) => markCounted(trx, cursor.counts, counts), { counts });
 }
 
 /**
- * Copies a batch of dirty entities from the contracts at `tip`, whose counters the cursor must hold. If that leaves
+ * Copies some dirty entities from the contracts at `tip`, whose counters the cursor must hold. If that leaves
  * none, the cursor moves to `epoch` and the result is true.
  */
 export async function refreshEntities(context: IndexerContext, tip: BlockId, epoch: number): Promise<boolean> {
-  const { db, rpc, deployment, cursor, onChange } = context;
-  const { dirty, isAll } = await listDirty(db, BATCH);
-  const kinds = KINDS.filter((kind) => dirty[kind].length > 0);
-  if (kinds.length === 0 && epoch === cursor.epoch) return true;
+  const { db, cursor, onChange } = context;
+  const { dirty, isAll } = await listDirty(db, TURN_BATCHES * BATCH);
+  if (dirty.length === 0 && epoch === cursor.epoch) return true;
 
-  const state = new ContractState(rpc, deployment, tip);
-  const limit = pLimit(PARALLEL_READS);
-  const fresh = new Map<EntityKind, Entity[]>();
-  for (const kind of kinds) {
-    const existing = dirty[kind].filter((position) => position <= cursor.counts[kind]);
-    const read = (position: number): Promise<Entity> => state[kind](position);
-    fresh.set(kind, await limit.map(existing, read).finally(() => limit.clearQueue()));
+  const state = new ContractState(context, tip);
+  const endsAt = performance.now() + TURN_MS;
+  let isDone = false;
+  async function* batches(): AsyncGenerator<{ batch: Batch; isLast: boolean }> {
+    do {
+      const batch = await readBatch(state, dirty.splice(0, BATCH), cursor.counts);
+      isDone = isAll && dirty.length === 0;
+      yield { batch, isLast: isDone };
+    } while (dirty.length > 0 && performance.now() < endsAt);
   }
 
-  await cursor.commit(
-    async (trx) => {
-      const changes = listsByKind<Entity["id"]>();
-      for (const [kind, entities] of fresh) {
-        changes[kind] = await replaceRows(trx, kind, dirty[kind], entities, tip.epoch);
-        await clearDirty(trx, kind, dirty[kind]);
-      }
-      if (kinds.some((kind) => changes[kind].length > 0)) await onChange(trx, changes as Changes);
-    },
-    isAll ? { epoch } : {},
+  await writeWhileReading(batches(), ({ batch, isLast }) =>
+    cursor.commit(
+      async (trx) => {
+        const changes = listsByKind<Entity["id"]>();
+        for (const { kind, positions, entities } of batch) {
+          changes[kind] = await replaceRows(trx, kind, positions, entities, tip.epoch);
+          await clearDirty(trx, kind, positions);
+        }
+        if (batch.some(({ kind }) => changes[kind].length > 0)) await onChange(trx, changes as Changes);
+      },
+      isLast ? { epoch } : {},
+    ),
   );
-  return isAll;
+  return isDone;
+}
+
+function readBatch(state: ContractState, dirty: Dirty[], counts: Counts): Promise<Batch> {
+  const kinds = [...Map.groupBy(dirty, ({ kind }) => kind)].map(async ([kind, marks]) => {
+    const positions = marks.map(({ position }) => position);
+    const read = (position: number): Promise<Entity> => state[kind](position);
+    const entities = await Promise.all(positions.filter((position) => position <= counts[kind]).map(read));
+    return { kind, positions, entities };
+  });
+  return Promise.all(kinds);
 }
 
 /** Makes `entities` the only rows at these positions, and returns the IDs whose row is not what it was. */
@@ -84,11 +104,13 @@ async function replaceRows(
   if (gone.length > 0) await sql`delete from ${sql.table(table)} where id = any(${gone})`.execute(trx);
 
   const after = entities.map((entity) => ({ ...entity, readAt }));
-  if (after[0]) {
-    const columns = Object.keys(after[0]).map((name) => [name, sql.ref(`excluded.${name}`)] as const);
+  const { known = [], added = [] } = Object.groupBy(after, ({ id }) => (before.has(id) ? "known" : "added"));
+  await copyRows(trx, table, added);
+  if (known[0]) {
+    const columns = Object.keys(known[0]).map((name) => [name, sql.ref(`excluded.${name}`)] as const);
     await trx
       .insertInto(table)
-      .values(after.map(toRow))
+      .values(known.map(toRow))
       .onConflict((conflict) => conflict.column("id").doUpdateSet(Object.fromEntries(columns)))
       .execute();
   }

@@ -8,7 +8,7 @@ import {
   replicasAbi,
 } from "../chain/generated/abis.ts";
 import type { ContractName } from "../store/tables/chain.ts";
-import { plainDecoder, type PlainDecoder } from "./plain-events.ts";
+import { eventDecoder } from "./abi-words.ts";
 
 /** What a contract emitted. */
 export interface Emitted {
@@ -27,7 +27,7 @@ export interface ChainEvent extends Emitted {
 
 interface KnownEvent {
   event: AbiEvent;
-  decodePlain?: PlainDecoder;
+  decode: ReturnType<typeof eventDecoder>;
 }
 
 const EVENTS: Record<ContractName, Map<Hex, KnownEvent>> = {
@@ -41,23 +41,22 @@ const EVENTS: Record<ContractName, Map<Hex, KnownEvent>> = {
 
 function bySelector(abi: Abi): Map<Hex, KnownEvent> {
   const events = abi.filter((item) => item.type === "event");
-  return new Map(events.map((event) => [toEventSelector(event), { event, decodePlain: plainDecoder(event) }]));
+  return new Map(events.map((event) => [toEventSelector(event), { event, decode: eventDecoder(event) }]));
 }
 
 /** A log that the ABI does not describe is kept raw, under the name `Unknown`. */
 export function decodeLog(contract: ContractName, topics: Hex[], data: Hex): Pick<Emitted, "name" | "args"> {
-  const unknown = { name: "Unknown", args: { topics, data } };
-  const [selector = "0x", ...indexed] = topics;
-  const known = EVENTS[contract].get(selector);
-  if (!known) return unknown;
-  const { event, decodePlain } = known;
-  const plain = decodePlain?.(indexed, data);
-  if (plain) return { name: event.name, args: plain };
+  const known = EVENTS[contract].get(topics[0] ?? "0x");
+  const args = known && (known.decode(topics, data) ?? decodeOddLog(known.event, topics, data));
+  if (!args) return { name: "Unknown", args: { topics, data } };
+  return { name: known.event.name, args: toJson(args) as Emitted["args"] };
+}
+
+function decodeOddLog(event: AbiEvent, topics: Hex[], data: Hex): object | undefined {
   try {
-    const { args } = decodeEventLog({ abi: [event], topics: [selector, ...indexed], data });
-    return { name: event.name, args: toJson(args ?? {}) as Emitted["args"] };
+    return decodeEventLog({ abi: [event], topics: topics as [Hex, ...Hex[]], data }).args ?? {};
   } catch {
-    return unknown;
+    return undefined;
   }
 }
 
@@ -66,7 +65,9 @@ function toJson(value: unknown): unknown {
   if (typeof value === "string") return /^0x[\da-f]*$/i.test(value) ? value.toLowerCase() : storableText(value);
   if (Array.isArray(value)) return value.map(toJson);
   if (typeof value !== "object" || value === null) return value;
-  return Object.fromEntries(Object.entries(value).map(([name, field]) => [name, toJson(field)]));
+  const fields: Record<string, unknown> = { ...value };
+  for (const name in fields) fields[name] = toJson(fields[name]);
+  return fields;
 }
 
 export function lowerCase(address: Address): Address {

@@ -18,6 +18,7 @@ import { LogReader } from "./logs.ts";
 import { keepPolling } from "./polling.ts";
 import { INDEXER_LEASE, readProgress, tellProblem } from "./progress.ts";
 import { openRpc, requireChainId } from "./rpc.ts";
+import { Views } from "./views.ts";
 
 export type { Changes };
 
@@ -68,7 +69,7 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
   const daos = [deployment.contracts.DataDAO ?? [], options.daos ?? []].flat().map(lowerCase);
   await followDaos(db, daos);
   const logs = new LogReader(rpc, deployment, daos);
-  const context: IndexerContext = { db, deployment, log, onChange, rpc, blocks, logs, cursor };
+  const context: IndexerContext = { db, deployment, log, onChange, rpc, views: new Views(rpc), blocks, logs, cursor };
   const lateLogs = new LateLogs(context);
 
   let head: Block | undefined;

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { sql } from "kysely";
+import { copyRows } from "../store/copy.ts";
 import type { Database } from "../store/database.ts";
 import type { ChainGapTable } from "../store/tables/chain.ts";
 import type { BlockId } from "./blocks.ts";
@@ -11,19 +12,14 @@ const KEPT_BLOCKS = 1024;
 
 /** Takes whole blocks, in chain order. */
 export async function insertEvents(trx: Database, events: ChainEvent[]): Promise<void> {
-  if (events.length === 0) return;
-  const rows = [...Map.groupBy(events, ({ epoch }) => epoch).values()].flatMap((block) =>
-    block.map((event, position) => ({ ...event, position })),
+  let position = 0;
+  const rows = events.map(
+    ({ epoch, blockHash, transactionHash, transactionIndex, logIndex, contract, name, args }, at) => {
+      position = epoch === events[at - 1]?.epoch ? position + 1 : 0;
+      return { epoch, position, blockHash, transactionHash, transactionIndex, logIndex, contract, name, args };
+    },
   );
-  // One parameter, however many rows.
-  await sql`
-    insert into chain_events
-      (epoch, position, block_hash, transaction_hash, transaction_index, log_index, contract, name, args)
-    select * from jsonb_to_recordset(${JSON.stringify(rows)}::jsonb) as event (
-      epoch bigint, position integer, "blockHash" text, "transactionHash" text, "transactionIndex" integer,
-      "logIndex" integer, contract text, name text, args jsonb
-    )
-  `.execute(trx);
+  await copyRows(trx, "chainEvents", rows);
 }
 
 export async function replaceEvents(trx: Database, block: ChainEvent[]): Promise<void> {

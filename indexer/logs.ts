@@ -28,7 +28,10 @@ interface RpcLog {
 }
 
 const LOTUS_MAX_RANGE = 2880;
+/** A little under the 10,000 that Lotus gives in one answer. */
+const LOGS_AIMED_AT = 9600;
 const HASHLESS_RETRIES = 2;
+const SOME_HASH = /^0x0*[1-9a-f]/i;
 const LIMIT_EXCEEDED = -32005;
 const RANGE_TOO_WIDE = /block range|epoch range/i;
 const TOO_MANY_RESULTS = /too many (events|logs|results)|more than \d+ results|response size/i;
@@ -50,20 +53,43 @@ export class LogReader {
 
   /** Both ends are included. */
   async read(from: number, to: number): Promise<Reading> {
-    const reading: Reading = { events: [], hashless: [], gaps: [] };
-    for (const log of await this.#collect(from, to, reading.gaps)) {
-      const contract = this.#contracts.get(log.address.toLowerCase());
+    const gaps: ChainGapTable[] = [];
+    return this.#decode(await this.#collect(from, to, gaps), gaps);
+  }
+
+  /** The same in parts, oldest first, each with its last epoch. Their width follows the density of the logs. */
+  async *readInParts(from: number, to: number): AsyncGenerator<[Reading, number]> {
+    for (let width = to - from + 1; from <= to;) {
+      const last = Math.min(to, from + width - 1);
+      const gaps: ChainGapTable[] = [];
+      const logs = await this.#collectAtOnce(from, last, gaps);
+      if (!logs) {
+        width = Math.ceil((last - from + 1) / 2);
+        continue;
+      }
+      yield [this.#decode(logs, gaps), last];
+      width = Math.max(1, Math.floor(width * Math.min(2, LOGS_AIMED_AT / logs.length)));
+      from = last + 1;
+    }
+  }
+
+  #decode(logs: RpcLog[], gaps: ChainGapTable[]): Reading {
+    const reading: Reading = { events: [], hashless: [], gaps };
+    for (const log of logs) {
+      const address = log.address.toLowerCase();
+      const contract = this.#contracts.get(address);
       if (!contract) continue;
-      const emitted = { epoch: epochOf(log), contract, ...decodeLog(contract, log.topics, log.data) };
+      const epoch = epochOf(log);
+      const { name, args } = decodeLog(contract, log.topics, log.data);
       // There can be several.
-      if (contract === "DataDAO") emitted.args.dao = log.address.toLowerCase();
+      if (contract === "DataDAO") args.dao = address;
       if (!hasHashes(log)) {
-        reading.hashless.push(emitted);
+        reading.hashless.push({ epoch, contract, name, args });
         continue;
       }
       const { blockHash, transactionHash } = log;
-      const place = { transactionIndex: Number(log.transactionIndex ?? 0), logIndex: Number(log.logIndex ?? 0) };
-      reading.events.push({ ...emitted, blockHash, transactionHash, ...place });
+      const [transactionIndex, logIndex] = [Number(log.transactionIndex ?? 0), Number(log.logIndex ?? 0)];
+      reading.events.push({ epoch, contract, name, args, blockHash, transactionHash, transactionIndex, logIndex });
     }
     reading.events.sort(inChainOrder);
     return reading;
@@ -72,27 +98,35 @@ export class LogReader {
   /** `capacity` is a number of logs that the node has just given in one answer, so a shorter answer is whole. */
   async #collect(from: number, to: number, gaps: ChainGapTable[], capacity = 0): Promise<RpcLog[]> {
     if (from > to) return [];
+    return (await this.#collectAtOnce(from, to, gaps, capacity)) ?? this.#inHalves(from, to, gaps, capacity);
+  }
+
+  async #inHalves(from: number, to: number, gaps: ChainGapTable[], capacity: number): Promise<RpcLog[]> {
+    const middle = Math.floor((from + to) / 2);
+    const older = await this.#collect(from, middle, gaps, capacity);
+    return older.concat(await this.#collect(middle + 1, to, gaps, capacity));
+  }
+
+  /** Undefined if the range is too much for the node, which a single epoch never is. */
+  async #collectAtOnce(from: number, to: number, gaps: ChainGapTable[], capacity = 0): Promise<RpcLog[] | undefined> {
     const part = (start: number, end: number, known = capacity): Promise<RpcLog[]> =>
       this.#collect(start, end, gaps, known);
-    const inHalves = async (): Promise<RpcLog[]> => {
-      const middle = Math.floor((from + to) / 2);
-      return [...(await part(from, middle)), ...(await part(middle + 1, to))];
-    };
-    if (to - from >= this.maxRange) return inHalves();
+    if (to - from >= this.maxRange) return undefined;
 
     let answer: RpcLog[];
     try {
       answer = await this.#queryWithHashes(from, to);
     } catch (error) {
       if (isMissingHistory(error)) {
-        if (from < to && ((await this.#keeps(from)) || (await this.#keeps(to)))) return inHalves();
+        const keepsSome = from < to && ((await this.#keeps(from)) || (await this.#keeps(to)));
+        if (keepsSome) return this.#inHalves(from, to, gaps, capacity);
         gaps.push({ fromEpoch: from, toEpoch: to, reason: describeFailure(error) });
         return [];
       }
       if (from === to) throw error;
       if (RANGE_TOO_WIDE.test(rpcErrorOf(error)?.message ?? "")) this.maxRange = Math.ceil((to - from + 1) / 2);
       else if (!isTooLarge(error)) throw error;
-      return inHalves();
+      return undefined;
     }
 
     const logs = distinct(answer).filter((log) => !log.removed && epochOf(log) >= from && epochOf(log) <= to);
@@ -134,11 +168,14 @@ function epochOf(log: RpcLog): number {
 }
 
 function hasHashes(log: RpcLog): log is RpcLog & { blockHash: Hex; transactionHash: Hex } {
-  return [log.blockHash, log.transactionHash].every((hash) => /^0x0*[1-9a-f]/i.test(hash ?? ""));
+  return SOME_HASH.test(log.blockHash ?? "") && SOME_HASH.test(log.transactionHash ?? "");
 }
 
 /** Two identical events of one transaction differ in `logIndex`, and so stay two. */
 function distinct(logs: RpcLog[]): RpcLog[] {
+  const follows = (log: RpcLog, last: RpcLog): boolean =>
+    log.blockNumber === last.blockNumber ? Number(log.logIndex) > Number(last.logIndex) : epochOf(log) > epochOf(last);
+  if (logs.every((log, at) => at === 0 || follows(log, logs[at - 1] as RpcLog))) return logs;
   const identity = (log: RpcLog): string =>
     [log.blockNumber, log.transactionHash, log.logIndex, log.address, log.topics, log.data].join();
   return [...new Map(logs.map((log) => [identity(log), log])).values()];

@@ -1,13 +1,14 @@
+import type { Hex } from "viem";
 import { chainMoved, type Block, type BlockId, type Blocks } from "./blocks.ts";
 import type { LogReader } from "./logs.ts";
 import { withinHistory } from "./rpc.ts";
 
-/** Epochs whose events are read and committed together. */
+/** Epochs whose events can be asked for together. */
 export interface Segment {
   from: number;
   end: BlockId;
   /** The hash of every block in it, by epoch, if it was found by following parents. */
-  hashes?: Map<number, string>;
+  hashes?: Map<number, Hex>;
 }
 
 const MIN_WALK = 32;

@@ -1,8 +1,9 @@
 import type { Selectable } from "kysely";
 import {
   decodeFunctionResult,
-  encodeFunctionData,
+  toFunctionSelector,
   type Abi,
+  type AbiFunction,
   type ContractFunctionArgs,
   type ContractFunctionName,
   type ContractFunctionReturnType,
@@ -19,12 +20,15 @@ import {
 import { clamp, toBounty, toClaim } from "../client/bounties.ts";
 import { HoldfastError } from "../formats/errors.ts";
 import type { ChainDealRequestTable, ChainReplicaTable, ChainRequestTable, DealSlot } from "../store/tables/chain.ts";
+import { resultDecoder } from "./abi-words.ts";
 import type { BlockId } from "./blocks.ts";
 import { type BountyRow, type ClaimRow, toBountyRow, toClaimRow } from "./bounty-rows.ts";
+import type { IndexerContext } from "./context.ts";
 import type { Counts } from "./cursor.ts";
 import { lowerCase, storableText } from "./events.ts";
 import { type JobRow, toJobRow } from "./jobs.ts";
 import type { Rpc } from "./rpc.ts";
+import type { ViewCaller } from "./views.ts";
 
 export interface Entities {
   replicas: Omit<Selectable<ChainReplicaTable>, "readAt">;
@@ -44,16 +48,27 @@ const ABIS = {
 };
 type Abis = typeof ABIS;
 
+const coders: Record<string, { selector: Hex; decode: (data: Hex) => unknown }> = {};
+
+function coderOf(contract: keyof Abis, view: string): (typeof coders)[string] {
+  const abi = (ABIS[contract] as Abi).filter(
+    (item): item is AbiFunction => item.type === "function" && item.name === view,
+  );
+  const [item] = abi as [AbiFunction];
+  const decode = resultDecoder(item);
+  return { selector: toFunctionSelector(item), decode: (data) => decode(data) ?? decodeFunctionResult({ abi, functionName: view, data }) };
+}
+
 /** The contracts' state at one block. It is named by hash, so a reorg cannot mix two chains into one reading. */
 export class ContractState {
   readonly #rpc: Rpc;
   readonly #addresses: Deployment["contracts"];
-  readonly #block: BlockId;
+  readonly #call: ViewCaller;
 
-  constructor(rpc: Rpc, { contracts }: Deployment, block: BlockId) {
+  constructor({ rpc, views, deployment }: IndexerContext, block: BlockId) {
     this.#rpc = rpc;
-    this.#addresses = contracts;
-    this.#block = block;
+    this.#addresses = deployment.contracts;
+    this.#call = views.at(block.hash);
   }
 
   async counts(known: Counts): Promise<Counts> {
@@ -175,11 +190,12 @@ export class ContractState {
     args: ContractFunctionArgs<Abis[Name], "view", View>,
   ): Promise<ContractFunctionReturnType<Abis[Name], "view", View>> {
     const to = this.#addresses[contract];
-    const call = { abi: ABIS[contract] as Abi, functionName: view as string, args: args as unknown[] };
-    const at = { blockHash: this.#block.hash };
-    const data = await this.#rpc<Hex>("eth_call", { to, data: encodeFunctionData(call) }, at);
+    const { selector, decode } = (coders[`${contract}.${view}`] ??= coderOf(contract, view));
+    // Each of these views takes an ID, or nothing.
+    const words = (args as (bigint | Hex)[]).map((id) => BigInt(id).toString(16).padStart(64, "0"));
+    const data = await this.#call({ to, data: `${selector}${words.join("")}` });
     if (data === "0x") throw new HoldfastError("no-contract", `There is no ${contract} contract at ${to}.`);
-    return decodeFunctionResult({ ...call, data }) as ContractFunctionReturnType<Abis[Name], "view", View>;
+    return decode(data) as ContractFunctionReturnType<Abis[Name], "view", View>;
   }
 }
 

@@ -1,4 +1,5 @@
 import { expect } from "chai";
+import { sql } from "kysely";
 import { pino } from "pino";
 import { numberToHex, parseEther, stringToHex } from "viem";
 import { privateKeyToAccount } from "viem/accounts";
@@ -7,7 +8,7 @@ import { workerAccount } from "../../devnet/chain/keys.ts";
 import { bountyTerms } from "../support/bounties.ts";
 import { pinTerms, sampleCid, samplePiece } from "../support/chain.ts";
 import { until } from "../support/helpers.ts";
-import { entitiesIn, eventsIn, nodeError, onLogs, useChain } from "./support.ts";
+import { CONFIRMATIONS, entitiesIn, eventsIn, nodeError, onLogs, useChain } from "./support.ts";
 
 const eventsOf = async ({ db }, hash) => (await eventsIn(db)).filter((event) => event.transactionHash === hash);
 
@@ -223,4 +224,45 @@ describe("indexer catching up", () => {
       expect((await entitiesIn(watcher.db)).requests.map(({ id }) => id)).to.deep.equal(ids);
     });
   }
+
+  it("stores a dense range in several transactions, and loses nothing to a reorg or a failure between them", async () => {
+    const [BLOCKS, LOGS_PER_BLOCK] = [60, 120];
+    const head = await world.chain.mine(BLOCKS + CONFIRMATIONS);
+    const epochs = Array.from({ length: BLOCKS }, (_, at) => head - CONFIRMATIONS - BLOCKS + 1 + at);
+    const hashes = new Map();
+    const noteHashes = async (some) => {
+      for (const epoch of some) hashes.set(epoch, (await world.lotus.getBlock({ blockNumber: BigInt(epoch) })).hash);
+    };
+    await noteHashes(epochs);
+    const logsAt = (epoch) =>
+      Array.from({ length: LOGS_PER_BLOCK }, (_, index) => ({
+        ...{ address: world.deployment.contracts.Replicas, topics: [], data: "0x", transactionHash: "0x1" },
+        ...{ blockNumber: numberToHex(epoch), blockHash: hashes.get(epoch), logIndex: numberToHex(index) },
+      }));
+    const mishaps = new Map([
+      [epochs[24], () => nodeError("server busy.")],
+      [epochs[54], () => world.chain.reorg(40).then(() => noteHashes(epochs.slice(-40)))],
+    ]);
+    async function fault({ method, params: [range] }, forward) {
+      if (method !== "eth_getLogs") return forward();
+      const within = epochs.filter((epoch) => epoch >= Number(range.fromBlock) && epoch <= Number(range.toBlock));
+      if (within.length > 6) return nodeError("filter matches too many events");
+      const result = within.flatMap(logsAt);
+      const due = within.find((epoch) => mishaps.has(epoch));
+      const mishap = mishaps.get(due);
+      mishaps.delete(due);
+      return (await mishap?.()) ?? { result };
+    }
+    const watcher = await world.watch({ fault });
+    await until("it has caught up", () => watcher.indexer.indexedEpoch() === epochs.at(-1));
+
+    expect(mishaps.size).to.equal(0);
+    const { rows } = await sql`
+      select epoch, block_hash, count(*), xmin::text as transaction from chain_events group by 1, 2, 4 order by 1
+    `.execute(watcher.db);
+    expect(rows.map(({ epoch, blockHash, count }) => [epoch, blockHash, count])).to.deep.equal(
+      epochs.map((epoch) => [epoch, hashes.get(epoch), LOGS_PER_BLOCK]),
+    );
+    expect(new Set(rows.map(({ transaction }) => transaction)).size).to.be.above(2);
+  });
 });

@@ -1,7 +1,12 @@
 import { expect } from "chai";
+import * as fc from "fast-check";
 import { hexToBytes } from "viem";
+import { revertOf } from "../../chain/errors.ts";
 import { latestEpoch } from "../../chain/lotus.ts";
-import { pinTerms } from "../support/chain.ts";
+import { callBundle } from "../../indexer/bundles.ts";
+import { openRpc } from "../../indexer/rpc.ts";
+import { Views } from "../../indexer/views.ts";
+import { faultyNode, pinTerms } from "../support/chain.ts";
 import { seededBytes, until } from "../support/helpers.ts";
 import { entitiesIn, eventsIn, nodeError, useChain } from "./support.ts";
 
@@ -204,5 +209,62 @@ describe("indexer on a node with a short history", () => {
     const count = Number(await world.contracts.pinningRequests.read.requestCount());
     expect((await entitiesIn(watcher.db)).requests).to.have.length(count);
     expect(count).to.be.above(270);
+    expect(watcher.node.count("eth_call")).to.be.below(40);
+  });
+
+  describe("and views that are called in bundles", () => {
+    const isBundle = ({ method, params }) => method === "eth_call" && !params[0].to;
+    const viewOf = (name, id) => world.callTo("PinningRequests", name, [id]);
+    const some = () => Array.from({ length: 16 }, (_, at) => viewOf("getRequest", at + 1));
+    let node, rpc, hash;
+    const alone = (calls) =>
+      Promise.all(calls.map(({ to, data }) => world.lotus.call({ to, data }).then((answer) => answer.data ?? "0x")));
+    before(async () => {
+      node = await faultyNode(world.chain.rpcUrl);
+      rpc = openRpc(node.lotus, new AbortController().signal);
+      ({ hash } = await world.lotus.getBlock());
+    });
+    beforeEach(() => Object.assign(node, { calls: [], fault: undefined }));
+    after(() => node.stop());
+
+    it("answers as they do alone", async () => {
+      const call = fc.oneof(
+        fc
+          .tuple(fc.constantFrom("getRequest", "getSlots"), fc.integer({ min: 1, max: 270 }))
+          .map((it) => viewOf(...it)),
+        fc.constantFrom(world.callTo("Replicas", "getReplica", [1]), {
+          ...viewOf("getSlots", 1),
+          to: world.oracle.address,
+        }),
+      );
+      const check = async (calls) => void expect(await callBundle(rpc, calls, hash)).to.deep.equal(await alone(calls));
+      await fc.assert(fc.asyncProperty(fc.array(call, { minLength: 1 }), check), { seed: 1, numRuns: 10 });
+    });
+
+    const withData = (change) => (answer) => ({ error: { ...answer.error, data: change(answer.error.data) } });
+    for (const [name, spoil] of Object.entries({
+      "refuses a call to no address": () => nodeError("invalid params", -32602),
+      "cuts the connection": () => undefined,
+      "takes it for a success": () => ({ result: "0x" }),
+      "leaves out the data": withData(() => undefined),
+      "shortens the data": withData((data) => data.slice(0, -64)),
+    })) {
+      it(`calls them one by one, and tries no other bundle, if a proxy ${name}`, async () => {
+        node.fault = async (call, forward) => (isBundle(call) ? spoil(await forward()) : forward());
+        const views = new Views(rpc);
+        const read = () => Promise.all(some().map(views.at(hash)));
+        expect(await read()).to.deep.equal(await alone(some()));
+        await read();
+        expect(node.calls.filter(isBundle)).to.have.length(1);
+      });
+    }
+
+    it("fails as the call that reverts does, and goes on bundling", async () => {
+      const views = new Views(rpc);
+      const failed = Promise.all([...some(), viewOf("getRequest", 9999)].map(views.at(hash)));
+      expect(revertOf(await failed.catch((error) => error)).args).to.deep.equal([9999n]);
+      await Promise.all(some().map(views.at(hash)));
+      expect(node.calls.filter(isBundle)).to.have.length(2);
+    });
   });
 });
