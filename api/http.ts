@@ -39,8 +39,10 @@ const MAX_PARAMETER_LENGTH = 4096;
 const MAX_JSON_BYTES = 4 * 1024 ** 2;
 const LONGEST_BODY_MS = 5 * 60_000;
 
+type Origin = "api" | "gateway";
+
 /** A server whose every failure is `{ error: { code, message } }`. */
-export function createServer(log: FastifyBaseLogger): FastifyInstance {
+export function createServer(log: FastifyBaseLogger, origin: Origin = "api"): FastifyInstance {
   const server = fastify({
     loggerInstance: log,
     logController: new LogController({ disableRequestLogging: true }),
@@ -51,8 +53,8 @@ export function createServer(log: FastifyBaseLogger): FastifyInstance {
     routerOptions: { maxParamLength: MAX_PARAMETER_LENGTH },
   });
   logFailedRequests(server);
-  server.setNotFoundHandler(() => {
-    throw new HoldfastError("not-found", "There is no such route.");
+  server.setNotFoundHandler(({ url }) => {
+    throw new HoldfastError("not-found", describeUnknownRoute(origin, url));
   });
   server.setErrorHandler(answerFailure);
   dropSlowBodies(server);
@@ -62,6 +64,13 @@ export function createServer(log: FastifyBaseLogger): FastifyInstance {
     body === "" ? done(null) : parseJson(request, body, done),
   );
   return server;
+}
+
+/** A node's two origins are easily mistaken for each other. The URL may hold a secret, so it is not quoted. */
+function describeUnknownRoute(origin: Origin, url: string): string {
+  if (origin === "gateway") return "This is the node's gateway, which serves /ipfs/CID; its API has another address.";
+  if (/^\/(ipfs|ipns|piece)\//.test(url)) return "This is the node's API; its gateway has another address.";
+  return "There is no such route.";
 }
 
 /** Only those that are read whole before their routes run. An upload may take hours, so the server has no time limit. */

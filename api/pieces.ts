@@ -12,7 +12,7 @@ export function createPieceServer(
   log: FastifyBaseLogger,
   open: (cid: CID) => Promise<AggregateBytes | GuardedBytes | undefined>,
 ): FastifyInstance {
-  const server = createServer(log);
+  const server = createServer(log, "gateway");
   server.route<{ Params: { cid: string } }>({
     method: ["GET", "HEAD"],
     url: "/piece/:cid",

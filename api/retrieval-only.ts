@@ -13,7 +13,7 @@ import { addMetrics } from "./metrics.ts";
 export type RetrievalOnlyContext = Pick<OracleContext, "db" | "retrieval" | "denyList" | "settings" | "log">;
 
 export function createRetrievalGateway(context: RetrievalOnlyContext): FastifyInstance {
-  const server = createServer(context.log);
+  const server = createServer(context.log, "gateway");
   addIpfsRoutes(server, context);
   return server;
 }

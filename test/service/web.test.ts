@@ -62,6 +62,13 @@ describe("serving the web app", () => {
     }
   });
 
+  it("tells whoever mixes up the API and the gateway", async () => {
+    expect(await visitor.refused(404, "GET", "/ipfs/bafkqaaa")).to.include("This is the node's API");
+    const response = await fetch(`${world.node.gateway}/v1/network`);
+    expect(response.status).to.equal(404);
+    expect((await response.json()).error.message).to.include("This is the node's gateway");
+  });
+
   it("says so when it is not built", async () => {
     const server = createServer(testLog);
     addWebApp(server, { rpc: null, gateway: world.node.gateway }, scratchFolder());
