@@ -29,6 +29,8 @@ export function readSize(size: Size, name: string): number {
 
 export function readCount(count: number, name: string, least = 1, most = Infinity): number {
   if (Number.isSafeInteger(count) && count >= least && count <= most) return count;
+  // As a contract's answer has it.
+  if (typeof count === "bigint") throw invalid(name, "a number, not a bigint");
   throw invalid(name, `a whole number from ${least} ${most === Infinity ? "up" : `to ${most}`}`);
 }
 

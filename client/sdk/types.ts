@@ -1,4 +1,5 @@
 // The SDK's values. They name nothing of the modules behind them, nor of viem, so that both can change.
+// Options say `| undefined` for projects with `exactOptionalPropertyTypes`, which `tsc --init` turns on.
 
 export type Hex = `0x${string}`;
 /** AttoFIL, or text such as "0.5", "0.5 FIL" or "12 nanoFIL". */
@@ -18,7 +19,7 @@ export interface NamedData {
   path: string;
   data: Data;
   /** Of a stream. It is asked for only in a folder of some thousands of entries. */
-  size?: number;
+  size?: number | undefined;
 }
 
 /** One file's data, or a list of files that becomes a folder. */
@@ -61,25 +62,25 @@ export type Progress =
 
 export interface ReadOptions {
   /** Makes the call reject with the signal's reason. It cannot recall a transaction. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 export interface CallOptions extends ReadOptions {
-  onProgress?: (progress: Progress) => void;
+  onProgress?: ((progress: Progress) => void) | undefined;
 }
 
 export interface PackOptions extends CallOptions {
   /** Padded; by default 16 GiB, or in `store` the node's. */
-  shardSize?: Size;
+  shardSize?: Size | undefined;
   /** Keeps files and folders whose names begin with a dot. */
-  hidden?: boolean;
+  hidden?: boolean | undefined;
 }
 
 export interface QuoteOptions extends ReadOptions {
   /** By default 3. */
-  replicas?: number;
+  replicas?: number | undefined;
   /** By default 180 days. */
-  duration?: Duration;
+  duration?: Duration | undefined;
 }
 
 export interface Quote {
@@ -94,20 +95,20 @@ export interface Quote {
 
 export interface RequestOptions extends QuoteOptions, CallOptions {
   /** For one copy and one epoch. By default the node's price, or zero, the free tier, if no price can be known. */
-  rate?: Amount;
+  rate?: Amount | undefined;
   /** By default 1 FIL, or no limit if `rate` is given. */
-  maxBudget?: Amount;
+  maxBudget?: Amount | undefined;
   /** How long a copy may be faulty before it is replaced. By default the oracle's choice. */
-  repairThreshold?: Duration;
+  repairThreshold?: Duration | undefined;
   /** How long before its end a deal is renewed. By default the oracle's choice. */
-  renewThreshold?: Duration;
+  renewThreshold?: Duration | undefined;
 }
 
 export interface StoreOptions extends RequestOptions, PackOptions {}
 
 export interface PinOptions extends RequestOptions {
   /** Gateway URLs or multiaddrs that have the content. */
-  origins?: string[];
+  origins?: string[] | undefined;
 }
 
 export interface Requested extends Quote {
@@ -148,7 +149,7 @@ export interface RequestStatus extends Omit<Quote, "budget"> {
 }
 
 export interface WaitOptions extends ReadOptions {
-  onStatus?: (status: RequestStatus) => void;
+  onStatus?: ((status: RequestStatus) => void) | undefined;
 }
 
 export interface Verification {
@@ -175,26 +176,26 @@ export interface LocalAccount {
 export type Wallet = LocalAccount | Eip1193Provider;
 
 export interface Deployment {
-  chainId?: number;
+  chainId?: number | undefined;
   /** Addresses by contract name. */
   contracts: Readonly<Record<string, string>>;
 }
 
 export interface ConnectOptions extends ReadOptions {
   /** The URL of a Holdfast node. */
-  node?: string;
-  /** The node's. Uploads and the early stages of a request need it. */
-  token?: string;
+  node?: string | undefined;
+  /** The node's, or a project's key. Uploads and the early stages of a request need it. */
+  token?: string | undefined;
   /** A Filecoin node's URL. By default the one that the Holdfast node names. */
-  rpc?: string;
+  rpc?: string | undefined;
   /** The contents of `deployments/<network>.json`. By default the node's word is taken for the addresses. */
-  deployment?: Deployment;
+  deployment?: Deployment | undefined;
   /** Without one, only reading works. */
-  wallet?: Wallet;
+  wallet?: Wallet | undefined;
   /** How often to look for a new epoch; by default every second. */
-  pollMs?: number;
+  pollMs?: number | undefined;
   /** With false, uploads go to `node` even if its cluster has a nearer one. */
-  nearest?: boolean;
+  nearest?: boolean | undefined;
 }
 
 export interface Network {

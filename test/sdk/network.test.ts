@@ -1,4 +1,6 @@
 import { execFile } from "node:child_process";
+import { copyFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { inspect, promisify } from "node:util";
 import { expect } from "chai";
 import { connect, formatFil, HoldfastError, pack, packCar, parseFil, toFilecoinAddress } from "holdfast";
@@ -75,8 +77,11 @@ describe("the SDK on a network", () => {
     it("runs the manual's example, stores from a page on another origin, and pins from an origin with no token", async () => {
       const { sdk } = await openPage();
       const { api, token, accounts } = world.node;
-      const env = { HOLDFAST_API: api, HOLDFAST_TOKEN: token, HOLDFAST_PRIVATE_KEY: accounts[1].privateKey };
-      const example = promisify(execFile)(process.execPath, [projectWithExamples().examples[0]], { env });
+      const { folder, examples } = projectWithExamples();
+      writeFileSync(join(folder, "dev.json"), JSON.stringify({ api, token, accounts }));
+      // The manual calls it plain JavaScript.
+      copyFileSync(examples[0], join(folder, "store.mjs"));
+      const example = promisify(execFile)(process.execPath, ["store.mjs"], { cwd: folder, env: {} });
 
       const page = await sdk.connect({ node: api, token, wallet: injected(2), pollMs: POLL_MS });
       const stages = [];
@@ -130,6 +135,7 @@ describe("the SDK on a network", () => {
       await refusal(holdfast.store(await pack(BYTES), { replicas: 1 }), "invalid-argument", "packCar()");
       await refusal(holdfast.pin(stored.cid, { replicas: 1, origins: ["ftp://x"] }), "invalid-argument", "origins");
       await refusal(holdfast.status(999), "not-found", "There is no request 999.");
+      await refusal(holdfast.status(1n), "invalid-argument", "not a bigint");
       await refusal(chainOnly.quote(1), "no-node");
       await refusal(chainOnly.pin(stored.cid), "no-wallet");
 

@@ -14,11 +14,15 @@ const WALLETS = `
   import { connect } from "holdfast";
   import type { EIP1193Provider, WalletClient } from "viem";
   export const open = (wallet: EIP1193Provider | WalletClient) => connect({ node: "", wallet });
+  export const fromEnvironment = connect({ node: process.env.HOLDFAST_API, token: process.env.HOLDFAST_TOKEN });
   // @ts-expect-error A key is no wallet.
   connect({ wallet: "0x01" });`;
 
+/** As `tsc --init` has it. */
+const STRICT = { strict: true, noUncheckedIndexedAccess: true, exactOptionalPropertyTypes: true };
+
 function compile(files, options) {
-  const settings = { strict: true, noEmit: true, target: "es2022", lib: ["es2022", "dom"], ...options };
+  const settings = { ...STRICT, noEmit: true, target: "es2022", lib: ["es2022", "dom"], ...options };
   const program = ts.createProgram(files, ts.convertCompilerOptionsFromJson(settings, ".").options);
   const problems = ts
     .getPreEmitDiagnostics(program)

@@ -16,7 +16,7 @@ export interface Service {
 export function connect({ url, did }: Service, principal?: ClientFactoryOptions["principal"]): Promise<Client> {
   const connection = uploadServiceConnection({ url: new URL(url), id: { did: () => did } }) as Connection;
   return create({
-    principal,
+    ...(principal && { principal }),
     store: new StoreMemory(),
     serviceConf: { access: connection, upload: connection, filecoin: connection, gateway: connection },
     receiptsEndpoint: new URL("receipt/", url),
