@@ -69,7 +69,17 @@ export async function startIndexer(options: IndexerOptions): Promise<Indexer> {
   const daos = [deployment.contracts.DataDAO ?? [], options.daos ?? []].flat().map(lowerCase);
   await followDaos(db, daos);
   const logs = new LogReader(rpc, deployment, daos);
-  const context: IndexerContext = { db, deployment, log, onChange, rpc, views: new Views(rpc), blocks, logs, cursor };
+  const context: IndexerContext = {
+    db,
+    deployment,
+    log,
+    onChange,
+    rpc,
+    views: new Views(rpc, log),
+    blocks,
+    logs,
+    cursor,
+  };
   const lateLogs = new LateLogs(context);
 
   let head: Block | undefined;

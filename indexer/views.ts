@@ -1,4 +1,5 @@
 import pLimit from "p-limit";
+import type { Logger } from "pino";
 import type { Hex } from "viem";
 import { callBundle, type ViewCall } from "./bundles.ts";
 import type { Rpc } from "./rpc.ts";
@@ -18,10 +19,12 @@ const BUNDLED_DATA_LENGTH = 74;
 /** Makes view calls: in bundles when many come at once, and otherwise, or if the node takes none, one by one. */
 export class Views {
   readonly #rpc: Rpc;
+  readonly #log: Logger;
   #restsUntil = -Infinity;
 
-  constructor(rpc: Rpc) {
+  constructor(rpc: Rpc, log: Logger) {
     this.#rpc = rpc;
+    this.#log = log;
   }
 
   /** For one reading of one block. After a call has failed, those that have not begun fail with it. */
@@ -44,7 +47,7 @@ export class Views {
       if (bundled) return bundled;
       const answers = await Promise.all(calls.map(callAlone));
       // Only now is it known that the bundle was at fault, and not the node or the block.
-      if (isWorthIt) this.#restsUntil = performance.now() + REST_MS;
+      if (isWorthIt) this.#rest();
       return answers;
     };
 
@@ -65,5 +68,11 @@ export class Views {
       if (waiting.push({ to: call.to, data: call.data, promise, resolve, reject }) === 1) setImmediate(send);
       return promise;
     };
+  }
+
+  #rest(): void {
+    const now = performance.now();
+    if (now >= this.#restsUntil) this.#log.info("The node did not answer a bundle of views; calling them one by one");
+    this.#restsUntil = now + REST_MS;
   }
 }

@@ -100,7 +100,7 @@ async function prepareCopy(client: pg.Client, tables: string[]): Promise<() => P
 /** In the indexer's bundles. */
 async function callAllViews({ rpcUrl, deployment }: EventChain, requests: number): Promise<void> {
   const lotus = createLotus(rpcUrl);
-  const call = new Views(openRpc(lotus, new AbortController().signal)).at((await lotus.getBlock()).hash);
+  const call = new Views(openRpc(lotus, new AbortController().signal), log).at((await lotus.getBlock()).hash);
   const to = deployment.contracts.PinningRequests;
   const selectors = (["getRequest", "getSlots"] as const).map((name) => toFunctionSelector(getAbiItem({ abi, name })));
   for (let done = 0; done < requests; done += REQUESTS_AT_ONCE) {

@@ -7,7 +7,7 @@ import { callBundle } from "../../indexer/bundles.ts";
 import { openRpc } from "../../indexer/rpc.ts";
 import { Views } from "../../indexer/views.ts";
 import { faultyNode, pinTerms } from "../support/chain.ts";
-import { seededBytes, until } from "../support/helpers.ts";
+import { seededBytes, testLog, until } from "../support/helpers.ts";
 import { entitiesIn, eventsIn, nodeError, useChain } from "./support.ts";
 
 describe("indexer through reorgs", () => {
@@ -251,7 +251,7 @@ describe("indexer on a node with a short history", () => {
     })) {
       it(`calls them one by one, and tries no other bundle, if a proxy ${name}`, async () => {
         node.fault = async (call, forward) => (isBundle(call) ? spoil(await forward()) : forward());
-        const views = new Views(rpc);
+        const views = new Views(rpc, testLog);
         const read = () => Promise.all(some().map(views.at(hash)));
         expect(await read()).to.deep.equal(await alone(some()));
         await read();
@@ -260,7 +260,7 @@ describe("indexer on a node with a short history", () => {
     }
 
     it("fails as the call that reverts does, and goes on bundling", async () => {
-      const views = new Views(rpc);
+      const views = new Views(rpc, testLog);
       const failed = Promise.all([...some(), viewOf("getRequest", 9999)].map(views.at(hash)));
       expect(revertOf(await failed.catch((error) => error)).args).to.deep.equal([9999n]);
       await Promise.all(some().map(views.at(hash)));
