@@ -47,7 +47,8 @@ export const DAO_REFUSALS: Record<string, Sentence> = {
   SizeMismatch: (expected, size) => `The piece's padded size is ${bytes(expected)}, not ${bytes(size)}.`,
   PayloadOfPayload: () => "A payload CID can be given only with a piece CID.",
   CostAboveCap: (cap, cost) => `Keeping it would cost ${fil(cost)}, and the DAO's cap for a proposal is ${fil(cap)}.`,
-  CidNotCurated: () => "The CID is not in the DAO's set.",
+  CidNotCurated: () =>
+    "The CID is not in the DAO's set. What was proposed as a file or folder is there by its piece CID.",
   TreasuryTooSmall: (needed, available) =>
     `The treasury is short: this needs ${needed} and it has ${available}, in attoFIL or the token's smallest unit.`,
   NothingToFund: (id) => `Proposal ${id} is not waiting for money.`,

@@ -65,10 +65,13 @@ async function takeBack(invocation: Invocation, id: number, how: "cancel" | "ref
   const signer = await signerFor(await openChain(invocation), invocation);
   const { address } = signer.account;
   const amount = await refundBounty(signer, id, how);
-  const { committed } = await readBounty(signer.contracts, id);
+  const { committed, balance, phase } = await readBounty(signer.contracts, id);
   invocation.terminal.result({ id, amount: String(amount), committed: String(committed) }, [
     ...(how === "cancel" ? [`Bounty ${id} is cancelled.`] : []),
     amount > 0n ? `${formatFil(amount)} went back to ${address}.` : `Nothing is due to ${address} now.`,
     ...(committed > 0n ? [`${formatFil(committed)} stays committed to live claims.`] : []),
+    ...(amount === 0n && balance > committed && (phase === "open" || phase === "suspended")
+      ? [`The rest is for later claims until the bounty ends, or its funder runs \`holdfast bounty cancel ${id}\`.`]
+      : []),
   ]);
 }

@@ -13,7 +13,7 @@ import { bidFor, DEFAULT_POLICY, type HuntPolicy } from "../../oracle/hunt/polic
 import type { Invocation } from "../invocation.ts";
 import { type ChainSession, openChain, signerFor } from "../session.ts";
 import { readSavedJson } from "../text-file.ts";
-import { claimTable } from "./bounty-show.ts";
+import { adviceOn, claimTable } from "./bounty-show.ts";
 
 interface ProviderFlags {
   provider: number;
@@ -40,7 +40,7 @@ export async function claim(
     ...claimTable([status]),
     "",
     `Seal ${pieceCid} until epoch ${made.termEnd} or later.`,
-    `Publish it by epoch ${made.sealBy}, or ${formatFil(stakeOf(made))} is burnt.`,
+    adviceOn(status),
     `Seed: ${seedUrl || "none"}. Copies: ${holders.join(", ") || "none"}.`,
   ]);
 }
@@ -74,17 +74,17 @@ export async function publish(
 export async function prove(invocation: Invocation, id: number): Promise<void> {
   const session = await openChain(invocation);
   const before = await readClaim(session.contracts, id);
-  const isLive = before.state === "reserved" || before.state === "bound";
   showClaim(
     invocation,
     session,
-    isLive ? await calls.reviewClaim(await signerFor(session, invocation, before), before) : before,
+    isLive(before) ? await calls.reviewClaim(await signerFor(session, invocation, before), before) : before,
   );
 }
 
 export async function quit(invocation: Invocation, id: number, { yes }: { yes?: boolean }): Promise<void> {
   const session = await openChain(invocation);
   const before = await readClaim(session.contracts, id);
+  if (!isLive(before)) throw new HoldfastError("claim-in-state", `Claim ${id} has closed already, as ${before.state}.`);
   if (!yes) {
     const burns = `Giving up claim ${id} burns ${formatFil(stakeOf(before))}`;
     throw new HoldfastError("not-confirmed", `${burns}; agree to that with --yes.`);
@@ -121,7 +121,11 @@ async function name(
 
 function showClaim({ terminal }: Invocation, { chainId }: ChainSession, shown: Claim): void {
   const status = describeClaim(shown, chainId);
-  terminal.result(status, claimTable([status]));
+  terminal.result(status, [...claimTable([status]), "", adviceOn(status)]);
+}
+
+function isLive({ state }: Claim): boolean {
+  return state === "reserved" || state === "bound";
 }
 
 async function readProof(path: string): Promise<AbiProof> {

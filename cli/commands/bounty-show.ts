@@ -45,6 +45,21 @@ export function claimTable(claims: ClaimStatus[]): string[] {
   return table([["Claim", "Provider", "State", "Slot", "Rate", "Term ends", "Replica", "Earned"], ...rows]);
 }
 
+/** What a claim's state means for the provider's money, and what to run next. */
+export function adviceOn({ id, provider, state, sealBy, stake }: ClaimStatus): string {
+  const withdraw = `\`holdfast bounty withdraw --provider ${provider}\``;
+  switch (state) {
+    case "reserved":
+      return `Run \`holdfast bounty publish ${id} --deal ID\` by epoch ${sealBy}, or ${fil(stake)} is burnt.`;
+    case "bound":
+      return `Run \`holdfast bounty prove ${id}\` at least once a proof period, and ${withdraw} for the pay.`;
+    case "completed":
+      return `The term is over. ${withdraw} pays out what is left of its earnings and bond.`;
+    default:
+      return `The claim is closed${stake === "0" ? "" : `, and its stake of ${fil(stake)} was burnt`}.`;
+  }
+}
+
 function bountyLines(status: BountyStatus): string[] {
   const { id, epoch, runway, claims, warning, providers, endEpoch } = status;
   const when = (at: number): string => (at > epoch ? `in ${formatEpochs(at - epoch)}` : "now");

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
 import { scratchFolder, seededBytes, until } from "../support/helpers.ts";
-import { fileWith, json, launch, refusal, startDev } from "./support.ts";
+import { fileWith, holdfast, json, launch, refusal, startDev } from "./support.ts";
 
 describe("the bounty commands", () => {
   let node, at;
@@ -65,6 +65,14 @@ describe("the bounty commands", () => {
     const [withdrawn, cancelled] = await Promise.all([bounty(["withdraw", "--provider", 1002]), bounty(["cancel", 2])]);
     expect(withdrawn.earnings).to.equal(earned);
     expect(BigInt(cancelled.amount) + BigInt(cancelled.committed) + BigInt(earned)).to.equal(BigInt(created.balance));
+  });
+
+  it("say what a closed claim cost, and why a running bounty refunds nothing", async () => {
+    const said = async (...args) => (await holdfast(["bounty", ...args, ...at])).stdout;
+    const [quit, refund] = await Promise.all([said("quit", 2, "--yes"), said("refund", 1)]);
+    expect(quit).to.match(/The claim is closed, and its stake of 0\.01\d* FIL was burnt\./);
+    expect(refund).to.include("Nothing is due").and.include("its funder runs `holdfast bounty cancel 1`");
+    expect(await refusal(["bounty", "quit", 2, ...at])).to.equal("Claim 2 has closed already, as quit.");
   });
 
   it("refuse with one sentence", async () => {
