@@ -30,6 +30,11 @@ describe("the dao commands", () => {
     for (const id of ids) await Promise.all(voters.map((index) => vote(signer(index, address), id, true)));
   }
 
+  it("have the accounts whose keys the guide gives", () => {
+    const guide = readFileSync(new URL("../../docs/dao.md", import.meta.url), "utf8");
+    expect(guide).to.include(`SECOND=${node.accounts[1].privateKey}\nFOURTH=${node.accounts[3].privateKey}\n`);
+  });
+
   it("take a file, a bare piece CID and a payload CID from a proposal to proven replicas", async () => {
     const [file, other] = ["file", "other"].map((seed) => fileWith(seededBytes(70_000, seed)));
     const [first, { pieceCid, pieceSize, cid }] = await Promise.all([
