@@ -5,39 +5,46 @@ import { type HashPairs, parentNode, truncateNodes, zeroRoot } from "./tree.ts";
 /** The padded bytes hashed level by level in one go: few enough to stay in the processor's cache. */
 export const SLAB_SIZE = 256 * 1024;
 
-/** The leaves of a payload that pads to exactly `size` bytes, a slab at most. They are valid until the next call. */
-export type PadSlab = (payload: Uint8Array, size: number) => Uint8Array;
+/** The memory in which a slab is hashed, and the steps other than hashing. */
+export interface Workspace {
+  /** The levels of a tree lie in these by turns, the leaves in the first. */
+  readonly levels: readonly [Uint8Array, Uint8Array];
+  /** Writes the leaves of a payload of whole quads, a slab at most. */
+  pad: (payload: Uint8Array) => void;
+  /** As `truncateNodes`, for the start of a level. */
+  truncate: (digests: Uint8Array) => void;
+}
 
-const evenLevels = new Uint8Array(SLAB_SIZE);
-const oddLevels = new Uint8Array(SLAB_SIZE / 2);
-
-const padPortably: PadSlab = (payload, size) => {
-  fr32Pad(payload, evenLevels);
-  return evenLevels.subarray(0, size);
+const leaves = new Uint8Array(SLAB_SIZE);
+const PORTABLE: Workspace = {
+  levels: [leaves, new Uint8Array(SLAB_SIZE / 2)],
+  pad: (payload) => fr32Pad(payload, leaves),
+  truncate: truncateNodes,
 };
 
 /** The root of a subtree of `size` padded bytes that holds the payload and then zeros. */
-export function subtreeRoot(payload: Uint8Array, size: number, hashPairs: HashPairs, pad = padPortably): Uint8Array {
+export function subtreeRoot(payload: Uint8Array, size: number, hashPairs: HashPairs, space = PORTABLE): Uint8Array {
   if (isAllZero(payload)) return zeroRoot(size);
-  if (size <= SLAB_SIZE && payload.length === unpaddedSize(size)) return slabRoot(pad(payload, size), hashPairs);
+  if (size <= SLAB_SIZE && payload.length === unpaddedSize(size)) return slabRoot(payload, size, hashPairs, space);
   if (size === PADDED_QUAD) {
     const quad = new Uint8Array(UNPADDED_QUAD);
     quad.set(payload);
-    return slabRoot(pad(quad, size), hashPairs);
+    return slabRoot(quad, size, hashPairs, space);
   }
   const middle = unpaddedSize(size / 2);
   return parentNode(
-    subtreeRoot(payload.subarray(0, middle), size / 2, hashPairs, pad),
-    subtreeRoot(payload.subarray(middle), size / 2, hashPairs, pad),
+    subtreeRoot(payload.subarray(0, middle), size / 2, hashPairs, space),
+    subtreeRoot(payload.subarray(middle), size / 2, hashPairs, space),
   );
 }
 
-function slabRoot(leaves: Uint8Array, hashPairs: HashPairs): Uint8Array {
-  let level = leaves;
-  while (level.length > NODE_SIZE) {
-    const above = (level.buffer === evenLevels.buffer ? oddLevels : evenLevels).subarray(0, level.length / 2);
+function slabRoot(payload: Uint8Array, size: number, hashPairs: HashPairs, space: Workspace): Uint8Array {
+  space.pad(payload);
+  let level = space.levels[0].subarray(0, size);
+  for (let isOdd = true; level.length > NODE_SIZE; isOdd = !isOdd) {
+    const above = space.levels[isOdd ? 1 : 0].subarray(0, level.length / 2);
     hashPairs(level, above);
-    truncateNodes(above);
+    space.truncate(above);
     level = above;
   }
   return level.slice();

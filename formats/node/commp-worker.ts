@@ -4,16 +4,16 @@ import { hashPairsPortably, parentNode } from "../commp/tree.ts";
 import { unpaddedSize } from "../piece.ts";
 import type { FileRange, SubtreeReply, SubtreeRequest, WorkerSettings } from "./commp-pool.ts";
 import { fill } from "./fill.ts";
-import { createSimdPadder } from "./fr32-simd.ts";
 import { fastestHashPairs } from "./hash-pairs.ts";
+import { createSimdWorkspace } from "./simd-workspace.ts";
 
 const hashPairs = (workerData as WorkerSettings).native ? fastestHashPairs() : hashPairsPortably;
-const pad = createSimdPadder();
-const slab = new Uint8Array(unpaddedSize(SLAB_SIZE));
+const space = createSimdWorkspace();
+const slab = space?.input ?? new Uint8Array(unpaddedSize(SLAB_SIZE));
 
 parentPort?.on("message", ({ payload, size }: SubtreeRequest) => {
   if ("fd" in payload) return parentPort?.postMessage(answerRange(payload, size));
-  const reply: SubtreeReply = { root: subtreeRoot(payload, size, hashPairs, pad), buffer: payload.buffer };
+  const reply: SubtreeReply = { root: subtreeRoot(payload, size, hashPairs, space), buffer: payload.buffer };
   parentPort?.postMessage(reply, [payload.buffer]);
 });
 
@@ -31,7 +31,7 @@ function answerRange(range: FileRange, size: number): SubtreeReply {
 function rangeRoot({ fd, position, length }: FileRange, size: number): Uint8Array {
   if (length <= slab.length) {
     const bytesRead = fill(slab.subarray(0, length), fd, position);
-    return subtreeRoot(slab.subarray(0, bytesRead), size, hashPairs, pad);
+    return subtreeRoot(slab.subarray(0, bytesRead), size, hashPairs, space);
   }
   const left = Math.min(length, unpaddedSize(size / 2));
   return parentNode(

@@ -7,6 +7,7 @@ import type { PieceCommitment } from "../piece.ts";
 import { SubtreePool } from "./commp-pool.ts";
 import { commitToRanges, RANGE_LENGTH } from "./commp-ranges.ts";
 import { changed, explained } from "./file-errors.ts";
+import { readBuffer } from "./fill.ts";
 import { fastestHashPairs, nativeHashPairs } from "./hash-pairs.ts";
 
 // A hasher does its first few milliseconds of work on the calling thread: less than starting a worker would take.
@@ -62,7 +63,7 @@ async function commitToLargeFile(path: string, size: number, options: CommitOpti
 async function* readIntoOneBuffer(path: string): AsyncIterable<Uint8Array> {
   const file = await explained("read", path, open(path));
   try {
-    const buffer = Buffer.allocUnsafe(READ_SIZE);
+    const buffer = readBuffer(READ_SIZE);
     for (;;) {
       const { bytesRead } = await explained("read", path, file.read(buffer, 0, READ_SIZE, null));
       if (bytesRead === 0) return;

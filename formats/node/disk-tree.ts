@@ -17,7 +17,7 @@ import type { HoldfastError } from "../errors.ts";
 import { PROFILE } from "../unixfs/nodes.ts";
 import { type FileNode, isHiddenName, type TreeEntry, type TreeNode } from "../unixfs/tree.ts";
 import { changed, explain, explained, pathError } from "./file-errors.ts";
-import { fill } from "./fill.ts";
+import { fill, readBuffer } from "./fill.ts";
 
 export interface DiskTreeOptions {
   includeHidden?: boolean;
@@ -48,7 +48,7 @@ export async function diskTree(path: string, options: DiskTreeOptions = {}): Pro
   const stats = await explained("read", path, stat(path));
   if (!stats.isFile() && !stats.isDirectory()) throw unsupportedKind(path, stats);
   const real = await explained("read", path, realpath(path));
-  const buffer = options.reuseBuffer ? new Uint8Array(PROFILE.chunkSize) : undefined;
+  const buffer = options.reuseBuffer ? readBuffer(PROFILE.chunkSize) : undefined;
   return stats.isFile() ? new DiskFile(real, buffer) : directoryNode(real, { ...options, buffer });
 }
 
@@ -142,7 +142,7 @@ async function* readInChunks(path: string): AsyncIterable<Uint8Array> {
   try {
     const before = await file.stat();
     for (let position = 0; position < before.size;) {
-      const buffer = Buffer.allocUnsafeSlow(Math.min(PROFILE.chunkSize, before.size - position));
+      const buffer = readBuffer(Math.min(PROFILE.chunkSize, before.size - position));
       const { bytesRead } = await explained("read", path, file.read(buffer, 0, buffer.length, position));
       if (bytesRead === 0) throw changed(path);
       position += bytesRead;

@@ -3,6 +3,7 @@ import { closeSync, openSync, readSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import type { ContentRecord } from "../../client/content-schemas.ts";
 import type { ContentStatus, ShardStatus } from "../../client/schemas.ts";
+import { readBuffer } from "../../formats/node/fill.ts";
 import { type BenchNode, type Body, MiB, noise } from "../bench-node.ts";
 
 export interface Uploaded {
@@ -17,7 +18,7 @@ export function writeNoise(path: string, size: number): Promise<void> {
 
 /** Through one buffer, since the sender's work is taken from the node's cores. */
 export function* bytesOf(path: string): Body {
-  const [file, buffer] = [openSync(path, "r"), Buffer.alloc(MiB)];
+  const [file, buffer] = [openSync(path, "r"), readBuffer(MiB)];
   try {
     for (let length = readSync(file, buffer); length > 0; length = readSync(file, buffer)) {
       yield buffer.subarray(0, length);

@@ -6,12 +6,14 @@ import { blockPrefix, carHeader } from "../../formats/car/write.ts";
 import { fr32Pad } from "../../formats/commp/fr32.ts";
 import { createPortableHasher } from "../../formats/commp/hasher.ts";
 import { commitWith } from "../../formats/commp/stream.ts";
+import { SLAB_SIZE, subtreeRoot } from "../../formats/commp/subtree.ts";
+import { hashPairsPortably } from "../../formats/commp/tree.ts";
 import { SubtreePool } from "../../formats/node/commp-pool.ts";
 import { RANGE_LENGTH } from "../../formats/node/commp-ranges.ts";
 import { commitToFile } from "../../formats/node/commp.ts";
-import { createSimdPadder } from "../../formats/node/fr32-simd.ts";
 import { fastestHashPairs } from "../../formats/node/hash-pairs.ts";
 import { importPath, packToCar } from "../../formats/node/pack.ts";
+import { createSimdWorkspace } from "../../formats/node/simd-workspace.ts";
 import { unpaddedSize } from "../../formats/piece.ts";
 import { rejection, scratchFolder, seededBytes } from "../support/helpers.ts";
 import { chunked, expectFailure, KiB, MiB, runs } from "./support.ts";
@@ -28,7 +30,7 @@ describe("the fast paths of Node", () => {
   }
 
   it("pads on vectors as in plain JavaScript, whatever an earlier call left behind", async () => {
-    const pad = createSimdPadder();
+    const space = createSimdWorkspace();
     await fc.assert(
       fc.property(fc.integer({ min: 7, max: 18 }), fc.nat(MiB), fc.boolean(), (power, from, isAllOnes) => {
         const size = 2 ** power;
@@ -36,9 +38,25 @@ describe("the fast paths of Node", () => {
         if (isAllOnes) payload.fill(0xff);
         const expected = Buffer.alloc(size);
         fr32Pad(payload, expected);
-        return expected.equals(pad(payload, size));
+        space.pad(payload);
+        return expected.equals(space.levels[0].subarray(0, size));
       }),
       runs(200),
+    );
+  });
+
+  it("finds the portable root on vectors, from a payload inside their memory or outside it", async () => {
+    const space = createSimdWorkspace();
+    const lengths = fc.oneof(fc.nat(1000), fc.nat(unpaddedSize(SLAB_SIZE)), fc.constant(unpaddedSize(SLAB_SIZE)));
+    await fc.assert(
+      fc.property(lengths, fc.nat(MiB), fc.boolean(), (length, from, isInside) => {
+        const payload = noise.subarray(from, from + length);
+        space.input.set(payload);
+        const given = isInside ? space.input.subarray(0, length) : payload;
+        const root = subtreeRoot(given, SLAB_SIZE, fastestHashPairs(), space);
+        expect(root).to.deep.equal(subtreeRoot(payload, SLAB_SIZE, hashPairsPortably));
+      }),
+      runs(40),
     );
   });
 

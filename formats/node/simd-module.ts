@@ -1,25 +1,31 @@
-// Fr32 padding on 128-bit vectors, which JavaScript has only through WebAssembly. The module is one short loop, so it is
-// assembled here, and needs neither a compiler nor a binary in the repository.
+// Fr32 padding and the truncation of nodes on 128-bit vectors, which JavaScript has only through WebAssembly. The module
+// is two short loops, so it is assembled here, and needs neither a compiler nor a binary in the repository.
 import { encodeVarint } from "../bytes.ts";
 import { PADDED_QUAD, UNPADDED_QUAD } from "../commp/fr32.ts";
-import { type PadSlab, SLAB_SIZE } from "../commp/subtree.ts";
 import { NODE_SIZE } from "../piece.ts";
 
 type Code = number[];
 
-interface Exports {
+/** Steps through the memory from `from` until `end`, at least once, and writes from `to` on. */
+type Loop = (from: number, to: number, end: number) => void;
+
+export interface SimdModule {
   memory: { buffer: ArrayBuffer };
-  pad: (from: number, to: number, end: number) => void;
+  /** Its last load reaches past the payload, but only into bits that are shifted out or cleared. */
+  pad: Loop;
+  /** In place, a quad's worth of nodes at each step. */
+  truncate: Loop;
 }
 
 /** Node's types leave WebAssembly out. */
 declare const WebAssembly: {
   Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object) => { exports: Exports };
+  Instance: new (module: object) => { exports: SimdModule };
 };
 
 const LEAF_BITS = 254;
 const PAGE_SIZE = 65536;
+const LEAVES = [0, 1, 2, 3];
 const [FROM, TO, END] = [0, 1, 2];
 
 const unsigned = (value: number): Code => [...encodeVarint(value)];
@@ -49,36 +55,34 @@ function bitsAt(bit: number): Code {
   return shift === 0 ? load(byte) : or(shiftRight(load(byte), shift), shiftLeft(load(byte + 8), 64 - shift));
 }
 
-function assemble(): Uint8Array {
-  const quad = [0, 1, 2, 3].flatMap((leaf) => [
+/** A function with no locals. */
+function loop(step: Code, bytesRead: number): Code {
+  const repeatUntilEnd = [...get(FROM), ...get(END), 0x49, 0x0d, 0];
+  const body = [...step, ...advance(FROM, bytesRead), ...advance(TO, PADDED_QUAD), ...repeatUntilEnd];
+  return sized([0, 0x03, 0x40, ...body, 0x0b, 0x0b]);
+}
+
+function assemble(memorySize: number): Uint8Array {
+  const pad = LEAVES.flatMap((leaf) => [
     ...store(leaf * NODE_SIZE, bitsAt(leaf * LEAF_BITS)),
     ...store(leaf * NODE_SIZE + 16, clearTopTwoBits(bitsAt(leaf * LEAF_BITS + 128))),
   ]);
-  const repeatUntilEnd = [...get(FROM), ...get(END), 0x49, 0x0d, 0];
-  const loop = [0x03, 0x40, ...quad, ...advance(FROM, UNPADDED_QUAD), ...advance(TO, PADDED_QUAD), ...repeatUntilEnd];
+  const truncate = LEAVES.flatMap((leaf) => store(leaf * NODE_SIZE + 16, clearTopTwoBits(load(leaf * NODE_SIZE + 16))));
   return Uint8Array.from([
     ...[0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0], // "\0asm", version 1
     ...section(1, [0x60, 3, 0x7f, 0x7f, 0x7f, 0]), // The type (i32, i32, i32) → ()
-    ...section(3, [0]), // One function of that type
-    ...section(5, [0, (2 * SLAB_SIZE) / PAGE_SIZE]), // Memory for a slab's payload, and then its leaves
-    ...section(7, [...name("pad"), 0, 0], [...name("memory"), 2, 0]), // Exports
-    ...section(10, sized([0, ...loop, 0x0b, 0x0b])), // The function: no locals, the loop, and the end of both
+    ...section(3, [0], [0]), // Two functions of that type
+    ...section(5, [0, ...unsigned(Math.ceil(memorySize / PAGE_SIZE))]), // Memory
+    ...section(7, [...name("pad"), 0, 0], [...name("truncate"), 0, 1], [...name("memory"), 2, 0]), // Exports
+    ...section(10, loop(pad, UNPADDED_QUAD), loop(truncate, PADDED_QUAD)),
   ]);
 }
 
 /** Undefined where WebAssembly cannot run, as under `node --jitless` or a tight limit on address space. */
-export function createSimdPadder(): PadSlab | undefined {
-  let exports: Exports;
+export function loadSimdModule(memorySize: number): SimdModule | undefined {
   try {
-    ({ exports } = new WebAssembly.Instance(new WebAssembly.Module(assemble())));
+    return new WebAssembly.Instance(new WebAssembly.Module(assemble(memorySize))).exports;
   } catch {
     return undefined;
   }
-  const memory = new Uint8Array(exports.memory.buffer);
-  return (payload, size) => {
-    // The last load reaches past the payload, but only into bits that are shifted out or cleared.
-    memory.set(payload);
-    exports.pad(0, SLAB_SIZE, payload.length);
-    return memory.subarray(SLAB_SIZE, SLAB_SIZE + size);
-  };
 }
