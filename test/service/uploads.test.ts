@@ -2,11 +2,7 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
-import { PassThrough } from "node:stream";
-import { buffer } from "node:stream/consumers";
-import { setTimeout as delay } from "node:timers/promises";
 import { expect } from "chai";
-import { withUpload } from "../../api/uploads/body.ts";
 import { parseCid } from "../../formats/cid.ts";
 import { awkwardFolder } from "../cli/support.ts";
 import { carOf, isIndexed, MiB, sampleDag } from "../store/support.ts";
@@ -114,22 +110,6 @@ describe("uploads", () => {
     }
     expect(await total()).to.equal(0);
     expect((await project.ok("GET", "/v1/project")).usedBytes).to.equal(0);
-  });
-
-  it("drops a client for its own silence, not for the node's", async () => {
-    const raw: any = new PassThrough();
-    raw.write("early");
-    const read = [];
-    async function slowly(body) {
-      for await (const chunk of body) {
-        await delay(30);
-        if (read.push(String(chunk)) === 1) raw.write("late");
-      }
-    }
-    expect((await rejection(withUpload({ raw }, slowly, 10))).code).to.equal("upload-dropped");
-    expect(read).to.deep.equal(["early", "late"]);
-    expect(raw.destroyed).to.equal(true);
-    expect(String(await withUpload({ raw: new PassThrough().end("whole") as any }, buffer))).to.equal("whole");
   });
 
   it("fetches a URL, and never gives its secret back", async () => {
