@@ -12,6 +12,7 @@ import type { ContentContext, ContentManifest, LocatedBlock, Location, StoredPie
 
 const BATCH_BYTES = 4 * 1024 * 1024;
 const BATCH_BLOCKS = 1024;
+const BATCHES_AHEAD = 2;
 
 /**
  * Gathers the blocks of one content in a file of its own. Nothing is visible to others before `commit`, so nobody can
@@ -24,6 +25,8 @@ export class ContentWriter implements AsyncDisposable {
   readonly #unwritten = new Map<string, { bytes?: Uint8Array }>();
   readonly #locations = new Map<string, Location>();
   readonly #openFiles = new Set<BlockFile>();
+  /** Of full batches, oldest first. */
+  readonly #flushes: Promise<void>[] = [];
   #file: BlockFile | undefined;
   #batch: Block[] = [];
   #batchBytes = 0;
@@ -42,10 +45,8 @@ export class ContentWriter implements AsyncDisposable {
     this.#unwritten.set(hashKey(block.cid), { bytes: block.bytes });
     this.#batchBytes += block.bytes.length;
     if (this.#batch.push(block) < BATCH_BLOCKS && this.#batchBytes < BATCH_BYTES) return;
-    // The caller fills the next batch while this one is written.
-    const earlier = this.#lastTurn;
-    void this.#flush();
-    await earlier;
+    // The caller fills the next batch while this one is looked up and the one before is written.
+    if (this.#flushes.push(this.#flush()) > BATCHES_AHEAD) await this.#flushes.shift();
   }
 
   /** Takes those of the blocks that the store already has. Reading them, as the caller must, checks them. */
@@ -141,11 +142,13 @@ export class ContentWriter implements AsyncDisposable {
     const batch = this.#batch;
     this.#batch = [];
     this.#batchBytes = 0;
+    const lookup = locate(
+      this.#context.db,
+      batch.map(({ cid }) => hashKey(cid)),
+    );
+    lookup.catch(() => undefined);
     return this.#inTurn(async () => {
-      const stored = await locate(
-        this.#context.db,
-        batch.map(({ cid }) => hashKey(cid)),
-      );
+      const stored = await lookup;
       const duplicates = batch.flatMap(({ cid }) => {
         const location = stored.get(hashKey(cid));
         return location ? [{ cid, location }] : [];
