@@ -1,3 +1,4 @@
+import { createRequire } from "node:module";
 import { Argument, Command, Option } from "commander";
 import { NETWORK_NAMES } from "../chain/networks.ts";
 import { DEFAULT_DURATION, DEFAULT_REPLICAS, MAX_REPLICAS } from "../client/limits.ts";
@@ -25,6 +26,7 @@ import type { GlobalOptions } from "./invocation.ts";
 import { Terminal } from "./terminal.ts";
 
 export function buildProgram(signal: AbortSignal): Command {
+  const { version } = createRequire(import.meta.url)("holdfast/package.json") as { version: string };
   const program = new Command("holdfast")
     .description("Keep data on Filecoin, and pay only for copies that the chain shows to be alive.")
     .addOption(new Option("--dir <DIR>", "the node's data directory (default: ~/.holdfast)").env("HOLDFAST_DIR"))
@@ -34,6 +36,7 @@ export function buildProgram(signal: AbortSignal): Command {
     .addOption(flag("--network <NAME>", "local, calibration or mainnet", oneOf(NETWORK_NAMES)).env("HOLDFAST_NETWORK"))
     .addOption(new Option("--no-nearest", "upload to this node even if another is nearer").env("HOLDFAST_NO_NEAREST"))
     .option("--json", "print one JSON value on stdout, and progress on stderr")
+    .version(version, "--version", "print the package's version")
     .configureHelp({ showGlobalOptions: true })
     .exitOverride();
 
