@@ -5,20 +5,10 @@ import { availableParallelism } from "node:os";
 import { delimiter, join } from "node:path";
 import { formatBytes } from "../../formats/units.ts";
 import { MiB } from "../bench-node.ts";
-import {
-  checkSame,
-  GiB,
-  inTurns,
-  peakText,
-  printed,
-  rateText,
-  type Run,
-  runHoldfast,
-  runNode,
-  runProcess,
-  writeNoise,
-} from "./process.ts";
+import { formatRate, GiB } from "./figures.ts";
+import { checkSame, inTurns, peakText, printed, type Run, runHoldfast, runNode, runProcess } from "./process.ts";
 import type { Benchmark, Row } from "./row.ts";
+import { writeNoise } from "./transfer.ts";
 
 /** Each would take minutes over the whole file, so it gets a sample. */
 const SLOW_PEERS = [
@@ -45,13 +35,13 @@ export const run: Benchmark = async ({ shrink, dir }) => {
   const rows: Row[] = [
     {
       work: `holdfast commp, ${formatBytes(size)}`,
-      measured: `${rateText(rate)}, ${peakText(ours)}`,
+      measured: `${formatRate(rate)}, ${peakText(ours)}`,
       target: { text: "under 256 MiB", isMet: ours.peakMemory < 256 * MiB },
     },
     {
       work: `  beside bare hashtree on ${availableParallelism()} cores`,
       measured: `${Math.round(100 * share)}%`,
-      beside: rateText(size / bare.seconds),
+      beside: formatRate(size / bare.seconds),
       target: { text: "70%", isMet: share >= 0.7 },
     },
   ];
@@ -61,7 +51,7 @@ export const run: Benchmark = async ({ shrink, dir }) => {
     rows.push({
       work: "  beside stream-commp",
       measured: `${(go.seconds / ours.seconds).toFixed(2)} times`,
-      beside: rateText(size / go.seconds),
+      beside: formatRate(size / go.seconds),
       target: { text: "2.5 times", isMet: go.seconds >= 2.5 * ours.seconds },
     });
   } else rows.push({ work: "  beside stream-commp", measured: "not measured", beside: "it is not on PATH" });
@@ -74,7 +64,7 @@ export const run: Benchmark = async ({ shrink, dir }) => {
     rows.push({
       work: `  beside ${peer.name}, on ${formatBytes(sample)}`,
       measured: `${(rate / (sample / theirs.seconds)).toFixed(0)} times`,
-      beside: `${rateText(sample / theirs.seconds)}, ${peakText(theirs)}`,
+      beside: `${formatRate(sample / theirs.seconds)}, ${peakText(theirs)}`,
     });
   }
   return rows;
@@ -92,7 +82,7 @@ function commitWithPackage(module: string, path: string): Promise<Run> {
     import { decode } from ${moduleUrl("multiformats/hashes/digest")};
     import { create } from ${moduleUrl(module)};
     const hasher = create();
-    for await (const chunk of createReadStream(${JSON.stringify(path)})) hasher.write(chunk);
+    for await (const chunk of createReadStream(${JSON.stringify(path)}, { highWaterMark: ${MiB} })) hasher.write(chunk);
     const digest = new Uint8Array(64);
     hasher.digestInto(digest, 0, true);
     // Two bytes of code and one of length come first.

@@ -2,8 +2,9 @@
 import { randomBytes } from "node:crypto";
 import { formatBytes } from "../../formats/units.ts";
 import { type Body, MiB, startBenchNode } from "../bench-node.ts";
+import { formatRate, percentile, rateOf } from "./figures.ts";
 import type { BenchOptions, Row } from "./row.ts";
-import { formatRate, percentile, rateOf, uploadFile } from "./transfer.ts";
+import { uploadFile } from "./transfer.ts";
 
 const UPLOADS = 5;
 const SIZE = 4096 * MiB;

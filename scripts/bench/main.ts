@@ -16,7 +16,9 @@ const BENCHMARKS: Record<string, () => Promise<{ run: Benchmark }>> = {
 
   upload: () => import("./upload.ts"),
   "five-uploads": () => import("./five-uploads.ts"),
+  routes: () => import("./routes.ts"),
   serving: () => import("./serving.ts"),
+  retrieval: () => import("./retrieval.ts"),
 
   tables: () => import("./tables.ts"),
   indexer: () => import("./indexer.ts"),

@@ -5,20 +5,10 @@ import { rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { formatBytes } from "../../formats/units.ts";
-import {
-  checkSame,
-  GiB,
-  inTurns,
-  peakText,
-  printed,
-  rateText,
-  type Run,
-  runHoldfast,
-  runNode,
-  runProcess,
-  writeNoise,
-} from "./process.ts";
+import { formatRate, GiB } from "./figures.ts";
+import { checkSame, inTurns, peakText, printed, type Run, runHoldfast, runNode, runProcess } from "./process.ts";
 import type { Benchmark, BenchOptions, Row } from "./row.ts";
+import { writeNoise } from "./transfer.ts";
 
 const IPFS_CAR = fileURLToPath(new URL("../../node_modules/ipfs-car/bin.js", import.meta.url));
 const SMALL_FILE = 4096;
@@ -41,8 +31,8 @@ async function oneFile({ shrink, dir }: BenchOptions): Promise<Row> {
   const ratio = theirs.seconds / ours.seconds;
   return {
     work: `holdfast pack, ${formatBytes(size)}`,
-    measured: `${rateText(size / ours.seconds)}, ${peakText(ours)}`,
-    beside: `ipfs-car ${rateText(size / theirs.seconds)}, ${peakText(theirs)}: ${ratio.toFixed(2)} times`,
+    measured: `${formatRate(size / ours.seconds)}, ${peakText(ours)}`,
+    beside: `ipfs-car ${formatRate(size / theirs.seconds)}, ${peakText(theirs)}: ${ratio.toFixed(2)} times`,
     target: { text: "2 times", isMet: ratio >= 2 },
   };
 }

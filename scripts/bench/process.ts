@@ -1,10 +1,9 @@
 // Times whole processes, start-up included.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { open } from "node:fs/promises";
 import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
-import { BIN, CLEAN_ENV, MiB, noise } from "../bench-node.ts";
+import { BIN, CLEAN_ENV, MiB } from "../bench-node.ts";
 
 export interface Run {
   seconds: number;
@@ -13,8 +12,6 @@ export interface Run {
   /** Resident bytes. Known only of Node's processes. */
   peakMemory: number;
 }
-
-export const GiB = 1024 * MiB;
 
 // Not the resource usage, whose peak can be that of the parent before the exec.
 const REPORT_PEAK = `
@@ -56,19 +53,8 @@ export async function inTurns<const Contenders extends (() => Promise<Run>)[]>(
   })) as { [At in keyof Contenders]: Run };
 }
 
-/** Leaves the file in the page cache, and nothing for the kernel to write while something else is timed. */
-export async function writeNoise(path: string, size: number): Promise<void> {
-  await using file = await open(path, "w");
-  for (const chunk of noise(size)) await file.writeFile(chunk);
-  await file.sync();
-}
-
 export function checkSame(what: string, ours: string, theirs: string | undefined): void {
   if (ours !== theirs) throw new Error(`The results differ for ${what}: ${ours} and ${theirs}.`);
-}
-
-export function rateText(bytesPerSecond: number): string {
-  return `${(bytesPerSecond / MiB).toFixed(bytesPerSecond < 100 * MiB ? 1 : 0)} MiB/s`;
 }
 
 export function peakText({ peakMemory }: Run): string {

@@ -10,8 +10,9 @@ import { describePiece } from "../../client/pieces.ts";
 import { commitToStream } from "../../formats/node/commp.ts";
 import { formatBytes } from "../../formats/units.ts";
 import { type Body, MiB, startBenchNode } from "../bench-node.ts";
+import { formatRate, formatShare, percentile, rateOf } from "./figures.ts";
 import type { BenchOptions, Row } from "./row.ts";
-import { bytesOf, formatRate, formatShare, percentile, rateOf, uploadFile, writeNoise } from "./transfer.ts";
+import { bytesOf, uploadFile, writeNoise } from "./transfer.ts";
 
 const SIZE = 1024 * MiB;
 const ROUNDS = 3;

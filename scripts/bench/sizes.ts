@@ -2,9 +2,11 @@
 import { join } from "node:path";
 import { formatBytes } from "../../formats/units.ts";
 import { MiB } from "../bench-node.ts";
+import { formatRate, GiB } from "./figures.ts";
 import { pack } from "./pack.ts";
-import { GiB, peakText, rateText, runHoldfast, writeNoise } from "./process.ts";
+import { peakText, runHoldfast } from "./process.ts";
 import type { Benchmark, Row } from "./row.ts";
+import { writeNoise } from "./transfer.ts";
 
 export const run: Benchmark = async ({ shrink, dir }) => {
   const file = join(dir, "payload");
@@ -14,7 +16,7 @@ export const run: Benchmark = async ({ shrink, dir }) => {
     await writeNoise(file, size);
     const runs = { commp: await runHoldfast("commp", file), pack: await pack(file) };
     for (const [command, run] of Object.entries(runs)) {
-      const measured = `${rateText(size / run.seconds)}, ${peakText(run)}`;
+      const measured = `${formatRate(size / run.seconds)}, ${peakText(run)}`;
       rows.push({ work: `holdfast ${command}, ${formatBytes(size)}`, measured });
     }
   }

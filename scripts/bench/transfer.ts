@@ -1,4 +1,4 @@
-// What the benchmarks of uploading and serving share.
+// The files that benchmarks work on, and sending one to a node.
 import { closeSync, openSync, readSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
 import type { ContentRecord } from "../../client/content-schemas.ts";
@@ -11,7 +11,7 @@ export interface Uploaded {
   piece: ShardStatus;
 }
 
-/** Synced, so that writing it out does not run into a measurement. */
+/** Leaves the file in the page cache, and nothing for the kernel to write while something else is timed. */
 export function writeNoise(path: string, size: number): Promise<void> {
   return writeFile(path, noise(size), { flush: true });
 }
@@ -36,23 +36,4 @@ export async function uploadFile({ send }: BenchNode, size: number, body: Body):
   const piece = orders[0]?.shards[0];
   if (!local || !piece || piece.payloadSize <= size) throw new Error("The node did not pin the upload as one piece.");
   return { cid, piece };
-}
-
-/** In bytes a second. */
-export async function rateOf<Result>(bytes: number, work: () => Promise<Result>): Promise<[number, Result]> {
-  const startedAt = performance.now();
-  const result = await work();
-  return [(1000 * bytes) / (performance.now() - startedAt), result];
-}
-
-export function formatRate(rate: number): string {
-  return `${(rate / MiB).toFixed(0)} MiB/s`;
-}
-
-export function formatShare(rate: number, peerRate: number): string {
-  return `${Math.floor((100 * rate) / peerRate)}%`;
-}
-
-export function percentile(samples: number[], percent: number): number {
-  return samples.toSorted((a, b) => a - b)[Math.ceil((samples.length * percent) / 100) - 1] ?? NaN;
 }

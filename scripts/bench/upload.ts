@@ -1,38 +1,45 @@
 // One file over HTTP until it is pinned with its piece CID, beside `holdfast pack` of the same file.
-import { execFile } from "node:child_process";
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { promisify } from "node:util";
 import { formatBytes } from "../../formats/units.ts";
-import { BIN, CLEAN_ENV, MiB, startBenchNode } from "../bench-node.ts";
-import type { BenchOptions, Row } from "./row.ts";
-import { bytesOf, formatRate, formatShare, rateOf, uploadFile, writeNoise } from "./transfer.ts";
+import { startBenchNode } from "../bench-node.ts";
+import { formatRate, formatShare, GiB, percentile, rateOf } from "./figures.ts";
+import { checkSame, printed, runHoldfast, runProcess } from "./process.ts";
+import type { Benchmark } from "./row.ts";
+import { bytesOf, uploadFile, writeNoise } from "./transfer.ts";
 
-const SIZE = 2048 * MiB;
+const ROUNDS = 3;
 
-export async function run({ shrink, dir }: BenchOptions): Promise<Row[]> {
-  const size = Math.ceil(SIZE / shrink);
-  const [file, out] = [join(dir, "file"), join(dir, "out")];
-  await writeNoise(file, size);
-
-  const [disk] = await rateOf(size, () => writeFile(out, bytesOf(file), { flush: true }));
-  await rm(out);
-  const [pack, { stdout }] = await rateOf(size, () =>
-    promisify(execFile)(process.execPath, [BIN, "pack", file, "-o", out, "--json"], { env: CLEAN_ENV }),
-  );
-  await rm(out);
+export const run: Benchmark = async ({ shrink, dir }) => {
+  const size = Math.ceil((2 * GiB) / shrink);
+  const [file, car, copy] = [join(dir, "file"), join(dir, "out.car"), join(dir, "copy")];
   await using node = await startBenchNode([], dir);
-  const [upload, { cid, piece }] = await rateOf(size, () => uploadFile(node, size, bytesOf(file)));
-  const packed = JSON.parse(stdout) as { cid: string; pieceCid: string };
-  if (cid !== packed.cid || piece.pieceCid !== packed.pieceCid) throw new Error("The node and pack disagree.");
+  const rates = { pack: [] as number[], upload: [] as number[], disk: [] as number[] };
 
+  for (let round = 0; round < ROUNDS; round++) {
+    // New bytes, since the node stores a block once.
+    await writeNoise(file, size);
+    const [uploadRate, { cid, piece }] = await rateOf(size, () => uploadFile(node, size, bytesOf(file)));
+    const packed = await runHoldfast("pack", file, "--output", car);
+    checkSame("the root", cid, printed(packed, "cid"));
+    checkSame("the piece", piece.pieceCid, printed(packed, "pieceCid"));
+    await runProcess("sync", [car]);
+    const [diskRate] = await rateOf(size, () => writeFile(copy, bytesOf(file), { flush: true }));
+    // Only now, since pages that were just freed are cheaper to write to in a virtual machine.
+    await Promise.all([file, car, copy].map((path) => rm(path)));
+    rates.upload.push(uploadRate);
+    rates.pack.push(size / packed.seconds);
+    rates.disk.push(diskRate);
+  }
+
+  const [upload, pack, disk] = [percentile(rates.upload, 50), percentile(rates.pack, 50), percentile(rates.disk, 50)];
   return [
     {
-      work: `Upload of ${formatBytes(size)} until pinned`,
+      work: `Upload of ${formatBytes(size)} until pinned, median of ${ROUNDS}`,
       measured: `${formatRate(upload)}, ${formatBytes(await node.peakMemory())}`,
       beside: `holdfast pack ${formatRate(pack)}: ${formatShare(upload, pack)}`,
       target: { text: "70%", isMet: upload >= 0.7 * pack },
     },
     { work: "", measured: "", beside: `a copy with fsync ${formatRate(disk)}: ${formatShare(upload, disk)}` },
   ];
-}
+};
