@@ -47,7 +47,7 @@ export async function takeReadings(context: OracleContext): Promise<Readings> {
   }
   const isListed = sql`source = 'chain' or exists (select from contents where id = orders.id)`;
   const isDue = sql`due_at <= now() or due_epoch <= ${indexer.indexedEpoch()}`;
-  const damaged = db.selectFrom("pieces").where("damaged", "=", true).where("disposal", "is", null);
+  const damaged = db.selectFrom("pieces").where(sql<boolean>`damaged and disposal is null and unneeded_since is null`);
   const totals = db.selectFrom("garbageTotals").select(["contents", "pieces", "blocks", "files", "bytes"]);
   return {
     ...(await takeUpkeepReadings(context)),

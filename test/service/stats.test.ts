@@ -1,6 +1,7 @@
 import { expect } from "chai";
 import { sql } from "kysely";
 import { addRemote } from "../../oracle/contents/add.ts";
+import { takeReadings } from "../../oracle/stats/readings.ts";
 import { LOCAL_BOOST, startWorld } from "../pipeline/support.ts";
 import { carOf, rawBlock, sampleDag } from "../store/support.ts";
 import { until } from "../support/helpers.ts";
@@ -103,6 +104,20 @@ describe("statistics and metrics", () => {
     expect(String(body)).to.match(/^holdfast_outbox_calls{state="confirmed"} [1-9]/m);
     for (const secret of [first.name, first.token, dealt.root, "secret name"]) {
       expect(String(body)).to.not.include(String(secret));
+    }
+  });
+
+  it("counts a damaged piece only while something needs it", async () => {
+    const db = await world.db.startTransaction().execute();
+    try {
+      const { id } = await db.selectFrom("pieces").select("id").where("disposal", "is", null).executeTakeFirstOrThrow();
+      async function countWith(unneededSince) {
+        await db.updateTable("pieces").set({ damaged: true, unneededSince }).where("id", "=", id).execute();
+        return (await takeReadings({ ...world.node.context, db })).damagedPieces;
+      }
+      expect(await countWith(null)).to.equal((await countWith(new Date())) + 1);
+    } finally {
+      await db.rollback().execute();
     }
   });
 
