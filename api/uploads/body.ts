@@ -47,7 +47,8 @@ class UploadBody implements AsyncIterable<Uint8Array>, Disposable {
   /** What is left of the body is passed over, so that the client gets to read its answer. */
   [Symbol.dispose](): void {
     uploadCount--;
-    this.#chunks.length = 0;
+    // A body that has come whole is no longer so.
+    if (this.#chunks.splice(0).length > 0) this.#end = undefined;
     this.#endWith(new Error("The request has been answered."));
     this.#stream.off("data", this.#take).resume();
   }

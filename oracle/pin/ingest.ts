@@ -16,6 +16,7 @@ import { keyOf } from "../../store/content/keys.ts";
 import type { ContentStore } from "../../store/content/store.ts";
 import type { ManifestEntry } from "../../store/content/types.ts";
 import { type FinishOptions, finishPin, type Pinned } from "./finish.ts";
+import { LeafBuffers } from "./leaf-buffers.ts";
 import { checkCounts, checkSize, type SizeLimits } from "./limits.ts";
 
 export type { Pinned };
@@ -51,7 +52,7 @@ export async function ingestCar(
 export async function ingestBlocks(
   store: ContentStore,
   blocks: AsyncIterable<Block> | Iterable<Block>,
-  options: IngestOptions & Pick<FinishOptions, "borrows">,
+  options: IngestOptions & Pick<FinishOptions, "borrows"> & { leaves?: LeafBuffers },
 ): Promise<Pinned> {
   await using writer = store.createWriter();
   const named = options.root === "last-block" ? undefined : options.root;
@@ -63,7 +64,7 @@ export async function ingestBlocks(
     last = block.cid;
     if (inlineBlock(block.cid) || !(await arrivals.add(block))) continue;
     checkSize((size += block.bytes.length), options);
-    await writer.put(block);
+    await writer.put(block, options.leaves?.takeBack);
   }
 
   const root = named ?? last;
@@ -81,9 +82,11 @@ export function ingestFile(
   source: AsyncIterable<Uint8Array>,
   options: Omit<IngestOptions, "root">,
 ): Promise<Pinned> {
+  const leaves = new LeafBuffers();
   // Only a folder asks for the size of a file.
-  const file = { type: "file", size: () => NaN, content: () => withinLimits(source, options) } as const;
-  return ingestBlocks(store, importTree(file, { sha256: (data) => hash("sha256", data, "buffer") }), options);
+  const file = { type: "file", size: () => NaN, content: () => leaves.gather(withinLimits(source, options)) } as const;
+  const blocks = importTree(file, { sha256: (data) => hash("sha256", data, "buffer") });
+  return ingestBlocks(store, blocks, { ...options, leaves });
 }
 
 function onlyRoot(roots: CID[]): CID {

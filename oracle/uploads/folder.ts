@@ -18,6 +18,7 @@ import type { TreeNode } from "../../formats/unixfs/tree.ts";
 import { cidOfKey, keyOf } from "../../store/content/keys.ts";
 import type { ContentStore } from "../../store/content/store.ts";
 import { ingestBlocks, type IngestOptions, type Pinned } from "../pin/ingest.ts";
+import { LeafBuffers } from "../pin/leaf-buffers.ts";
 import { checkSize, type SizeLimits } from "../pin/limits.ts";
 
 /** The path's steps are parted by `/`. Folders above an entry need no entries of their own. */
@@ -66,13 +67,15 @@ export function ingestFolder(
   entries: AsyncIterable<FolderEntry> | Iterable<FolderEntry>,
   options: FolderOptions & Omit<IngestOptions, "root">,
 ): Promise<Pinned> {
-  return ingestBlocks(store, folderBlocks(entries, options), options);
+  const leaves = new LeafBuffers();
+  return ingestBlocks(store, folderBlocks(entries, options, leaves), { ...options, leaves });
 }
 
 /** The root comes last, with the CID that packing the same tree gives. Names that begin with a dot are kept. */
 export async function* folderBlocks(
   entries: AsyncIterable<FolderEntry> | Iterable<FolderEntry>,
   options: FolderOptions,
+  leaves = new LeafBuffers(),
 ): AsyncGenerator<Block, void> {
   const { onBuilt, profile = PROFILE } = options;
   const tree = new Tree();
@@ -92,7 +95,7 @@ export async function* folderBlocks(
     }
     const { folder, name, path } = tree.placeFor(entry.path);
     const { cid, dagSize } = yield* entry.type === "file"
-      ? buildFile({ type: "file", size: () => NaN, content: () => counted(entry.content) }, profile, sha256)
+      ? buildFile({ type: "file", size: () => NaN, content: () => leaves.gather(counted(entry.content)) }, profile, sha256)
       : buildNode(new UnixFS({ type: "symlink", data: entry.target }), [], sha256);
     folder.set(name, held({ cid, dagSize }));
     onBuilt?.({ path, type: entry.type, cid, dagSize });

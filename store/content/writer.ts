@@ -10,9 +10,11 @@ import { headerOf } from "./pieces.ts";
 import { checkBlocks, readBlocks } from "./read-blocks.ts";
 import type { ContentContext, ContentManifest, LocatedBlock, Location, StoredPiece } from "./types.ts";
 
+/** Is given back a block's bytes, if and when the writer no longer needs them in memory. */
+export type OnWritten = (bytes: Uint8Array) => void;
+
 const BATCH_BYTES = 4 * 1024 * 1024;
 const BATCH_BLOCKS = 1024;
-const BATCHES_AHEAD = 2;
 
 /**
  * Gathers the blocks of one content in a file of its own. Nothing is visible to others before `commit`, so nobody can
@@ -22,11 +24,9 @@ export class ContentWriter implements AsyncDisposable {
   readonly #context: ContentContext;
   readonly #onDisposed: () => void;
   /** By multihash: the blocks still in memory, and the places of all others, in our file or among those stored. */
-  readonly #unwritten = new Map<string, { bytes?: Uint8Array }>();
+  readonly #unwritten = new Map<string, { bytes?: Uint8Array; onWritten?: OnWritten }>();
   readonly #locations = new Map<string, Location>();
   readonly #openFiles = new Set<BlockFile>();
-  /** Of full batches, oldest first. */
-  readonly #flushes: Promise<void>[] = [];
   #file: BlockFile | undefined;
   #batch: Block[] = [];
   #batchBytes = 0;
@@ -39,14 +39,20 @@ export class ContentWriter implements AsyncDisposable {
     this.#onDisposed = onDisposed;
   }
 
-  /** Takes a block whose hash the caller has checked, and keeps its buffer. Resolves when there is room for more. */
-  async put(block: Block): Promise<void> {
+  /**
+   * Takes a block whose hash the caller has checked, and keeps its buffer until `onWritten`. Resolves when there is room
+   * for more.
+   */
+  async put(block: Block, onWritten?: OnWritten): Promise<void> {
     if (this.lengthOf(block.cid) !== undefined) return;
-    this.#unwritten.set(hashKey(block.cid), { bytes: block.bytes });
+    this.#unwritten.set(hashKey(block.cid), { bytes: block.bytes, onWritten });
     this.#batchBytes += block.bytes.length;
     if (this.#batch.push(block) < BATCH_BLOCKS && this.#batchBytes < BATCH_BYTES) return;
-    // The caller fills the next batch while this one is looked up and the one before is written.
-    if (this.#flushes.push(this.#flush()) > BATCHES_AHEAD) await this.#flushes.shift();
+    // The caller fills the next batch while this one is written. With more ahead, their buffers would live long enough
+    // to need full garbage collections.
+    const earlier = this.#lastTurn;
+    void this.#flush();
+    await earlier;
   }
 
   /** Takes those of the blocks that the store already has. Reading them, as the caller must, checks them. */
@@ -142,6 +148,7 @@ export class ContentWriter implements AsyncDisposable {
     const batch = this.#batch;
     this.#batch = [];
     this.#batchBytes = 0;
+    // Out of turn, so that it overlaps the writing of the batch before.
     const lookup = locate(
       this.#context.db,
       batch.map(({ cid }) => hashKey(cid)),
@@ -165,6 +172,7 @@ export class ContentWriter implements AsyncDisposable {
   /** The tables that a Map has outgrown still point at its entries, and would keep the bytes until a full collection. */
   #release(key: string): void {
     const entry = this.#unwritten.get(key);
+    if (entry?.bytes) entry.onWritten?.(entry.bytes);
     if (entry) entry.bytes = undefined;
     this.#unwritten.delete(key);
   }

@@ -5,8 +5,9 @@ export async function up(db: Kysely<unknown>): Promise<void> {
   const { rows } = await sql`
     select where getdatabaseencoding() = 'UTF8' and exists (select from pg_collation where collname = 'und-x-icu')
   `.execute(db);
-  await (rows.length > 0 ? indexNames(db) : leaveNamesUnindexed(db));
+  // Locks `orders` before `contents`, as an upload does. Otherwise one on a node that still runs would undo the whole build.
   await doubtRequests(db);
+  await (rows.length > 0 ? indexNames(db) : leaveNamesUnindexed(db));
 }
 
 /**

@@ -58,11 +58,19 @@ describe("an upload's body", () => {
     }
   });
 
-  it("passes over what its reader left, and fails a read that was still waiting", async () => {
+  it("passes over what its reader left, and fails any read that comes too late", async () => {
     const raw = sender(noise.length, 64 * KiB);
     await withUpload({ raw }, (body) => body[Symbol.asyncIterator]().next());
     await finished(raw);
     expect(raw.sent).to.equal(noise.length);
+
+    const chunks = await withUpload({ raw: sender(3 * KiB, KiB) }, async (body) => {
+      const iterator = body[Symbol.asyncIterator]();
+      await iterator.next();
+      await nextTurn();
+      return iterator;
+    });
+    expect((await rejection(chunks.next())).code).to.equal("upload-dropped");
 
     let waiting;
     const silent: any = new PassThrough();
