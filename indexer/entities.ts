@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import { sql, type Insertable } from "kysely";
 import type { Hex } from "viem";
-import { copyRows } from "../store/copy.ts";
 import type { Database } from "../store/database.ts";
+import { insertRows } from "../store/insert-rows.ts";
 import type { EntityKind } from "../store/tables/chain.ts";
 import type { Tables } from "../store/tables/index.ts";
 import type { BlockId } from "./blocks.ts";
@@ -105,7 +105,7 @@ async function replaceRows(
 
   const after = entities.map((entity) => ({ ...entity, readAt }));
   const { known = [], added = [] } = Object.groupBy(after, ({ id }) => (before.has(id) ? "known" : "added"));
-  await copyRows(trx, table, added);
+  await insertRows(trx, table, added);
   if (known[0]) {
     const columns = Object.keys(known[0]).map((name) => [name, sql.ref(`excluded.${name}`)] as const);
     await trx

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { sql } from "kysely";
-import { copyRows } from "../store/copy.ts";
 import type { Database } from "../store/database.ts";
+import { insertRows } from "../store/insert-rows.ts";
 import type { ChainGapTable } from "../store/tables/chain.ts";
 import type { BlockId } from "./blocks.ts";
 import { inChainOrder, type ChainEvent } from "./events.ts";
@@ -19,7 +19,7 @@ export async function insertEvents(trx: Database, events: ChainEvent[]): Promise
       return { epoch, position, blockHash, transactionHash, transactionIndex, logIndex, contract, name, args };
     },
   );
-  await copyRows(trx, "chainEvents", rows);
+  await insertRows(trx, "chainEvents", rows);
 }
 
 export async function replaceEvents(trx: Database, block: ChainEvent[]): Promise<void> {

@@ -56,7 +56,10 @@ function coderOf(contract: keyof Abis, view: string): (typeof coders)[string] {
   );
   const [item] = abi as [AbiFunction];
   const decode = resultDecoder(item);
-  return { selector: toFunctionSelector(item), decode: (data) => decode(data) ?? decodeFunctionResult({ abi, functionName: view, data }) };
+  return {
+    selector: toFunctionSelector(item),
+    decode: (data) => decode(data) ?? decodeFunctionResult({ abi, functionName: view, data }),
+  };
 }
 
 /** The contracts' state at one block. It is named by hash, so a reorg cannot mix two chains into one reading. */

@@ -2,7 +2,6 @@ import { Kysely } from "kysely";
 import pg from "pg";
 import type { Logger } from "pino";
 import { describeError, HoldfastError } from "../formats/errors.ts";
-import { copyingClient } from "./copy.ts";
 import { camelCaseRows, SnakeCaseDialect } from "./dialect.ts";
 import { fencedDialect } from "./fence.ts";
 import { planKeepingClient } from "./kept-plans.ts";
@@ -57,7 +56,7 @@ export function databaseFailure(url: string, error: unknown): HoldfastError {
 export function connectDatabase(url: string, log: Logger, connectTimeoutMs = CONNECT_TIMEOUT_MS): Database {
   const server = describeServer(url);
   const pool = new pg.Pool({
-    Client: copyingClient(planKeepingClient()),
+    Client: planKeepingClient(),
     connectionString: url,
     max: POOL_SIZE,
     connectionTimeoutMillis: connectTimeoutMs,

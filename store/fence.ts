@@ -10,7 +10,7 @@ interface Fence {
   isLifted: boolean;
 }
 
-const WRITES = /\b(insert|update|delete|merge|truncate)\b|^copy\b/i;
+const WRITES = /\b(insert|update|delete|merge|truncate)\b/i;
 const BEGIN = CompiledQuery.raw("begin");
 const COMMIT = CompiledQuery.raw("commit");
 const ROLLBACK = CompiledQuery.raw("rollback");

@@ -58,9 +58,8 @@ export interface ChainEventTable {
 
 /**
  * Each addition to the events and each removal, in the order of their commits, since one indexer writes at a time.
- * Triggers fill it.
+ * Triggers fill it. A row is a removal, or a run of one block's events with the `id` and `position` of its last.
  */
-/** A run of events of one block, or a removal. `id` and `position` are those of the run's last event. */
 export interface EventFeedTable {
   id: Generated<number>;
   epoch: number;
