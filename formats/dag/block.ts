@@ -11,6 +11,8 @@ export interface Block {
   bytes: Uint8Array;
 }
 
+export type Sha256 = (bytes: Uint8Array) => Uint8Array | Promise<Uint8Array>;
+
 export const MAX_BLOCK_SIZE = 4 * 1024 * 1024;
 const MAX_INLINE_SIZE = 128;
 
@@ -25,14 +27,14 @@ const MIN_DIGEST_LENGTH = 20;
 const WEB_CRYPTO_THRESHOLD = 2048;
 
 /** Resolves only if the bytes are the ones that the CID names. */
-export async function verifyBlock({ cid, bytes }: Block): Promise<void> {
+export async function verifyBlock({ cid, bytes }: Block, sha256Of: Sha256 = sha256Digest): Promise<void> {
   if (bytes.length > MAX_BLOCK_SIZE) {
     const message = `Block ${cid.toString()} has ${bytes.length} bytes, over the limit of ${MAX_BLOCK_SIZE}.`;
     throw new HoldfastError("block-too-large", message);
   }
   checkVerifiable(cid);
   const { code, digest } = cid.multihash;
-  const actual = code === IDENTITY ? bytes : (await hash(code, bytes)).subarray(0, digest.length);
+  const actual = code === IDENTITY ? bytes : (await hash(code, bytes, sha256Of)).subarray(0, digest.length);
   if (!equals(actual, digest)) {
     throw new HoldfastError("block-mismatch", `The bytes given for block ${cid.toString()} do not match its hash.`);
   }
@@ -68,8 +70,8 @@ export async function sha256Digest(bytes: Uint8Array): Promise<Uint8Array> {
   return new Uint8Array(await subtle.digest("SHA-256", new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length)));
 }
 
-async function hash(code: number, bytes: Uint8Array): Promise<Uint8Array> {
-  return code === SHA2_256 ? sha256Digest(bytes) : blake2b(bytes, { dkLen: code - BLAKE2B_BASE });
+async function hash(code: number, bytes: Uint8Array, sha256Of: Sha256): Promise<Uint8Array> {
+  return code === SHA2_256 ? sha256Of(bytes) : blake2b(bytes, { dkLen: code - BLAKE2B_BASE });
 }
 
 function unsupportedHash(cid: CID, problem: string): HoldfastError {

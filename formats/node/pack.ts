@@ -1,4 +1,4 @@
-import { hash, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { createReadStream, writeFileSync } from "node:fs";
 import { open, realpath, rename, rm, stat } from "node:fs/promises";
 import { basename, dirname, join, sep } from "node:path";
@@ -11,6 +11,7 @@ import { IMPORT_HEADER_LENGTH, type ImportOptions, importTree, type TreeNode } f
 import { createPieceHasher } from "./commp.ts";
 import { diskTree } from "./disk-tree.ts";
 import { explained, pathError } from "./file-errors.ts";
+import { nativeSha256 } from "./sha256.ts";
 
 export { IMPORT_HEADER_LENGTH };
 
@@ -77,7 +78,7 @@ export async function packToCar(path: string, out: string, options: PackOptions 
 }
 
 function importFromDisk(tree: TreeNode, { signal, onProgress, includeHidden }: PackOptions): AsyncIterable<Block> {
-  return importTree(tree, { signal, onProgress, includeHidden, sha256: (bytes) => hash("sha256", bytes, "buffer") });
+  return importTree(tree, { signal, onProgress, includeHidden, sha256: nativeSha256 });
 }
 
 /** The real path to write, unless writing there would destroy something that the caller cannot have meant to lose. */

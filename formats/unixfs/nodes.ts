@@ -2,7 +2,7 @@ import * as dagPb from "@ipld/dag-pb";
 import type { UnixFS } from "ipfs-unixfs";
 import { CID } from "multiformats/cid";
 import * as Digest from "multiformats/hashes/digest";
-import type { Block } from "../dag/block.ts";
+import type { Block, Sha256 } from "../dag/block.ts";
 import { encodeData } from "./data.ts";
 
 export interface Profile {
@@ -15,7 +15,7 @@ export interface Profile {
 /** `unixfs-v1-2025` of IPIP-499. Its other choices (CIDv1, SHA-256, raw leaves, fan-out 256) are not settings here. */
 export const PROFILE: Profile = { chunkSize: 1024 * 1024, linksPerNode: 1024, shardAbove: 262_144 };
 
-export type Sha256 = (bytes: Uint8Array) => Uint8Array | Promise<Uint8Array>;
+export type { Sha256 };
 
 /** What a parent records about a child. */
 export interface Link {

@@ -1,4 +1,3 @@
-import { hash } from "node:crypto";
 import { DirectoryEditor, type EditOptions } from "../../formats/unixfs/edit.ts";
 import { type GetBlock, linkTo, loaderOf } from "../../formats/unixfs/load.ts";
 import type { Link } from "../../formats/unixfs/nodes.ts";
@@ -22,7 +21,7 @@ export interface ChangeRequest extends Pick<Submission, "caller" | "terms" | "na
   signal?: AbortSignal;
 }
 
-export const EDIT_OPTIONS: EditOptions = { sha256: (bytes) => hash("sha256", bytes, "buffer") };
+export const EDIT_OPTIONS: EditOptions = { sha256: nativeSha256 };
 
 /** Makes the changes to an empty directory. */
 export async function createDirectory(context: OracleContext, request: ChangeRequest): Promise<Content> {
@@ -104,3 +103,4 @@ async function copyTags(trx: Database, fromId: number, toId: number): Promise<vo
     .where("contentId", "=", fromId);
   await trx.insertInto("taggings").columns(["tagId", "contentId"]).expression(copies).execute();
 }
+import { nativeSha256 } from "../../formats/node/sha256.ts";

@@ -1,4 +1,3 @@
-import { hash } from "node:crypto";
 import { addAbortListener } from "node:events";
 import { CID } from "multiformats/cid";
 import * as raw from "multiformats/codecs/raw";
@@ -10,6 +9,7 @@ import { carHeader } from "../../formats/car/write.ts";
 import { type Block, blockLinks, inlineBlock } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
 import { createPieceHasher } from "../../formats/node/commp.ts";
+import { nativeSha256 } from "../../formats/node/sha256.ts";
 import type { PieceCommitment } from "../../formats/piece.ts";
 import { importTree } from "../../formats/unixfs/import.ts";
 import { keyOf } from "../../store/content/keys.ts";
@@ -85,7 +85,7 @@ export function ingestFile(
   const leaves = new LeafBuffers();
   // Only a folder asks for the size of a file.
   const file = { type: "file", size: () => NaN, content: () => leaves.gather(withinLimits(source, options)) } as const;
-  const blocks = importTree(file, { sha256: (data) => hash("sha256", data, "buffer") });
+  const blocks = importTree(file, { sha256: nativeSha256 });
   return ingestBlocks(store, blocks, { ...options, leaves });
 }
 

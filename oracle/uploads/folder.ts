@@ -1,9 +1,9 @@
 // Makes a UnixFS folder of entries that come one by one, in any order. Files are built as they pass, and folders at
 // the end, so only names and links are held.
-import { hash } from "node:crypto";
 import { UnixFS } from "ipfs-unixfs";
 import type { Block } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
+import { nativeSha256 } from "../../formats/node/sha256.ts";
 import { quote } from "../../formats/quote.ts";
 import { formatBytes } from "../../formats/units.ts";
 import {
@@ -60,7 +60,6 @@ type Folder = Map<string, Folder | HeldLink>;
 
 /** The folder builders carry a child's node for their caller, and ours have links already. */
 const BUILT: TreeNode = { type: "directory", entries: () => [] };
-const sha256 = (bytes: Uint8Array): Uint8Array => hash("sha256", bytes, "buffer");
 
 export function ingestFolder(
   store: ContentStore,
@@ -95,8 +94,12 @@ export async function* folderBlocks(
     }
     const { folder, name, path } = tree.placeFor(entry.path);
     const { cid, dagSize } = yield* entry.type === "file"
-      ? buildFile({ type: "file", size: () => NaN, content: () => leaves.gather(counted(entry.content)) }, profile, sha256)
-      : buildNode(new UnixFS({ type: "symlink", data: entry.target }), [], sha256);
+      ? buildFile(
+          { type: "file", size: () => NaN, content: () => leaves.gather(counted(entry.content)) },
+          profile,
+          nativeSha256,
+        )
+      : buildNode(new UnixFS({ type: "symlink", data: entry.target }), [], nativeSha256);
     folder.set(name, held({ cid, dagSize }));
     onBuilt?.({ path, type: entry.type, cid, dagSize });
   }
@@ -119,7 +122,7 @@ async function* buildFolder(folder: Folder, path: string, options: FolderOptions
   });
   const children = sortedChildren(Array.from(folder.keys(), (name) => ({ name, node: BUILT })));
   const isLarge = flatBlockSize(children, (child) => heldOf(child).dagSize) > (options.profile ?? PROFILE).shardAbove;
-  const link = yield* (isLarge ? buildShardedDirectory : buildFlatDirectory)(children, linkOf, sha256);
+  const link = yield* (isLarge ? buildShardedDirectory : buildFlatDirectory)(children, linkOf, nativeSha256);
   options.onBuilt?.({ path, type: "directory", ...link });
   return link;
 }

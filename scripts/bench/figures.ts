@@ -1,5 +1,5 @@
 // Rates and shares, as every benchmark states them.
-import { MiB } from "../bench-node.ts";
+import { MiB } from "./node.ts";
 
 export const GiB = 1024 * MiB;
 

@@ -1,8 +1,8 @@
 // The node's memory, and how soon it answers others, while it takes five large uploads at once.
 import { randomBytes } from "node:crypto";
 import { formatBytes } from "../../formats/units.ts";
-import { type Body, MiB, startBenchNode } from "../bench-node.ts";
 import { formatRate, percentile, rateOf } from "./figures.ts";
+import { type Body, MiB, startBenchNode } from "./node.ts";
 import type { BenchOptions, Row } from "./row.ts";
 import { uploadFile } from "./transfer.ts";
 

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { table } from "../../cli/terminal.ts";
-import { describeMachine } from "../bench-node.ts";
+import { describeMachine } from "./node.ts";
 import type { Benchmark, Row } from "./row.ts";
 
 const BENCHMARKS: Record<string, () => Promise<{ run: Benchmark }>> = {

@@ -14,7 +14,7 @@ export interface Original {
 
 /** Copy `n` has this ID plus `n`, in every table. */
 export const FIRST_ID = 1000;
-export const PER_AGGREGATE = 1000;
+const PER_AGGREGATE = 1000;
 /** Only the copies whose number is a multiple of this keep their inclusion proofs, which are most of the bytes. */
 export const PROOF_EVERY = 50;
 

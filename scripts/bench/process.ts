@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import type { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
-import { BIN, CLEAN_ENV, MiB } from "../bench-node.ts";
+import { BIN, CLEAN_ENV, MiB } from "./node.ts";
 
 export interface Run {
   seconds: number;

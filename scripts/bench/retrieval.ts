@@ -6,8 +6,8 @@ import { setTimeout as delay } from "node:timers/promises";
 import type { ContentRecord } from "../../client/content-schemas.ts";
 import type { ContentStatus } from "../../client/schemas.ts";
 import { formatBytes } from "../../formats/units.ts";
-import { type BenchNode, noise, startBenchNode } from "../bench-node.ts";
 import { formatRate, formatShare, GiB } from "./figures.ts";
+import { type BenchNode, noise, startBenchNode } from "./node.ts";
 import { runHoldfast } from "./process.ts";
 import type { Benchmark, Row } from "./row.ts";
 

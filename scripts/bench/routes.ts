@@ -6,8 +6,8 @@ import type { NewDelegation } from "../../client/space-schemas.ts";
 import type { UploadRecord } from "../../client/upload-schemas.ts";
 import { connect, type Service } from "../../docs/examples/w3up/connect.ts";
 import { formatBytes } from "../../formats/units.ts";
-import { type BenchNode, type Body, MiB, noise, startBenchNode } from "../bench-node.ts";
 import { formatRate, formatShare, GiB, rateOf } from "./figures.ts";
+import { type BenchNode, type Body, MiB, noise, startBenchNode } from "./node.ts";
 import type { Benchmark, Row } from "./row.ts";
 
 const MEMORY_LIMIT = 512 * MiB;

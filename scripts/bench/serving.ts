@@ -9,8 +9,8 @@ import { createInterface } from "node:readline";
 import { describePiece } from "../../client/pieces.ts";
 import { commitToStream } from "../../formats/node/commp.ts";
 import { formatBytes } from "../../formats/units.ts";
-import { type Body, MiB, startBenchNode } from "../bench-node.ts";
 import { formatRate, formatShare, percentile, rateOf } from "./figures.ts";
+import { type Body, MiB, startBenchNode } from "./node.ts";
 import type { BenchOptions, Row } from "./row.ts";
 import { bytesOf, uploadFile, writeNoise } from "./transfer.ts";
 

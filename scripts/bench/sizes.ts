@@ -1,8 +1,8 @@
 // How the rate and memory of `holdfast commp` and `holdfast pack` change with the file's size. One run of each.
 import { join } from "node:path";
 import { formatBytes } from "../../formats/units.ts";
-import { MiB } from "../bench-node.ts";
 import { formatRate, GiB } from "./figures.ts";
+import { MiB } from "./node.ts";
 import { pack } from "./pack.ts";
 import { peakText, runHoldfast } from "./process.ts";
 import type { Benchmark, Row } from "./row.ts";

@@ -13,8 +13,8 @@ import { TASK } from "../../oracle/context.ts";
 import { connectDatabase, type Database } from "../../store/database.ts";
 import { layoutOf, SUPERUSER } from "../../store/postgres/cluster.ts";
 import { findDue } from "../../store/tasks/due.ts";
-import { type BenchNode, startBenchNode } from "../bench-node.ts";
 import { addRequests, FIRST_ID, multiply, type Original, PROOF_EVERY } from "./multiply.ts";
+import { type BenchNode, startBenchNode } from "./node.ts";
 import type { Benchmark, Row } from "./row.ts";
 
 /** Does the work once, and throws unless the answer is right. */

@@ -4,7 +4,7 @@ import { writeFile } from "node:fs/promises";
 import type { ContentRecord } from "../../client/content-schemas.ts";
 import type { ContentStatus, ShardStatus } from "../../client/schemas.ts";
 import { readBuffer } from "../../formats/node/fill.ts";
-import { type BenchNode, type Body, MiB, noise } from "../bench-node.ts";
+import { type BenchNode, type Body, MiB, noise } from "./node.ts";
 
 export interface Uploaded {
   cid: string;

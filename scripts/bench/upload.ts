@@ -2,8 +2,8 @@
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { formatBytes } from "../../formats/units.ts";
-import { startBenchNode } from "../bench-node.ts";
 import { formatRate, formatShare, GiB, percentile, rateOf } from "./figures.ts";
+import { startBenchNode } from "./node.ts";
 import { checkSame, printed, runHoldfast, runProcess } from "./process.ts";
 import type { Benchmark } from "./row.ts";
 import { bytesOf, uploadFile, writeNoise } from "./transfer.ts";

@@ -1,5 +1,6 @@
 import { type Block, verifyBlock } from "../../formats/dag/block.ts";
 import { HoldfastError } from "../../formats/errors.ts";
+import { nativeSha256 } from "../../formats/node/sha256.ts";
 import { forgetBlock, locate, lossOf } from "./block-index.ts";
 import type { FileBackend } from "./files.ts";
 import { keyOf } from "./keys.ts";
@@ -111,7 +112,7 @@ async function readRun<T extends LocatedBlock>(files: FileBackend, { span, block
 
 async function isIntact(block: Block): Promise<boolean> {
   try {
-    await verifyBlock(block);
+    await verifyBlock(block, nativeSha256);
     return true;
   } catch (error) {
     if (error instanceof HoldfastError && error.code === "block-mismatch") return false;

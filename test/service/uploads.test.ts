@@ -6,7 +6,7 @@ import { expect } from "chai";
 import { parseCid } from "../../formats/cid.ts";
 import { awkwardFolder } from "../cli/support.ts";
 import { carOf, isIndexed, MiB, sampleDag } from "../store/support.ts";
-import { rejection, seededBytes } from "../support/helpers.ts";
+import { seededBytes } from "../support/helpers.ts";
 import { describeVectors, readVector } from "../support/vectors.ts";
 import { newProject, sharedWorld } from "./support.ts";
 import { begin, blocksBeingWritten, cidOfBytes, cidOfPath, formOf } from "./uploads-support.ts";

@@ -1,5 +1,5 @@
 // What an object, a block, a request and a month each cost in the database and on chain, through the whole pipeline.
-// Usage: node scripts/bench-scale.ts [UPLOADS] [REQUESTS]
+// Usage: node scripts/bench/scale.ts [UPLOADS] [REQUESTS]
 import { randomBytes } from "node:crypto";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
@@ -8,14 +8,14 @@ import { setTimeout as delay } from "node:timers/promises";
 import { sql } from "kysely";
 import pLimit from "p-limit";
 import { privateKeyToAccount } from "viem/accounts";
-import { startLocalNode } from "../cli/local-node.ts";
-import { LOCAL_SETTINGS } from "../cli/settings.ts";
-import { table } from "../cli/terminal.ts";
-import { connect } from "../client/node/index.ts";
-import { EPOCHS_PER_DAY, formatBytes, parseMillis } from "../formats/units.ts";
-import { healthOf } from "../oracle/health.ts";
-import { methodOf } from "../oracle/operate/methods.ts";
-import { describeMachine, MiB, noise, senderTo } from "./bench-node.ts";
+import { startLocalNode } from "../../cli/local-node.ts";
+import { LOCAL_SETTINGS } from "../../cli/settings.ts";
+import { table } from "../../cli/terminal.ts";
+import { connect } from "../../client/node/index.ts";
+import { EPOCHS_PER_DAY, formatBytes, parseMillis } from "../../formats/units.ts";
+import { healthOf } from "../../oracle/health.ts";
+import { methodOf } from "../../oracle/operate/methods.ts";
+import { describeMachine, MiB, noise, senderTo } from "./node.ts";
 
 const [uploads = 2000, requests = 100] = process.argv.slice(2).map(Number);
 const [REPLICAS, OBJECT_BYTES, BLOCKS, DAYS] = [3, 4096, 1024, 30];

@@ -8,7 +8,7 @@ import { availableParallelism, cpus, loadavg, tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { text } from "node:stream/consumers";
-import { handOver } from "../cli/hand-over.ts";
+import { handOver } from "../../cli/hand-over.ts";
 
 /** Each chunk is sent before the next is asked for, so one buffer can serve for all. */
 export type Body = Iterable<Uint8Array | string>;
@@ -29,7 +29,7 @@ export interface BenchNode extends AsyncDisposable {
 }
 
 export const MiB = 1024 ** 2;
-export const BIN = join(import.meta.dirname, "../bin/holdfast.js");
+export const BIN = join(import.meta.dirname, "../../bin/holdfast.js");
 export const CLEAN_ENV = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !name.startsWith("HOLDFAST_")),
 );
