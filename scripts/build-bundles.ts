@@ -15,7 +15,7 @@ const BUNDLED_FOR_SETTINGS = ["@libp2p/peer-id", "@multiformats/multiaddr"];
 /** The modules that load files by their path, and where those must be in the bundle. */
 const LOADED_BY_PATH: Record<string, { files: string; into: string }> = {
   "dist/store/migrate.js": { files: "dist/store/migrations/*.js", into: "migrations" },
-  "dist/formats/node/commp-pool.js": { files: "dist/formats/node/commp-worker.js", into: "." },
+  "dist/formats/node/hashing-pool.js": { files: "dist/formats/node/hashing-worker.js", into: "." },
 };
 
 const packageOf = (specifier: string): string => /^(@[^/]+\/)?[^/]+/.exec(specifier)?.[0] ?? "";

@@ -4,7 +4,7 @@ import type { FileHandle } from "node:fs/promises";
 import { HeadPath } from "../commp/head-path.ts";
 import type { CommitOptions } from "../commp/stream.ts";
 import { paddedSizeFor, type PieceCommitment, unpaddedSize } from "../piece.ts";
-import type { SubtreePool } from "./commp-pool.ts";
+import type { HashingPool } from "./hashing-pool.ts";
 
 const RANGE_SIZE = 4 * 1024 * 1024;
 export const RANGE_LENGTH = unpaddedSize(RANGE_SIZE);
@@ -12,7 +12,7 @@ const RANGES_AT_ONCE = 16;
 
 /** Commits to the first `payloadSize` bytes, which must be more than one range. */
 export async function commitToRanges(
-  pool: SubtreePool,
+  pool: HashingPool,
   { fd }: FileHandle,
   payloadSize: number,
   { signal, onProgress }: CommitOptions,

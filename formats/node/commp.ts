@@ -4,19 +4,17 @@ import { type PieceHasher, SubtreeHasher } from "../commp/hasher.ts";
 import { type CommitOptions, commitWith } from "../commp/stream.ts";
 import { subtreeRoot } from "../commp/subtree.ts";
 import type { PieceCommitment } from "../piece.ts";
-import { SubtreePool } from "./commp-pool.ts";
 import { commitToRanges, RANGE_LENGTH } from "./commp-ranges.ts";
 import { changed, explained } from "./file-errors.ts";
 import { readBuffer } from "./fill.ts";
 import { fastestHashPairs, nativeHashPairs } from "./hash-pairs.ts";
+import { hashingPool as pool } from "./hashing-pool.ts";
 
 // A hasher does its first few milliseconds of work on the calling thread: less than starting a worker would take.
 const NATIVE_INLINE_BYTES = 2 * 1024 * 1024;
 const PORTABLE_INLINE_BYTES = 128 * 1024;
 const LONG_TURN_BYTES = 64 * 1024;
 const READ_SIZE = 1024 * 1024;
-
-const pool = new SubtreePool();
 
 /** A hasher that spreads its work over the process's one pool of worker threads. */
 export function createPieceHasher(): PieceHasher {

@@ -10,7 +10,10 @@ export interface FileBackend {
   /** A name that no file has had. The extension, such as `car`, comes without its dot. */
   newName(extension: string): string;
   create(name: string): Promise<FileSink>;
-  /** Also sees its own appends to a file that is still open. Bytes that are lost for good are left out; other failures throw. */
+  /**
+   * Also sees its own appends to a file that is still open. Bytes that are lost for good are left out; other failures throw.
+   * The bytes are the caller's, who may move them to another thread.
+   */
   read(name: string, offset: number, length: number): Promise<Uint8Array>;
   /** Zero if there is no such file. */
   sizeOf(name: string): Promise<number>;

@@ -8,7 +8,7 @@ import * as fc from "fast-check";
 import * as wasm from "fr32-sha2-256-trunc254-padded-binary-tree-multihash";
 import { createPortableHasher, MAX_HEAD_LENGTH, SubtreeHasher } from "../../formats/commp/hasher.ts";
 import { zeroRoot } from "../../formats/commp/tree.ts";
-import { SubtreePool } from "../../formats/node/commp-pool.ts";
+import { HashingPool } from "../../formats/node/hashing-pool.ts";
 import { commitToFile, commitToStream, createPieceHasher } from "../../formats/node/commp.ts";
 import { paddedSizeFor, pieceCidV1, pieceCidV2, unpaddedSize } from "../../formats/piece.ts";
 import { rejection, scratchFolder, seededBytes } from "../support/helpers.ts";
@@ -251,7 +251,7 @@ describe("CommP in Node", () => {
   });
 
   it("fails the work of a thread that dies, and replaces the thread", async () => {
-    const pool = new SubtreePool();
+    const pool = new HashingPool();
     const hash = () => commit(() => new SubtreeHasher(pool), bytes);
     process.once("worker", (worker) => worker.terminate());
     await expectFailure(hash(), "hashing-failed");

@@ -8,7 +8,7 @@ import { createPortableHasher } from "../../formats/commp/hasher.ts";
 import { commitWith } from "../../formats/commp/stream.ts";
 import { SLAB_SIZE, subtreeRoot } from "../../formats/commp/subtree.ts";
 import { hashPairsPortably } from "../../formats/commp/tree.ts";
-import { SubtreePool } from "../../formats/node/commp-pool.ts";
+import { HashingPool } from "../../formats/node/hashing-pool.ts";
 import { RANGE_LENGTH } from "../../formats/node/commp-ranges.ts";
 import { commitToFile } from "../../formats/node/commp.ts";
 import { fastestHashPairs } from "../../formats/node/hash-pairs.ts";
@@ -84,7 +84,7 @@ describe("the fast paths of Node", () => {
 
   it("passes on a thread's failure to read", async () => {
     const fd = openSync(scratchFolder());
-    const { root } = await new SubtreePool().start({ fd, position: 0, length: 127 }, 128);
+    const { root } = await new HashingPool().start({ fd, position: 0, length: 127 }, 128);
     expect(await rejection(root)).to.include({ code: "EISDIR", syscall: "read" });
     closeSync(fd);
   });

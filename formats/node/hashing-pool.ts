@@ -27,23 +27,39 @@ export interface SubtreeRequest {
 export type SubtreeReply =
   { root: Uint8Array; buffer?: ArrayBuffer } | { readError: Pick<NodeJS.ErrnoException, "code" | "syscall"> };
 
+/** Where a part of some bytes starts and ends. */
+export type Span = [start: number, end: number];
+
+export interface DigestRequest {
+  bytes: Uint8Array<ArrayBuffer>;
+  spans: Span[];
+}
+
+/** `bytes` are the request's. `digests` has the SHA-256 of each span, end to end. */
+export interface DigestReply {
+  bytes: Uint8Array<ArrayBuffer>;
+  digests: Uint8Array;
+}
+
+type Reply = SubtreeReply | DigestReply;
+
 interface Thread {
   worker: Worker;
   /** In the order sent, which is the order of the replies. */
-  jobs: PromiseWithResolvers<SubtreeReply>[];
+  jobs: PromiseWithResolvers<Reply>[];
 }
 
 // One main thread cannot feed more than this, and each takes some 20 MiB.
 const MAX_THREADS = 4;
 // Enough to keep a thread busy while the main thread does something else.
 const JOBS_PER_THREAD = 4;
-const WORKER_URL = new URL(`./commp-worker${extname(fileURLToPath(import.meta.url))}`, import.meta.url);
+const WORKER_URL = new URL(`./hashing-worker${extname(fileURLToPath(import.meta.url))}`, import.meta.url);
 
 /**
- * Hashes subtrees on worker threads, started as the load needs them. A thread keeps the process alive only while it
- * has work. All callers share one limit on accepted work and are served in turn.
+ * Hashes subtrees and blocks on worker threads, started as the load needs them. A thread keeps the process alive only
+ * while it has work. All callers share one limit on accepted work and are served in turn.
  */
-export class SubtreePool implements SubtreeEngine {
+export class HashingPool implements SubtreeEngine {
   readonly maxSize = 1024 * 1024;
   readonly #maxThreads = Math.min(availableParallelism(), MAX_THREADS);
   readonly #maxJobs = this.#maxThreads * JOBS_PER_THREAD;
@@ -58,16 +74,27 @@ export class SubtreePool implements SubtreeEngine {
   }
 
   async start(payload: SubtreeRequest["payload"], size: number): Promise<{ root: Promise<Uint8Array> }> {
-    if (this.#jobCount < this.#maxJobs) this.#jobCount++;
-    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
-    return { root: this.#run({ payload, size }).then(rootOf) };
+    await this.#accept();
+    const reply = this.#run({ payload, size }, "fd" in payload ? [] : [payload.buffer]) as Promise<SubtreeReply>;
+    return { root: reply.then(rootOf) };
   }
 
-  async #run(request: SubtreeRequest): Promise<SubtreeReply> {
+  /** Takes over the whole buffer of `bytes`, and gives it back in the reply. */
+  async digest(request: DigestRequest): Promise<DigestReply> {
+    await this.#accept();
+    return (await this.#run(request, [request.bytes.buffer])) as DigestReply;
+  }
+
+  async #accept(): Promise<void> {
+    if (this.#jobCount < this.#maxJobs) this.#jobCount++;
+    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
+  }
+
+  async #run(request: SubtreeRequest | DigestRequest, moved: ArrayBuffer[]): Promise<Reply> {
     try {
       const { worker, jobs } = this.#leastBusyThread();
-      const job = Promise.withResolvers<SubtreeReply>();
-      worker.postMessage(request, "fd" in request.payload ? [] : [request.payload.buffer]);
+      const job = Promise.withResolvers<Reply>();
+      worker.postMessage(request, moved);
       jobs.push(job);
       worker.ref();
       return await job.promise;
@@ -94,7 +121,7 @@ export class SubtreePool implements SubtreeEngine {
       this.#threads.delete(thread);
       for (const job of thread.jobs.splice(0)) job.reject(error);
     };
-    worker.on("message", (reply: SubtreeReply) => {
+    worker.on("message", (reply: Reply) => {
       if ("root" in reply && reply.buffer) this.#keepSpare(reply.buffer);
       thread.jobs.shift()?.resolve(reply);
       if (thread.jobs.length === 0) worker.unref();
@@ -111,6 +138,9 @@ export class SubtreePool implements SubtreeEngine {
     if (isFullSize && this.#spareBuffers.length < this.#maxJobs) this.#spareBuffers.push(buffer);
   }
 }
+
+/** The one of this process. */
+export const hashingPool = new HashingPool();
 
 function rootOf(reply: SubtreeReply): Uint8Array {
   if ("root" in reply) return reply.root;
