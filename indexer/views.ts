@@ -37,7 +37,7 @@ export class Views {
       limit(() => {
         if (failed) return failed;
         const answer = this.#rpc<Hex>("eth_call", { to, data }, { blockHash });
-        answer.catch(() => (failed ??= answer));
+        answer.catch(() => void (failed ??= answer));
         return answer;
       });
 
