@@ -5,7 +5,7 @@ import type { Deployment } from "../chain/contracts.ts";
 import { checkDeployment } from "../chain/deployment-check.ts";
 import { describeFailure } from "../chain/errors.ts";
 import { connectRpc } from "../chain/failover.ts";
-import { HoldfastError } from "../formats/errors.ts";
+import { HoldfastError, invalidArgument } from "../formats/errors.ts";
 import { checkClaim, claimedOracle, claimDirectory, serveClaim } from "./directory-claim.ts";
 import type { Endpoints } from "./endpoints.ts";
 import { handOver } from "./hand-over.ts";
@@ -41,7 +41,7 @@ export async function startServedNode(options: ServedNodeOptions): Promise<Node>
   if (!account && !hasRunBefore && settings.databaseUrl === undefined) {
     // It would wait for ever for a node with the key, since none can join its embedded database.
     const message = "A node without the role deals joins a cluster; name its Postgres in HOLDFAST_DATABASE_URL.";
-    throw new HoldfastError("invalid-argument", message);
+    throw invalidArgument(message);
   }
   await checkChain(options).catch((error: unknown) => {
     // A node that has run before must come back while its RPC is away, since providers may be downloading from it.

@@ -1,7 +1,10 @@
 import { varint } from "multiformats";
 
-export function concatBytes(parts: readonly Uint8Array[]): Uint8Array {
-  const joined = new Uint8Array(parts.reduce((length, part) => length + part.length, 0));
+/** `joined`, if given, must be as long as the parts together. */
+export function concatBytes(
+  parts: readonly Uint8Array[],
+  joined: Uint8Array = new Uint8Array(parts.reduce((length, part) => length + part.length, 0)),
+): Uint8Array {
   let offset = 0;
   for (const part of parts) {
     joined.set(part, offset);

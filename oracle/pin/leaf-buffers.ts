@@ -1,3 +1,4 @@
+import { concatBytes } from "../../formats/bytes.ts";
 import { PROFILE } from "../../formats/unixfs/nodes.ts";
 
 const LEAF_SIZE = PROFILE.chunkSize;
@@ -34,11 +35,6 @@ export class LeafBuffers {
   #join(parts: Uint8Array[]): Uint8Array {
     const leaf = new Uint8Array(this.#spare.pop() ?? new ArrayBuffer(LEAF_SIZE));
     this.#lent.add(leaf.buffer);
-    let offset = 0;
-    for (const part of parts) {
-      leaf.set(part, offset);
-      offset += part.length;
-    }
-    return leaf;
+    return concatBytes(parts, leaf);
   }
 }
